@@ -11,10 +11,10 @@ from pathlib import Path
 import mp2cortex as mc
 import numpy as np
 from mp2cortex import _core, images
+from mp2cortex.partial_volume import bloch
+from mp2cortex.partial_volume.local_means import RADIUS
 from mp2cortex.sequence.combination import automatic_beta, signal_pair
 from mp2cortex.sequence.signals import signals
-from mp2cortex.tissue import bloch
-from mp2cortex.tissue.local_means import RADIUS
 from mp2cortex.volume import Array, Volume
 from scipy import signal
 

@@ -9,9 +9,9 @@ import mp2cortex as mc
 import nibabel as nib
 import numpy as np
 from mp2cortex import images
+from mp2cortex.partial_volume.bloch import labelled_fractions
 from mp2cortex.phantoms.head import simulate
 from mp2cortex.sequence.combination import signal_pair
-from mp2cortex.tissue.bloch import labelled_fractions
 from scipy import ndimage
 
 

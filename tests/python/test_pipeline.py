@@ -7,7 +7,7 @@ import nibabel as nb
 import numpy as np
 import pytest
 from mp2cortex import pipeline
-from mp2cortex.anatomy.model import Tissue
+from mp2cortex.model.segmentation import Tissue
 from mp2cortex.scan import Options
 from mp2cortex.volume import Volume
 from scipy import ndimage

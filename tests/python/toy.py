@@ -4,12 +4,12 @@ from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
-from mp2cortex.anatomy.model import Anatomy
 from mp2cortex.cortex.model import Hemisphere
 from mp2cortex.cortex.surfaces import fsaverage
 from mp2cortex.cortex.surfaces.geometry import transformed
 from mp2cortex.execution import Record
 from mp2cortex.measurement import Measurement
+from mp2cortex.model.segmentation import Segmentation
 from mp2cortex.scan import Options, Scan
 from mp2cortex.sequence.protocol import Protocol
 from mp2cortex.volume import Volume
@@ -80,7 +80,7 @@ def measurement(*, radius=12.0, voxel=1.5, thickness=(3.0, 3.0), noise=0.02, t1w
     return Measurement(
         scan=scan,
         options=Options(pv_model="linear" if t1w else "bloch", surfaces=False),
-        anatomy=Anatomy(
+        anatomy=Segmentation(
             classes=volume(labels, np.uint8),
             structures=volume(inside * (1 + (x > 0)), np.uint8),
             regions=volume(regions, np.int16),
@@ -136,7 +136,7 @@ def moved(item, pose):
         return transformed(item, pose)
     if isinstance(item, dict):
         return {key: moved(value, pose) for key, value in item.items()}
-    if isinstance(item, Anatomy):
+    if isinstance(item, Segmentation):
         item = replace(item, to_template=item.to_template @ np.linalg.inv(pose))
     if is_dataclass(item):
         return replace(item, **{field.name: moved(getattr(item, field.name), pose) for field in fields(item)})

@@ -9,6 +9,9 @@ from .errors import ProcessingError as ProcessingError
 from .execution import threads as threads
 from .meshing import Surfaces as Surfaces
 from .meshing import reconstruct_surfaces as reconstruct_surfaces
+from .partial_volume.local_means import local_tissue_means as local_tissue_means
+from .partial_volume.two_contrast import TwoContrastFractions as TwoContrastFractions
+from .partial_volume.two_contrast import two_contrast_partial_volume as two_contrast_partial_volume
 from .phantoms.experiments import Experiment as Experiment
 from .phantoms.experiments import experiment as experiment
 from .phantoms.head import simulate as simulate
@@ -29,6 +32,3 @@ from .study.group import GroupResult as GroupResult
 from .study.group import group as group
 from .study.longitudinal import LongitudinalResult as LongitudinalResult
 from .study.longitudinal import longitudinal as longitudinal
-from .tissue.local_means import local_tissue_means as local_tissue_means
-from .tissue.two_contrast import TwoContrastFractions as TwoContrastFractions
-from .tissue.two_contrast import two_contrast_partial_volume as two_contrast_partial_volume

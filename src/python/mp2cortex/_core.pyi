@@ -79,7 +79,7 @@ def paint_head(
     pial: NDArray[Any],
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
-# anatomy.cpp
+# imageops.cpp
 
 def resample(
     input: NDArray[Any],

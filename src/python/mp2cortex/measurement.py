@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .anatomy.head import head_image
-from .anatomy.model import Anatomy
 from .cortex.model import Hemisphere
 from .execution import Record
+from .model.segmentation import Segmentation
 from .scan import Options, Scan
+from .segmentation.head import head_image
 from .volume import Volume
 
 
@@ -18,7 +18,7 @@ class Measurement:
 
     scan: Scan
     options: Options
-    anatomy: Anatomy
+    anatomy: Segmentation
 
     #: The robust combination, from -0.5 to 0.5. None for T1w.
     denoised: Volume | None

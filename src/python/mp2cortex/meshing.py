@@ -5,17 +5,17 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from . import images, output, pipeline
-from .anatomy.model import Tissue
-from .anatomy.morphology import closed, filled
-from .anatomy.survey import THINNEST_BRAIN
 from .cortex.model import Hemisphere
 from .cortex.ribbon import extract_ribbon
 from .cortex.surfaces import files
 from .cortex.surfaces.reconstruct import reconstruct
 from .cortex.thickness import looks_swapped, read_fractions, streamlines
 from .errors import InputError
+from .imageops.morphology import closed, filled
 from .images import ImageLike
+from .model.segmentation import Tissue
 from .scan import Options, Scan, SurfaceThickness, check_options
+from .segmentation.segment import THINNEST_BRAIN
 from .volume import Volume
 
 _PREFIX = "sub-scan"

@@ -11,10 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .anatomy.alignment import agreement
-from .anatomy.head import head_image, suppress_background
-from .anatomy.model import Anatomy
-from .anatomy.survey import AFFINE_DOUBT, locate, survey
 from .cortex.model import Hemisphere
 from .cortex.ribbon import extract_ribbon
 from .cortex.statistics import regional_statistics
@@ -23,14 +19,19 @@ from .cortex.thickness import streamlines
 from .errors import ProcessingError
 from .execution import note, recording, stage, warn
 from .measurement import Measurement
+from .model.segmentation import Segmentation
+from .partial_volume import fractions as partial_volume
+from .preprocessing import bias
+from .preprocessing.image import Preprocessed, prepare
 from .scan import Options, Scan
+from .segmentation.alignment import agreement
+from .segmentation.head import head_image, suppress_background
+from .segmentation.segment import AFFINE_MARGIN, locate, segment
 from .sequence.combination import signal_pair
 from .sequence.t1 import t1_map
-from .tissue import bias, partial_volume
-from .tissue.contrast import Contrast, prepare
 from .volume import Box, Volume
 
-_Volumes = TypeVar("_Volumes", Scan, Anatomy)
+_Volumes = TypeVar("_Volumes", Scan, Segmentation)
 
 
 def process(scan: Scan, options: Options) -> Measurement:
@@ -41,7 +42,7 @@ def process(scan: Scan, options: Options) -> Measurement:
         return _measure(work, anatomy, options, None)
 
 
-def describe(scan: Scan, options: Options) -> Anatomy:
+def describe(scan: Scan, options: Options) -> Segmentation:
     """The first half of `process`: mask, classes, structures and regions, on the scan's grid."""
     work, anatomy = _describe(scan, options)
     return _each(anatomy, work.restore)
@@ -66,7 +67,7 @@ def upright(scan: Scan) -> Scan:
 
 def measure(
     scan: Scan,
-    anatomy: Anatomy,
+    anatomy: Segmentation,
     options: Options,
     surfaces: dict[str, Hemisphere] | None = None,
     thickness: Volume | None = None,
@@ -95,11 +96,11 @@ class _Work:
     denoised: Volume | None
     box: Box
     scan: Scan
-    contrast: Contrast
+    contrast: Preprocessed
 
     @classmethod
     def around(cls, brain: Volume, given: Scan, upright: Scan, denoised: Volume | None) -> "_Work":
-        box = brain.bounding_box(margin=AFFINE_DOUBT)
+        box = brain.bounding_box(margin=AFFINE_MARGIN)
         scan = _each(upright, lambda volume: volume.cropped(box))
         with stage("correct bias and noise"):
             return cls(given, upright, denoised, box, scan, prepare(scan, brain.cropped(box)))
@@ -127,16 +128,20 @@ def _combine(scan: Scan, options: Options) -> Volume | None:
         return suppress_background(scan, options.beta)
 
 
-def _describe(scan: Scan, options: Options) -> tuple[_Work, Anatomy]:
+def _describe(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
     turned = upright(scan)
     denoised = _combine(turned, options)
     location = locate(turned, head_image(turned, denoised))
     work = _Work.around(location.brain, scan, turned, denoised)
-    return work, survey(work.scan, work.contrast, replace(location, brain=work.crop(location.brain)))
+    return work, segment(work.scan, work.contrast, replace(location, brain=work.crop(location.brain)))
 
 
 def _measure(
-    work: _Work, anatomy: Anatomy, options: Options, meshes: dict[str, Hemisphere] | None, given: Volume | None = None
+    work: _Work,
+    anatomy: Segmentation,
+    options: Options,
+    meshes: dict[str, Hemisphere] | None,
+    given: Volume | None = None,
 ) -> Measurement:
     scan, structures = work.scan, anatomy.structures.data
     model = partial_volume.choose_model(scan, options.pv_model)

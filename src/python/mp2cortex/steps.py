@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from . import images, pipeline
-from .anatomy.model import Tissue
 from .errors import InputError
 from .images import Image, ImageLike
 from .images.appearance import has_grey_air
+from .model.segmentation import Tissue
+from .partial_volume import fractions as partial_volume
+from .preprocessing.image import denoised, from_signals
 from .scan import Options, Scan, TissueMeans
 from .sequence.combination import read_voxels
 from .sequence.protocol import Protocol
-from .tissue import partial_volume
-from .tissue.contrast import denoised, from_signals
 from .volume import Volume
 
 #: Resampling leaves a few voxels of a magnitude image below zero; in a UNI around zero, all CSF is.

@@ -10,7 +10,7 @@ from mp2cortex.cli import main
 from mp2cortex.phantoms.experiments import beta, gel_phantom, pv_bias, two_contrast
 from mp2cortex.phantoms.planes import fraction_below
 from mp2cortex.phantoms.scanner import MP2RAGE
-from mp2cortex.tissue import bias
+from mp2cortex.preprocessing import bias
 from PIL import Image
 
 

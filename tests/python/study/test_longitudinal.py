@@ -9,11 +9,11 @@ import pytest
 import toy
 from click.testing import CliRunner
 from mp2cortex import pipeline
-from mp2cortex.anatomy.grids import resample
-from mp2cortex.anatomy.model import Tissue
 from mp2cortex.cli import main
 from mp2cortex.cortex.surfaces.geometry import moved, signed_distance
 from mp2cortex.execution import Record
+from mp2cortex.imageops.grids import resample
+from mp2cortex.model.segmentation import Tissue
 from mp2cortex.study.sources import find_sources, folder_names
 from mp2cortex.study.template import anatomy_on
 from scipy import ndimage

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..anatomy.model import Anatomy
-from ..anatomy.morphology import filled
-from ..anatomy.structures import is_cerebrum, is_limbic, sides
+from ..imageops.morphology import filled
+from ..model.segmentation import Segmentation
+from ..segmentation.structures import is_cerebrum, is_limbic, sides
 from ..volume import Volume
 from .model import Ribbon
 
 
-def extract_ribbon(gm: Volume, wm: Volume, anatomy: Anatomy) -> Ribbon:
+def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
     """Drop cerebellum and brainstem, and count ventricles, deep nuclei and whatever WM encloses as WM."""
     side = sides(anatomy.structures.data)
     cerebrum = is_cerebrum(anatomy.structures.data)

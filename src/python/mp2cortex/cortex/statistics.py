@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .. import images
-from ..anatomy import template
 from ..errors import InputError
 from ..images import ImageLike
+from ..segmentation import template
 from ..volume import Array
 
 COLUMNS = (

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from .. import _core, images
-from ..anatomy.model import Structure, Tissue
 from ..cortex.surfaces import files as surface_files
 from ..execution import stage
 from ..measurement import Measurement
-from ..report.verdict import Quality
+from ..model.segmentation import Structure, Tissue
+from ..qc.verdict import Quality
 from ..sequence.combination import on_scanner_scale
 from ..volume import Volume
 from . import layout

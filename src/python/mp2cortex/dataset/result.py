@@ -12,8 +12,8 @@ from ..cortex.model import Hemisphere
 from ..execution import warn
 from ..images import Image, ImageLike
 from ..measurement import Measurement
-from ..report.quality import assess
-from ..report.verdict import Quality
+from ..qc.checks import assess
+from ..qc.verdict import Quality
 from ..volume import Volume
 from . import derivatives, layout
 from .stored import Stored

@@ -15,14 +15,14 @@ import nibabel as nb
 import numpy as np
 import pandas as pd
 
-from ..anatomy.model import Anatomy
 from ..cortex.model import Hemisphere
 from ..cortex.surfaces.files import read_hemisphere
 from ..errors import InputError
 from ..execution import Record
 from ..images import SCANNER_MAX
 from ..measurement import Measurement
-from ..report.verdict import Quality
+from ..model.segmentation import Segmentation
+from ..qc.verdict import Quality
 from ..scan import Atlas, Options, Scan
 from ..sequence.protocol import BIDS_KEYS, Protocol
 from ..volume import Array, Volume
@@ -137,11 +137,11 @@ class Stored:
         given = {name: self._optional(f"input_{name}") for name in names}
         return Scan(**given, protocol=protocol, atlas=atlas, prefix=self.prefix, sources=keys["inputs"])
 
-    def anatomy(self) -> Anatomy:
+    def anatomy(self) -> Segmentation:
         with self.reading(layout.REGION_NAMES) as path:
             table = read_tsv(path, text=["name", "hemisphere"])
             rows = zip(table["index"], table["name"], table["hemisphere"], strict=True)
-        return Anatomy(
+        return Segmentation(
             **{name: self.volume(f"anatomy_{name}") for name in ("classes", "structures", "regions")},
             region_names={int(label): (name, side) for label, name, side in rows},
             to_template=np.array(self.provenance["to_template"]),

@@ -12,10 +12,10 @@ from .. import images
 from ..cortex.thickness import from_fractions
 from ..errors import InputError
 from ..images import Image, ImageLike
+from ..partial_volume import bloch
+from ..partial_volume.local_means import RADIUS, local_tissue_means
 from ..sequence.combination import combine, signal_pair
 from ..sequence.t1 import t1_map
-from ..tissue import bloch
-from ..tissue.local_means import RADIUS, local_tissue_means
 from ..volume import Volume
 from .process import Filter, image_input, parameter
 

@@ -10,8 +10,8 @@ import numpy as np
 from nibabel import gifti
 
 from .. import images, output
-from ..anatomy.model import Tissue
 from ..dataset.layout import BIDS_VERSION, write_json
+from ..model.segmentation import Tissue
 from ..scan import Scan
 from ..sequence.protocol import Protocol
 from ..volume import Array, Volume

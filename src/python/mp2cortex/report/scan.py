@@ -4,13 +4,14 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..anatomy.model import Tissue
 from ..measurement import Measurement
+from ..model.segmentation import Tissue
+from ..qc import metrics
+from ..qc.verdict import Quality
 from ..volume import Array, Volume
-from . import charts, figures, page
+from . import charts, page
 from .scale import THICKNESS, Scale
 from .slices import Sheet
-from .verdict import Quality
 from .views import Views
 
 #: Slices, as shares of the brain's extent to the right, front and top. None lies in the fissure between the halves.
@@ -106,7 +107,7 @@ def render(measurement: Measurement, quality: Quality) -> str:
         quality=quality,
         slab=measurement.anatomy.is_slab,
         has_t1=measurement.t1 is not None,
-        hemispheres=figures.hemispheres(measurement).to_dict("index"),
+        hemispheres=metrics.hemispheres(measurement).to_dict("index"),
         regions=measurement.statistics.to_dict("records"),
         pictures=pictures,
         colors=COLORS,

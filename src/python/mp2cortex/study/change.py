@@ -11,11 +11,11 @@ from functools import reduce
 
 import numpy as np
 
-from ..anatomy.grids import coarsened, resample, smooth, world_points
-from ..anatomy.registration import Level, Warp, warp
 from ..cortex.model import Ribbon
 from ..cortex.surfaces.geometry import sample
 from ..cortex.thickness import streamlines
+from ..imageops.grids import coarsened, resample, smooth, world_points
+from ..segmentation.registration import Level, Warp, warp
 from ..volume import Array, Volume
 
 #: A line passes through each voxel whose relative depth is within this of 0.5.

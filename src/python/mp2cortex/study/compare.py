@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .. import images, output
-from ..anatomy.grids import resample
 from ..cortex.surfaces.geometry import transformed
 from ..dataset.tsv import write_tsv
 from ..execution import Record, recording, stage, warn
+from ..imageops.grids import resample
 from ..images import Image
 from ..measurement import Measurement
-from ..report.figures import tissue_volumes
+from ..qc.metrics import tissue_volumes
 from ..volume import Array, Volume
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
 from .poses import Brain, common_grid, to_mean_position

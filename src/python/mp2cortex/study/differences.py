@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..anatomy.grids import resample
 from ..cortex.model import Hemisphere
 from ..cortex.surfaces import fsaverage
 from ..cortex.surfaces.geometry import signed_distance
+from ..imageops.grids import resample
 from ..volume import Array, Volume
 
 BOUNDARIES = ("white", "pial")

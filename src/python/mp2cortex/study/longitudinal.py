@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 from .. import images, output, pipeline
-from ..anatomy.grids import resample
-from ..anatomy.model import Anatomy
 from ..cortex.model import Hemisphere, Ribbon
 from ..cortex.ribbon import extract_ribbon
 from ..cortex.surfaces.geometry import transformed
@@ -19,8 +17,10 @@ from ..dataset.result import Result
 from ..dataset.tsv import write_tsv
 from ..errors import DataWarning, InputError
 from ..execution import Record, note, recording, stage, warn
+from ..imageops.grids import resample
 from ..images import Image
-from ..report.figures import hemispheres
+from ..model.segmentation import Segmentation
+from ..qc.metrics import hemispheres
 from ..scan import Options
 from ..volume import Array, Volume
 from .change import Cortex, steadied
@@ -46,7 +46,7 @@ class Series:
     #: Each time point's thickness, in a box around its brain.
     thickness: dict[str, Volume]
     template: Volume
-    anatomy: Anatomy
+    anatomy: Segmentation
     surfaces: dict[str, Hemisphere]
     record: Record
 
@@ -162,7 +162,7 @@ def _visit(source: Source) -> Visit:
     return Visit(scan=found.scan, options=found.options, record=record, brain=brain, t1w=found.t1w)
 
 
-def _cortex(visit: Visit, shared: Anatomy, pose: Array) -> Cortex:
+def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> Cortex:
     """Measure a time point by itself. Only a little is kept, so that a long series fits in memory."""
     anatomy = anatomy_on(visit.scan.grid, shared, pose)
     with stage(f"find the cortex of {visit.brain.tissue.name}"), warnings.catch_warnings():

@@ -9,10 +9,10 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import linalg
 
-from ..anatomy.grids import coarsened, resample, thinned, world_points
-from ..anatomy.registration import align_rigid
 from ..errors import InputError
+from ..imageops.grids import coarsened, resample, subsampled, world_points
 from ..measurement import Measurement
+from ..segmentation.registration import align_rigid
 from ..volume import Array, Volume
 
 #: Aligned scans of one head correlate by over 0.95, and different heads by under 0.65: their folds differ.
@@ -99,7 +99,9 @@ def to_mean_position(brains: Sequence[Brain]) -> list[Array]:
 def common_grid(brains: Sequence[Brain], poses: Sequence[Array], margin: float) -> Volume:
     """An empty volume `margin` mm around every brain in its pose, with cubic voxels of the finest scan's volume."""
     step = min(brain.tissue.voxel_volume for brain in brains) ** (1 / 3)
-    clouds = [apply_affine(pose, world_points(thinned(one.mask, 2.0))) for pose, one in zip(poses, brains, strict=True)]
+    clouds = [
+        apply_affine(pose, world_points(subsampled(one.mask, 2.0))) for pose, one in zip(poses, brains, strict=True)
+    ]
     points = np.concatenate(clouds)
     shape = np.ceil((np.ptp(points, axis=0) + 2 * margin) / step).astype(int)
     return Volume(np.zeros(shape, np.uint8, order="F"), from_matvec(np.eye(3) * step, points.min(axis=0) - margin))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..anatomy.classes import carry_classes
-from ..anatomy.grids import resample, thinned
-from ..anatomy.model import Anatomy, Tissue
 from ..execution import Record
+from ..imageops.grids import resample, subsampled
+from ..model.segmentation import Segmentation, Tissue
 from ..scan import Options, Scan
+from ..segmentation.classes import carry_classes
 from ..sequence.combination import automatic_beta, signal_pair
 from ..volume import Array, Volume
 from .poses import Brain, common_grid
@@ -105,11 +105,11 @@ def _have_signals(visits: Sequence[Visit]) -> bool:
 
 
 def _white(image: Volume, brain: Brain) -> float:
-    sparse = thinned(brain.tissue, 4.0)
+    sparse = subsampled(brain.tissue, 4.0)
     return float(np.median(resample(image, sparse).data[sparse.data > 0.9]))
 
 
-def anatomy_on(grid: Volume, anatomy: Anatomy, pose: Array) -> Anatomy:
+def anatomy_on(grid: Volume, anatomy: Segmentation, pose: Array) -> Segmentation:
     """The average's anatomy on the grid of a scan, whose world `pose` takes to that of the average."""
 
     def carried(labels: Volume) -> Volume:

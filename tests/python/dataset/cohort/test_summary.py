@@ -12,7 +12,7 @@ from mp2cortex.cli import main
 from mp2cortex.dataset import layout
 from mp2cortex.dataset.cohort.ledger import Entry
 from mp2cortex.dataset.tsv import read_tsv
-from mp2cortex.report.verdict import Limits, Quality
+from mp2cortex.qc.verdict import Limits, Quality
 from small_scans import mp2rage
 
 VALIDATOR = shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))

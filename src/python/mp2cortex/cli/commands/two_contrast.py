@@ -29,7 +29,7 @@ def command(
     from ...dataset.inputs import Inputs
     from ...dataset.layout import VOLUMES, write_json
     from ...execution import recording
-    from ...tissue.two_contrast import two_contrast_partial_volume
+    from ...partial_volume.two_contrast import two_contrast_partial_volume
 
     prefix = Inputs(t1w=image_1).prefix
     names = {tissue: f"{prefix}_{VOLUMES[tissue].ending}.nii.gz" for tissue in ("gm", "wm", "csf")}

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ... import _core
-from ...anatomy.model import Anatomy
 from ...execution import stage
+from ...model.segmentation import Segmentation
 from ...scan import Options
 from ...volume import Array, Volume
 from ..model import Hemisphere, Ribbon
@@ -16,7 +16,7 @@ from .smoothing import vertex_areas
 
 def reconstruct(
     ribbon: Ribbon,
-    anatomy: Anatomy,
+    anatomy: Segmentation,
     *,
     t1w: Volume | None,
     thickness: Volume,
@@ -57,7 +57,7 @@ def reconstruct(
 def refine(
     surfaces: dict[str, Hemisphere],
     ribbon: Ribbon,
-    anatomy: Anatomy,
+    anatomy: Segmentation,
     *,
     t1w: Volume | None,
     thickness: Volume,
@@ -82,7 +82,7 @@ def refine(
 
 
 def _white(
-    mesh: _core.Mesh, start: Array, fractions: Fractions, side: str, anatomy: Anatomy, t1w: Volume | None
+    mesh: _core.Mesh, start: Array, fractions: Fractions, side: str, anatomy: Segmentation, t1w: Volume | None
 ) -> Array:
     white = fractions.fit_white(mesh, start)
     if t1w is None:
@@ -100,7 +100,7 @@ def _with_pial(
         return {"white": white, "pial": pial, "midthickness": mesh.approach(white, (white + pial) / 2)}
 
 
-def _labels(meshes: dict[str, Array], side: str, anatomy: Anatomy) -> Array:
+def _labels(meshes: dict[str, Array], side: str, anatomy: Segmentation) -> Array:
     """The default regions follow the folds, through the sphere. A user's own are read from their volume."""
     if fsaverage.region_names().items() <= anatomy.region_names.items():
         return regions.from_template(meshes["sphere"], side)

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from ... import pipeline
-from ...anatomy.model import Structure
-from ...anatomy.morphology import erode
 from ...errors import InputError, ProcessingError
 from ...execution import warn
+from ...imageops.morphology import erode
+from ...model.segmentation import Structure
 from ...report.charts import COLORS
 from ...scan import Options, Scan
 from ...sequence.combination import automatic_beta, robust_combination

@@ -7,17 +7,17 @@ from matplotlib.figure import Figure
 from nibabel.affines import apply_affine, from_matvec
 
 from ... import _core, pipeline
-from ...anatomy.grids import resample, world_points
-from ...anatomy.model import Tissue
-from ...anatomy.morphology import dilate
-from ...anatomy.structures import sides
 from ...cortex.ribbon import extract_ribbon
 from ...cortex.surfaces import regions
 from ...cortex.surfaces.fitting import SIDES, Fractions
 from ...cortex.surfaces.geometry import moved, sample, signed_distance
+from ...imageops.grids import resample, world_points
+from ...imageops.morphology import dilate
 from ...measurement import Measurement
+from ...model.segmentation import Tissue
 from ...report.charts import COLORS, histogram
 from ...scan import Options
+from ...segmentation.structures import sides
 from ...volume import Array, Volume
 from ..anatomy import Sheet, enclosed
 from ..head import simulate

@@ -10,11 +10,11 @@ from scipy import optimize
 from scipy.spatial.transform import Rotation
 
 from ...execution import stage
+from ...partial_volume.bloch import two_tissue_fraction
 from ...report.charts import COLORS
 from ...sequence.combination import signal_pair
 from ...sequence.signals import signals
 from ...sequence.t1 import t1_map
-from ...tissue.bloch import two_tissue_fraction
 from ...volume import Array, Volume
 from .. import scanner
 from ..planes import fraction_below

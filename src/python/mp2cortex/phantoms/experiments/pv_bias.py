@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...execution import stage
+from ...partial_volume.bloch import volume_fraction
 from ...report.charts import COLORS
 from ...sequence.signals import signals
-from ...tissue.bloch import volume_fraction
 from ...volume import Array
 from ..scanner import MP2RAGE
 from ..tissues import BRAIN_DENSITY, BRAIN_T1

@@ -9,18 +9,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ... import _core, pipeline
-from ...anatomy.grids import resample
-from ...anatomy.head import head_image, suppress_background
-from ...anatomy.model import Anatomy
-from ...anatomy.survey import AFFINE_DOUBT
 from ...cortex.ribbon import extract_ribbon
 from ...cortex.surfaces.maps import at_middepth
 from ...cortex.thickness import streamlines
+from ...imageops.grids import resample
+from ...model.segmentation import Segmentation
+from ...partial_volume import fractions as partial_volume
+from ...preprocessing.image import prepare
 from ...report.charts import histogram
 from ...scan import Options, PartialVolumeModel, Scan, TissueMeans
+from ...segmentation.head import head_image, suppress_background
+from ...segmentation.segment import AFFINE_MARGIN
 from ...study.template import anatomy_on
-from ...tissue import partial_volume
-from ...tissue.contrast import prepare
 from ...volume import Array, Box, Volume
 from ..anatomy import enclosed
 from ..head import simulate
@@ -72,7 +72,7 @@ def _measure_head(head: int, seed: int, voxel_size: float, protocol: str) -> dic
     found: dict[tuple[str, str], list[Array]] = {}
     for session, visit in enumerate(visits):
         truth = visit[0].truth
-        box = truth.mask.bounding_box(margin=AFFINE_DOUBT)
+        box = truth.mask.bounding_box(margin=AFFINE_MARGIN)
         anatomy = anatomy_on(truth.gm.cropped(box), shared, np.linalg.inv(truth.pose))
         found.setdefault((EXACT, ""), []).append(_at_points(_exact_thickness(truth), truth))
         for mprage, simulation in enumerate(visit):
@@ -82,7 +82,7 @@ def _measure_head(head: int, seed: int, voxel_size: float, protocol: str) -> dic
     return found
 
 
-def _thicknesses(whole: Scan, box: Box, anatomy: Anatomy) -> Iterator[tuple[tuple[str, str], Volume]]:
+def _thicknesses(whole: Scan, box: Box, anatomy: Segmentation) -> Iterator[tuple[tuple[str, str], Volume]]:
     """The pipeline's stages for each model, which share one prepared image. As in the paper there is no B1+ map."""
     structures = anatomy.structures
     scan = replace(whole, b1=None, **{role: image.cropped(box) for role in ROLES if (image := getattr(whole, role))})
@@ -108,7 +108,7 @@ def _average(simulations: list[Simulation]) -> Volume:
 
 
 def _exact_thickness(truth: Truth) -> Volume:
-    grid = truth.cortex.cropped(truth.mask.bounding_box(margin=AFFINE_DOUBT))
+    grid = truth.cortex.cropped(truth.mask.bounding_box(margin=AFFINE_MARGIN))
     white = sum(enclosed(sheet.white, sheet.faces, grid.affine, grid.shape).data for sheet in truth.sheets.values())
     return streamlines(grid, grid.with_data(np.minimum(white, 1 - grid.data)))[0]
 

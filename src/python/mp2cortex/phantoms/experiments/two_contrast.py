@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...anatomy.grids import world_points
-from ...anatomy.model import Tissue
+from ...imageops.grids import world_points
+from ...model.segmentation import Tissue
+from ...partial_volume.bloch import given_fractions
+from ...partial_volume.sequences import TISSUES, read_pair
+from ...partial_volume.two_contrast import pure_voxels, two_contrast_partial_volume
+from ...preprocessing import bias
 from ...report.charts import COLORS
-from ...tissue import bias
-from ...tissue.bloch import given_fractions
-from ...tissue.contrasts import TISSUES, read_pair
-from ...tissue.two_contrast import pure_voxels, two_contrast_partial_volume
 from ...volume import Array, Volume
 from ..head import simulate, smooth_field
 from ..planes import fraction_below

@@ -1,0 +1,208 @@
+#include "imageops/Distance.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "imageops/Voxels.h"
+
+namespace mp2cortex::imageops {
+namespace {
+
+constexpr float kInfinity = std::numeric_limits<float>::infinity();
+/** In mm. Keeps a voxel at exactly the radius inside, whatever the rounding of the spacing. */
+constexpr double kRadiusSlack = 1e-3;
+
+/** Squared distances along one line, by the lower envelope of parabolas (Felzenszwalb and Huttenlocher 2012). */
+class Envelope {
+ public:
+  void Apply(float* squared, std::int32_t* labels, std::ptrdiff_t stride, std::ptrdiff_t length, double spacing) {
+    m_Parabolas.clear();
+    for (std::ptrdiff_t i = 0; i < length; ++i) {
+      if (squared[i * stride] < kInfinity) {
+        Add({static_cast<double>(i) * spacing, squared[i * stride], -kInfinity, labels[i * stride]});
+      }
+    }
+    std::size_t k = 0;
+    for (std::ptrdiff_t i = 0; i < length && !m_Parabolas.empty(); ++i) {
+      const double at = static_cast<double>(i) * spacing;
+      while (k + 1 < m_Parabolas.size() && m_Parabolas[k + 1].from < at) {
+        ++k;
+      }
+      const Parabola& lowest = m_Parabolas[k];
+      squared[i * stride] = static_cast<float>((at - lowest.centre) * (at - lowest.centre) + lowest.floor);
+      labels[i * stride] = lowest.label;
+    }
+  }
+
+ private:
+  struct Parabola {
+    double centre, floor, from;
+    std::int32_t label;
+  };
+
+  void Add(Parabola next) {
+    while (!m_Parabolas.empty()) {
+      const Parabola& last = m_Parabolas.back();
+      next.from = 0.5 * (next.centre + last.centre + (next.floor - last.floor) / (next.centre - last.centre));
+      if (next.from > last.from) {
+        break;
+      }
+      m_Parabolas.pop_back();
+    }
+    m_Parabolas.push_back(next);
+  }
+
+  std::vector<Parabola> m_Parabolas;
+};
+
+struct Step {
+  std::array<std::ptrdiff_t, 3> shift;
+  std::ptrdiff_t offset;
+  float length;
+};
+
+/** To the 18 neighbours that share a face or an edge. Corner steps would slip through thin barriers. */
+std::vector<Step> Steps(const Grid& grid) {
+  std::vector<Step> steps;
+  for (int k = 0; k < 27; ++k) {
+    const int x = k % 3 - 1;
+    const int y = k / 3 % 3 - 1;
+    const int z = k / 9 - 1;
+    if (const int axes = x * x + y * y + z * z; axes == 1 || axes == 2) {
+      const auto length = std::hypot(x * grid.spacing[0], y * grid.spacing[1], z * grid.spacing[2]);
+      steps.push_back({{x, y, z}, grid.Offset(x, y, z), static_cast<float>(length)});
+    }
+  }
+  return steps;
+}
+
+}  // namespace
+
+void NearestLabel(View<const std::int32_t> labels, View<float> distance, View<std::int32_t> nearest) {
+  const Grid& grid = labels.grid;
+  ForEachVoxel(grid, [&](auto, auto, auto, auto i) {
+    nearest[i] = labels[i];
+    distance[i] = labels[i] != 0 ? 0.0F : kInfinity;
+  });
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto stride = grid.Strides()[axis];
+    const auto length = grid.size[axis];
+    ParallelFor(grid.Count() / length, kRowsInChunk, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+      Envelope envelope;
+      for (auto line = begin; line < end; ++line) {
+        const auto start = line % stride + line / stride * stride * length;
+        envelope.Apply(&distance[start], &nearest[start], stride, length, grid.spacing[axis]);
+      }
+    });
+  }
+  ForEachVoxel(grid, [&](auto, auto, auto, auto i) { distance[i] = std::sqrt(distance[i]); });
+}
+
+void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> output) {
+  // A ball is a stack of runs along x. Knowing how far along its row each voxel is from a marked one settles a run.
+  const Grid& grid = mask.grid;
+  const auto length = grid.size[0];
+  radius += kRadiusSlack;
+  constexpr int kFar = 255;
+  const auto widest =
+      std::min<std::ptrdiff_t>({static_cast<std::ptrdiff_t>(radius / grid.spacing[0]), length, kFar - 1});
+  std::vector<std::uint8_t> gaps(grid.Count());
+  ForEachRow(grid, [&](auto, auto, auto start) {
+    const auto count = length;
+    const std::uint8_t* in = &mask[start];
+    std::uint8_t* out = &gaps[start];
+    std::fill_n(out, count, kFar);
+    for (auto shift = widest; shift >= 0; --shift) {
+      const auto gap = static_cast<std::uint8_t>(shift);
+      for (auto x = shift; x < count; ++x) {
+        out[x] = in[x - shift] != 0 ? gap : out[x];
+      }
+      for (auto x = shift; x < count; ++x) {
+        out[x - shift] = in[x] != 0 ? gap : out[x - shift];
+      }
+    }
+  });
+  std::vector<std::array<std::ptrdiff_t, 3>> runs;
+  const auto reach = [&](int axis) { return static_cast<std::ptrdiff_t>(radius / grid.spacing[axis]); };
+  for (auto z = -reach(2); z <= reach(2); ++z) {
+    for (auto y = -reach(1); y <= reach(1); ++y) {
+      const double off = std::hypot(static_cast<double>(y) * grid.spacing[1], static_cast<double>(z) * grid.spacing[2]);
+      if (off <= radius) {
+        const auto half = static_cast<std::ptrdiff_t>(std::sqrt(radius * radius - off * off) / grid.spacing[0]);
+        runs.push_back({std::min<std::ptrdiff_t>(half, kFar - 1), y, z});
+      }
+    }
+  }
+  ForEachRow(grid, [&](auto y, auto z, auto start) {
+    const auto count = length;
+    std::uint8_t* out = &output[start];
+    std::fill_n(out, count, 0);
+    for (const auto& run : runs) {
+      if (grid.Contains(0, y + run[1], z + run[2])) {
+        const std::uint8_t* row = &gaps[grid.Offset(0, y + run[1], z + run[2])];
+        const auto half = static_cast<std::uint8_t>(run[0]);
+        for (std::ptrdiff_t x = 0; x < count; ++x) {
+          out[x] |= static_cast<std::uint8_t>(row[x] <= half);
+        }
+      }
+    }
+  });
+}
+
+void Propagate(View<const std::uint8_t> seeds, const Terrain& terrain, float limit, View<std::uint8_t> labels,
+               View<float> spent) {
+  // Dijkstra's search, with buckets for a heap. Each bucket is visited in memory order, and a voxel that becomes
+  // cheaper is visited again, so the bucket width affects only the speed.
+  constexpr float kBucketWidth = 0.5F;
+  const Grid& grid = seeds.grid;
+  const auto steps = Steps(grid);
+  std::vector<std::uint8_t> pending(grid.Count());
+  ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
+    labels[i] = seeds[i];
+    spent[i] = seeds[i] != 0 ? 0.0F : kInfinity;
+    const auto faces = Faces(grid, x, y, z);
+    pending[i] = seeds[i] != 0 && std::any_of(faces.begin(), faces.end(), [&](auto j) { return seeds[j] == 0; });
+  });
+  std::map<std::int64_t, std::vector<std::ptrdiff_t>> buckets;
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    if (pending[i] != 0) {
+      buckets[0].push_back(i);
+    }
+  }
+  const auto leave = [&](std::ptrdiff_t i) {
+    const auto at = grid.Index(i);
+    for (const Step& step : steps) {
+      const auto j = i + step.offset;
+      if (!grid.Contains(at[0] + step.shift[0], at[1] + step.shift[1], at[2] + step.shift[2]) || spent[j] <= spent[i]) {
+        continue;
+      }
+      float total = spent[i] + step.length * terrain.cost[j];
+      if (terrain.height.data != nullptr) {
+        total += terrain.climb * std::max(terrain.height[j] - terrain.height[i] - terrain.tolerance, 0.0F);
+      }
+      if (total < spent[j] && total <= limit) {
+        spent[j] = total;
+        labels[j] = labels[i];
+        pending[j] = 1;
+        buckets[static_cast<std::int64_t>(total / kBucketWidth)].push_back(j);
+      }
+    }
+  };
+  while (!buckets.empty()) {
+    Execution::Poll();
+    auto voxels = std::move(buckets.begin()->second);
+    buckets.erase(buckets.begin());
+    std::sort(voxels.begin(), voxels.end());
+    for (const auto i : voxels) {
+      if (std::exchange(pending[i], 0) != 0) {
+        leave(i);
+      }
+    }
+  }
+}
+
+}  // namespace mp2cortex::imageops

@@ -1,0 +1,31 @@
+#ifndef MP2CORTEX_IMAGEOPS_SMOOTHING_H
+#define MP2CORTEX_IMAGEOPS_SMOOTHING_H
+
+#include <array>
+#include <vector>
+
+#include "mp2cortex/Grid.h"
+
+namespace mp2cortex::imageops {
+
+/** For each axis, the weights of a symmetric kernel from its centre outwards. */
+using Kernels = std::array<std::vector<float>, 3>;
+
+/** A Gaussian of `sigma` mm, cut at three times that. */
+Kernels GaussianKernels(const Grid& grid, double sigma);
+
+/** Convolves in place, continuing the border. `scratch` is resized as needed, and can be reused. */
+void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch);
+
+/** The greatest value among each voxel and its six face neighbours. */
+void FaceMaximum(View<const float> input, View<float> output);
+
+/** Non-local means (Buades, Coll and Morel 2005) with 3 x 3 x 3 patches and a 5 x 5 x 5 search.
+ *
+ * `noise` is the standard deviation at each voxel. Where it is zero, the voxel is copied.
+ */
+void NonLocalMeans(View<const float> input, View<const float> noise, View<float> output);
+
+}  // namespace mp2cortex::imageops
+
+#endif

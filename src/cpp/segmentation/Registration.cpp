@@ -1,0 +1,133 @@
+// ITK's registration metrics split their sums by work unit, so their results depend on the thread count. These do not.
+
+#include "segmentation/Registration.h"
+
+#include "imageops/Smoothing.h"
+#include "imageops/Voxels.h"
+
+namespace mp2cortex::segmentation {
+namespace {
+
+using namespace imageops;
+
+constexpr int kColumns = kAffineParameters + 1;
+constexpr std::ptrdiff_t kPointsInChunk = 2048;
+
+/** The row of [J r] for one sample that lies at `index` in the image. */
+std::array<double, kColumns> Row(const float* sample, const Point& index, View<const float> image,
+                                 const std::array<double, 5>& intensity) {
+  const auto at = [&](int axis, float shift) {
+    Point moved = index;
+    moved[axis] += shift;
+    return Cell(image.grid, moved).Interpolate(image.data);
+  };
+  const std::array<double, 4> point{sample[0], sample[1], sample[2], 1.0};
+  const double value = at(0, 0.0F);
+  const double gain = intensity[0] + intensity[1] * point[0] + intensity[2] * point[1] + intensity[3] * point[2];
+  std::array<double, kColumns> row{};
+  for (int axis = 0; axis < 3; ++axis) {
+    const double slope = gain * (at(axis, 0.5F) - at(axis, -0.5F));
+    for (int k = 0; k < 4; ++k) {
+      row[4 * axis + k] = slope * point[k];
+    }
+    row[13 + axis] = value * point[axis];
+  }
+  row[12] = value;
+  row[16] = 1.0;
+  row[17] = sample[3] - gain * value - intensity[4];
+  return row;
+}
+
+class Buffer {
+ public:
+  explicit Buffer(const Grid& grid) : m_Values(grid.Count()), m_Grid(grid) {}
+  float& operator[](std::ptrdiff_t i) { return m_Values[i]; }
+  View<float> AsView() { return {m_Values.data(), m_Grid}; }
+
+ private:
+  std::vector<float> m_Values;
+  Grid m_Grid;
+};
+
+}  // namespace
+
+NormalEquations AffineNormalEquations(const float* samples, std::ptrdiff_t count, View<const float> image,
+                                      const Affine& affine, const std::array<double, 5>& intensity) {
+  NormalEquations total{std::vector<double>(std::size_t{kColumns} * kColumns)};
+  std::vector<NormalEquations> parts((count + kPointsInChunk - 1) / kPointsInChunk, total);
+  ParallelFor(count, kPointsInChunk, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+    NormalEquations& part = parts[begin / kPointsInChunk];
+    for (const float* sample = samples + 4 * begin; sample < samples + 4 * end; sample += 4) {
+      const Point index = Apply(affine, sample[0], sample[1], sample[2]);
+      if (!Covers(image.grid, index)) {
+        continue;
+      }
+      const auto row = Row(sample, index, image, intensity);
+      for (int a = 0; a < kColumns; ++a) {
+        for (int b = a; b < kColumns; ++b) {
+          part.products[a * kColumns + b] += row[a] * row[b];
+        }
+      }
+      part.count += 1.0;
+    }
+  });
+  for (const NormalEquations& part : parts) {
+    total.count += part.count;
+    for (std::size_t k = 0; k < total.products.size(); ++k) {
+      total.products[k] += part.products[k];
+    }
+  }
+  return total;
+}
+
+void Demons(View<const float> fixed, View<const float> moving, int iterations, double fluid, double elastic,
+            const Field<float>& displacement) {
+  // Intensities run from 0 to 1: a slope below about 0.03 a voxel is too flat to steer by.
+  constexpr float kFlat = 1e-3F;
+  const Grid& grid = fixed.grid;
+  const Kernels fluidKernels = GaussianKernels(grid, fluid);
+  const Kernels elasticKernels = GaussianKernels(grid, elastic);
+  Buffer warped(grid);
+  Buffer stiffness(grid);
+  std::array<Buffer, 3> update{Buffer(grid), Buffer(grid), Buffer(grid)};
+  std::vector<float> scratch;
+  const auto shifted = [](auto x, auto y, auto z, const Point& by) {
+    return Point{static_cast<float>(x) + by[0], static_cast<float>(y) + by[1], static_cast<float>(z) + by[2]};
+  };
+  for (int iteration = 0; iteration < iterations; ++iteration) {
+    ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
+      const Point by{displacement[0][i], displacement[1][i], displacement[2][i]};
+      warped[i] = Cell(grid, shifted(x, y, z, by)).Interpolate(moving.data);
+    });
+    ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
+      const auto faces = Faces(grid, x, y, z);
+      const float difference = fixed[i] - warped[i];
+      // With the difference in the denominator, no step exceeds half a voxel, which keeps the mapping invertible.
+      stiffness[i] = difference * difference + kFlat;
+      for (std::size_t axis = 0; axis < 3; ++axis) {
+        const auto below = faces[2 * axis];
+        const auto above = faces[2 * axis + 1];
+        const float slope = 0.25F * (warped[above] - warped[below] + fixed[above] - fixed[below]);
+        update[axis][i] = difference * slope;
+        stiffness[i] += slope * slope;
+      }
+    });
+    Convolve(stiffness.AsView(), fluidKernels, scratch);
+    for (Buffer& component : update) {
+      Convolve(component.AsView(), fluidKernels, scratch);
+    }
+    ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
+      const Point step{update[0][i] / stiffness[i], update[1][i] / stiffness[i], update[2][i] / stiffness[i]};
+      const Cell cell(grid, shifted(x, y, z, step));
+      for (int axis = 0; axis < 3; ++axis) {
+        update[axis][i] = step[axis] + cell.Interpolate(displacement[axis].data);
+      }
+    });
+    for (int axis = 0; axis < 3; ++axis) {
+      std::copy_n(update[axis].AsView().data, grid.Count(), displacement[axis].data);
+      Convolve(displacement[axis], elasticKernels, scratch);
+    }
+  }
+}
+
+}  // namespace mp2cortex::segmentation

@@ -1,1 +1,0 @@
-"""Where things are: the template, the brain mask, tissue classes and regions."""

@@ -1,0 +1,1 @@
+"""Resampling, smoothing and morphology."""

@@ -1,0 +1,50 @@
+"""Carrying volumes from one grid to another."""
+
+import numpy as np
+
+from .. import _core
+from ..volume import Array, Volume
+
+
+def resample(
+    volume: Volume, grid: Volume, transform: Array | None = None, *, nearest: bool = False, extend: bool = False
+) -> Volume:
+    """`volume` on the grid of `grid`, whose world `transform` takes to that of `volume`.
+
+    Linear, as float32, or from the nearest voxel, in the volume's own type. Beyond the volume the result is zero, or
+    with `extend` the value at its border.
+    """
+    matrix = np.linalg.inv(volume.affine) @ (grid.affine if transform is None else transform @ grid.affine)
+    data = _core.resample(volume.data, grid.shape, matrix[:3], None, matrix[:3], nearest, extend)
+    return Volume(data.astype(volume.data.dtype, copy=False) if nearest else data, grid.affine, volume.name)
+
+
+def smooth(volume: Volume, sigma: float) -> Volume:
+    """Under a Gaussian of `sigma` mm."""
+    return volume.with_data(_core.gaussian(volume.data, volume.spacing, sigma))
+
+
+def subsampled(volume: Volume, spacing: float) -> Volume:
+    """Every n-th voxel, so that they are about `spacing` mm apart, but no more. Nothing is averaged."""
+    x, y, z = (max(int(spacing / step + 0.05), 1) for step in volume.spacing)
+    return Volume(np.asfortranarray(volume.data[::x, ::y, ::z]), volume.affine @ np.diag([x, y, z, 1]), volume.name)
+
+
+def coarsened(volume: Volume, spacing: float) -> Volume:
+    """Like `subsampled`, after smoothing away what the coarser grid cannot hold."""
+    if spacing > 4 * min(volume.spacing):
+        volume = coarsened(volume, spacing / 2)
+    return subsampled(smooth(volume, float(np.sqrt(max(spacing**2 - min(volume.spacing) ** 2, 0.01))) / 2.5), spacing)
+
+
+def local_average(volume: Volume, mask: Array, scale: float, *, default: float) -> Array:
+    """The mean over the voxels of `mask` within about `scale` mm of each voxel. Far from any it is `default`."""
+    prior = np.float32(0.01)
+    total, count = (coarsened(volume.with_data(part), scale) for part in (volume.data * mask, mask.astype(np.float32)))
+    return resample(total.with_data((total.data + prior * default) / (count.data + prior)), volume, extend=True).data
+
+
+def world_points(mask: Volume) -> Array:
+    """The RAS positions of the non-zero voxels, (n, 3), in the order of `data[data != 0]`."""
+    points: Array = np.einsum("ij,nj->ni", mask.affine[:3, :3], np.argwhere(mask.data)) + mask.affine[:3, 3]
+    return points

@@ -1,0 +1,1 @@
+"""Tissue means and the partial volume models."""

@@ -1,0 +1,203 @@
+"""Volume fractions of GM, WM and CSF, by the models of Duché and others (2017)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from ..errors import InputError
+from ..execution import note, warn
+from ..imageops.morphology import dilate
+from ..model.segmentation import Structure, Tissue
+from ..preprocessing.image import Preprocessed
+from ..scan import PartialVolumeModel, Scan, TissueMeans
+from ..segmentation.classes import classify, hold
+from ..segmentation.structures import find_ventricles, is_cerebrum, is_deep
+from ..sequence.signals import signals
+from ..sequence.t1 import t1_map
+from ..volume import Array, Volume
+from .bloch import DENSITIES, two_tissue_fraction
+from .means import FEWEST_VOXELS, NAMES, core, linear_scale, tissue_means
+
+#: Seconds. That of CSF hardly depends on the field.
+CSF_T1 = 4.4
+#: What is left of the receive field may lower a fraction that comes from the strength of the signal by this much.
+RECEIVE_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fractions:
+    gm: Volume
+    wm: Volume
+    csf: Volume
+
+    def labels(self) -> Volume:
+        """The largest of the three at each voxel: 1 GM, 2 WM, 3 CSF, and 0 outside the mask."""
+        gm, wm, csf = self.gm.data, self.wm.data, self.csf.data
+        labels = np.where(wm > csf, np.uint8(Tissue.WM), np.uint8(Tissue.CSF))
+        labels[gm >= np.maximum(wm, csf)] = Tissue.GM
+        return self.gm.with_data(labels * (gm + wm + csf > 0))
+
+
+def choose_model(scan: Scan, wanted: PartialVolumeModel | None) -> PartialVolumeModel:
+    """The model to use, or InputError if the scan cannot have the wanted one."""
+    if wanted not in (None, "bloch", "empirical", "linear"):
+        raise InputError(f"the partial volume model must be bloch, empirical or linear, not {wanted!r}")
+    if scan.uni is None and wanted not in (None, "linear"):
+        raise InputError(f"the {wanted} partial volume model needs MP2RAGE: a T1w image has only the linear one")
+    if scan.protocol is None and wanted == "bloch":
+        raise InputError("the bloch partial volume model needs the protocol: give --protocol, or use empirical")
+    return wanted or ("linear" if scan.uni is None else "empirical" if scan.protocol is None else "bloch")
+
+
+def pure_voxels(classes: Volume, structures: Array | None, means: TissueMeans) -> list[Array]:
+    """The voxels that stand for pure CSF, GM and WM. Where the structures are known, GM and WM are the cerebrum's."""
+    if means not in ("local", "global"):
+        raise InputError(f"the tissue means must be local or global, not {means!r}")
+    data = classes.data
+    pure = [data == tissue for tissue in (Tissue.CSF, Tissue.GM, Tissue.WM)]
+    # Away from the other pure tissues, and from the edge of the mask.
+    inner = [
+        core(pure[0] | (data == Tissue.CSF_GM)),
+        ~dilate((data == 0) | pure[0] | pure[2], 1.0),
+        core(pure[2] | (data == Tissue.GM_WM)),
+    ]
+    zones = [inner]
+    if structures is not None:
+        cerebrum = is_cerebrum(structures)
+        zones.append([is_deep(structures) if means == "global" else data > 0, cerebrum, cerebrum])
+    for zone in zones:
+        pure = [
+            both if np.count_nonzero(both := a & b) >= FEWEST_VOXELS else a for a, b in zip(pure, zone, strict=True)
+        ]
+    return pure if means == "local" else [core(mask, 1.0, classes.spacing) for mask in pure]
+
+
+def estimate(
+    scan: Scan,
+    contrast: Preprocessed,
+    classes: Volume,
+    structures: Array | None,
+    model: PartialVolumeModel,
+    means: TissueMeans,
+) -> Fractions:
+    """The fractions within the classified voxels. The classes (Tissue) say what is pure, and bound the rest."""
+    pure, local = pure_voxels(classes, structures, means), means == "local"
+    if model == "bloch":
+        scale = _bloch(scan, contrast, pure, local)
+        if structures is not None and scan.inv2 is not None:
+            scale = _without_skull(scale, _empirical(contrast, pure, True), classes.data)
+    elif model == "empirical":
+        scale = _empirical(contrast, pure, local)
+    else:
+        image = contrast.weighted()
+        scale = linear_scale(image.data, tissue_means(image, pure, local=local))
+    mask = classes.data > 0
+    scale = _without_haze(hold(_with_nuclei(scale, classes.data), classes.data))
+    # Cutting a noisy fraction off at 0 and 1 would take GM from pure voxels; its expected value does not.
+    scale = classify(classes.with_data(scale), mask)[1]
+    wm, csf = np.clip(scale - 2, 0, 1), np.clip(2 - scale, 0, 1) * mask
+    wall = _white_against_csf(classes.with_data(scale), classes.data, structures)
+    wm[wall] = (scale[wall] - 1) / 2
+    csf[wall] = 1 - wm[wall]
+    if scan.labels is not None:
+        # Where a user has taken the GM away, none comes back between WM and CSF.
+        labels = scan.labels.data
+        bare = mask & ~dilate(labels == Tissue.GM, 1.0)
+        wm[bare] = labels[bare] == Tissue.WM
+        csf[bare] = 1 - wm[bare]
+    gm = np.maximum(mask - wm - csf, 0)
+    return Fractions(gm=classes.with_data(gm), wm=classes.with_data(wm), csf=classes.with_data(csf))
+
+
+def ratio_map(image: Volume, classes: Volume, structures: Array | None) -> Volume:
+    """The local mean of pure GM over that of pure WM, at every voxel."""
+    _, gm, wm = tissue_means(image, pure_voxels(classes, structures, "local"))
+    return image.with_data(np.broadcast_to(gm / np.maximum(wm, 1e-30), image.shape))
+
+
+def _bloch(scan: Scan, contrast: Preprocessed, pure: list[Array], local: bool) -> Array:
+    protocol = scan.protocol
+    assert protocol is not None
+    first, second = signals(CSF_T1, protocol)
+    if scan.inv1 is None and abs(first) > second:
+        warn(
+            "with this protocol UNI folds back before the T1 of CSF, and without INV1 and INV2 that cannot be undone: "
+            "CSF is taken as it appears in this image, and fractions at the pial boundary are less exact"
+        )
+    s1, s2 = contrast.pair()
+    uni = s1.with_data(contrast.weighted().data - np.float32(0.5))
+    t1 = t1_map(uni, protocol, inv1=s1.with_data(np.abs(s1.data)), inv2=s2, b1=scan.b1)
+    # The mean is taken of 1 / T1, which is nearly linear in the signal. Noise would inflate a mean of T1 itself.
+    rates = tissue_means(t1.with_data(1 / np.maximum(t1.data, 0.05)), pure, local=local)
+    csf, gm, wm = (t1.with_data(1 / rate) if rate.ndim else float(1 / rate) for rate in rates)
+    for name, rate, mask in zip(NAMES, rates, pure, strict=True):
+        note(
+            f"t1_of_{name.replace(' ', '_').lower()}",
+            round(1 / float(np.broadcast_to(rate, mask.shape)[mask].mean()), 3),
+            "estimated",
+        )
+
+    gm_density, wm_density, csf_density = DENSITIES
+
+    def share(other: Volume | float, density: float) -> Array:
+        found = two_tissue_fraction(s1, s2, protocol, other, gm, density_a=density, density_b=gm_density, b1=scan.b1)
+        return np.asarray(found.data)
+
+    scale: Array = 2 + share(wm, wm_density) - share(csf, csf_density)
+    return scale
+
+
+def _empirical(contrast: Preprocessed, pure: list[Array], local: bool) -> Array:
+    """Least squares along the lines that join the pure tissues' (S1, S2)."""
+    pair = contrast.pair()
+    means = [tissue_means(image, pure, local=local) for image in pair]
+    x, y = (image.data - mean[1] for image, mean in zip(pair, means, strict=True))
+
+    def share(tissue: int) -> Array:
+        dx, dy = (mean[tissue] - mean[1] for mean in means)
+        along: Array = np.maximum((x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1e-30), 0)
+        return along
+
+    # The angle tells which side of GM a voxel lies on, whatever the receive field.
+    return 2 + np.where(contrast.values.data > np.arctan2(means[0][1], means[1][1]), share(2), -share(0))
+
+
+def _without_skull(scale: Array, by_strength: Array, classes: Array) -> Array:
+    """At the edge of the mask, no more GM than the strength of the signal allows.
+
+    The 2 x 2 solve sees only the ratio of the signals, so a voxel of GM with bone or dura reads as all GM.
+    """
+    edge = dilate(classes == 0, 1.5) & (scale < 2.3)
+    return np.where(edge, np.minimum(scale, by_strength + np.float32(RECEIVE_TOLERANCE)), scale)
+
+
+def _without_haze(scale: Array) -> Array:
+    """In CSF, no more GM than spills over from a neighbour. The rest is membranes and vessels.
+
+    Past a flat boundary, a voxel holds at most 0.02 beside one with 0.5, and 0.17 beside one with 0.83. The bound
+    leaves room for the scanner's blur.
+    """
+    fullest = np.clip(_core.face_maximum(scale) - 1, 0, 1)
+    return np.where(scale < 1.5, np.minimum(scale, 1 + np.float32(0.6) * fullest * fullest * fullest), scale)
+
+
+def _with_nuclei(scale: Array, classes: Array) -> Array:
+    """In and around the deep nuclei, their own level stands for pure GM."""
+    nuclei = classes == Tissue.SUBCORTICAL_GM
+    if nuclei.any():
+        level = np.clip(np.median(scale[nuclei]), 2.0, 2.6)
+        zone = dilate(nuclei, 1.0) & (scale > 2)
+        scale[zone] = 2 + np.maximum(scale[zone] - level, 0) / (3 - level)
+    return scale
+
+
+def _white_against_csf(scale: Volume, classes: Array, structures: Array | None) -> Array:
+    """Voxels at the ventricles and the brainstem that only look grey, because they lie between WM and CSF."""
+    if structures is None:
+        zone = find_ventricles(scale, classes > 0)
+    else:
+        zone = is_deep(structures) | (structures == Structure.BRAINSTEM)
+    between = (_core.face_maximum(scale.data) > 2.5) & (_core.face_maximum(-scale.data) > -1.5)
+    wall: Array = zone & between & (classes != Tissue.SUBCORTICAL_GM)
+    return wall

@@ -1,0 +1,50 @@
+"""What each pure tissue looks like at each place, and the scale that this defines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..imageops.grids import resample, subsampled
+from ..imageops.morphology import erode
+from ..volume import Array, Volume
+from .local_means import local_tissue_means
+
+#: Wherever there is one thing for each tissue, they come in this order, which is that of the tissue scale.
+NAMES = ("CSF", "grey matter", "white matter")
+#: mm. A mean over a 20 mm sphere changes so slowly that it is found on a grid this coarse, and interpolated.
+SPACING = 2.0
+#: With fewer voxels than this after erosion, a tissue keeps its uneroded voxels.
+FEWEST_VOXELS = 100
+
+
+def tissue_means(image: Volume, pure: Sequence[Array], *, local: bool = True) -> list[Array]:
+    """For each mask of pure voxels, the mean of `image` over it: within a sphere about each voxel, or one number."""
+    means = []
+    for name, mask in zip(NAMES, pure, strict=True):
+        if not mask.any():
+            raise InputError(f"found no {name} in {image.name}")
+        sample = subsampled(image.with_data(mask), SPACING)
+        if local and sample.data.sum() >= FEWEST_VOXELS:
+            means.append(resample(local_tissue_means(subsampled(image, SPACING), sample), image, extend=True).data)
+        else:
+            means.append(np.asarray(image.data[mask].mean(dtype=np.float64), np.float32))
+    return means
+
+
+def core(mask: Array, radius: float = 1.0, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)) -> Array:
+    """The mask without its border, which is mixed with other tissue, unless next to nothing would be left."""
+    inner = erode(mask, radius, spacing)
+    return inner if np.count_nonzero(inner) >= FEWEST_VOXELS else mask
+
+
+def linear_scale(values: Array, means: Sequence[Array]) -> Array:
+    """`values` on the tissue scale: 1 at the mean of CSF, 2 at GM and 3 at WM, and linear between and beyond.
+
+    Between two tissues, this is equation 4 of Duché and others (2017).
+    """
+    csf, gm, wm = means
+    above = values - gm
+    step = np.where(above > 0, wm - gm, gm - csf)
+    scale: Array = 2 + above / np.maximum(step, 1e-3 * np.abs(np.max(wm) - np.min(csf)) + 1e-30)
+    return scale.astype(np.float32, copy=False)

@@ -1,0 +1,112 @@
+"""The image that tissues are told apart by: free of the receive field, and with little noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _core
+from ..execution import note
+from ..imageops.grids import local_average, resample, smooth
+from ..imageops.morphology import dilate
+from ..scan import Scan
+from ..sequence.combination import signal_pair
+from ..volume import Array, Volume
+from .bias import bias_field, refined
+
+#: A scanner samples a band-limited image at points, while a fraction is a mean over the voxel. These weights have the
+#: variance of that box, 1/12 of a voxel squared. They also damp the Gibbs ringing.
+VOXEL_MEAN = [11 / 12, 1 / 24]
+#: How far beyond the expected brain to denoise, mm.
+MARGIN = 10.0
+#: Noise is measured over about this many mm, and cut off at this many times its level in the whole brain.
+NOISE_SCALE, OUTLIER = 20.0, 3.0
+#: Under this share of a brain mask is CSF, or close to it.
+CSF_SHARE = 0.35
+#: The median and the mean of the absolute value of a standard normal variable.
+NORMAL_MEDIAN, NORMAL_MEAN = 0.6745, 0.7979
+
+_NO_BIAS = Volume(np.ones((1, 1, 1), np.float32), np.eye(4))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preprocessed:
+    """All on the scan's grid, but for `field`."""
+
+    #: Rises from CSF to GM to WM. For MP2RAGE, the angle atan2(S1, S2), which unlike UNI never folds back.
+    values: Volume
+    #: For MP2RAGE, the length of (S1, S2) over the receive field, or 1 without INV2. None for T1w.
+    magnitude: Volume | None
+    #: The bias that was divided out, on a coarse grid.
+    field: Volume
+
+    def pair(self) -> tuple[Volume, Volume]:
+        """The signed S1 and S2."""
+        assert self.magnitude is not None
+        length, angle = self.magnitude.data, self.values.data
+        return self.values.with_data(length * np.sin(angle)), self.values.with_data(length * np.cos(angle))
+
+    def weighted(self) -> Volume:
+        """The T1-weighted image as the papers use it: UNI + 0.5, or the corrected T1w."""
+        if self.magnitude is None:
+            return self.values
+        return self.values.with_data(np.float32(0.5) * (1 + np.sin(2 * self.values.data)))
+
+
+def prepare(scan: Scan, brain: Volume) -> Preprocessed:
+    """The contrast of `scan` as the pipeline uses it. `brain` is a boolean mask that need only be roughly right."""
+    signals = [signal.with_data(_core.convolve(signal.data, [VOXEL_MEAN] * 3)) for signal in _signals(scan)]
+    field = _NO_BIAS
+    if scan.uni is None or scan.inv2 is not None:
+        field = bias_field(signals[-1], brain)
+        if scan.uni is None:
+            field = refined(field, signals[0], brain)
+        gain = resample(field, brain, extend=True).data
+        note("bias_field_range", np.percentile(gain.T[brain.data.T][::17], [2, 98]).round(3).tolist(), "estimated")
+        signals = [signal.with_data(signal.data / gain) for signal in signals]
+    near = dilate(brain.data, MARGIN, brain.spacing)
+    return denoised(_contrast(scan, signals, field), brain.data, near, VOXEL_MEAN)
+
+
+def from_signals(scan: Scan) -> Preprocessed:
+    """The contrast of `scan` voxel by voxel, with its noise and its bias."""
+    return _contrast(scan, _signals(scan), _NO_BIAS)
+
+
+def denoised(contrast: Preprocessed, brain: Array, within: Array, blur: Sequence[float] = (1.0, 0.0)) -> Preprocessed:
+    """After non-local means `within` a mask. `blur` is the half of the kernel that the noise has been through."""
+    # CSF has less signal, and so a noisier angle. Denoising the cortex at that level would erase its narrow sulci.
+    soft = smooth(contrast.values, min(contrast.values.spacing)).data
+    tissue = brain & (soft >= np.quantile(soft.T[brain.T][::7], CSF_SHARE))
+    noise = noise_map(contrast.values, tissue, blur) * within
+    return replace(contrast, values=contrast.values.with_data(_core.non_local_means(contrast.values.data, noise)))
+
+
+def noise_map(image: Volume, brain: Array, blur: Sequence[float]) -> Array:
+    """The standard deviation of the noise around each voxel. Coils and parallel imaging make it uneven."""
+    rough = roughness(image).data
+    samples = rough.T[brain.T][::5]
+    typical = float(np.median(samples)) / NORMAL_MEDIAN if samples.size else 0.0
+    rough = np.minimum(rough, np.float32(OUTLIER * typical)) / np.float32(NORMAL_MEAN)
+    before = [blur[1], *blur]
+    gain = np.linalg.norm(np.convolve(before, [-0.25, 0.5, -0.25])) / np.linalg.norm(before)
+    local = local_average(image.with_data(rough), brain, NOISE_SCALE, default=typical)
+    return local / np.float32(gain ** sum(size > 2 for size in image.shape))
+
+
+def roughness(image: Volume) -> Volume:
+    """The size of the second difference along every axis in turn, which cancels nearly all anatomy."""
+    kernels = [[0.5, -0.25] if size > 2 else [1.0] for size in image.shape]
+    return image.with_data(np.abs(_core.convolve(image.data, kernels)))
+
+
+def _signals(scan: Scan) -> list[Volume]:
+    return [scan.grid] if scan.uni is None else list(signal_pair(scan.uni, scan.inv1, scan.inv2))
+
+
+def _contrast(scan: Scan, signals: list[Volume], field: Volume) -> Preprocessed:
+    values, magnitude = signals[0].data, None
+    if len(signals) == 2:
+        s1, s2 = (signal.data for signal in signals)
+        values, magnitude = np.arctan2(s1, s2), scan.grid.with_data(np.sqrt(s1 * s1 + s2 * s2))
+    return Preprocessed(values=scan.grid.with_data(values), magnitude=magnitude, field=field)

@@ -1,0 +1,1 @@
+"""Quality control: the metrics, their limits and the verdict."""

@@ -1,0 +1,168 @@
+"""The limits of a trustworthy measurement, each with its reason."""
+
+from ..measurement import Measurement
+from ..sequence.protocol import BIDS_KEYS
+from . import metrics
+from .verdict import Check, Limits, Quality
+
+# With noise of a quarter of the step, 2 % of pure voxels fall on the wrong side of its middle; with 0.4, 11 %.
+NOISE = Limits(
+    name="Noise",
+    unit="%",
+    high=(25, 40),
+    meaning="Noise in white matter, as a share of the step from grey to white.",
+    doubt="The image is noisy: grey and white matter are hard to tell apart.",
+)
+# Duché (2017) found 32 % for MP2RAGE and 22 % for MPRAGE. The limits are a half and a quarter of the lower one.
+CONTRAST = Limits(
+    name="Contrast",
+    unit="%",
+    low=(11, 5.5),
+    meaning="How much darker the cortex is than white matter.",
+    doubt="The cortex is hardly darker than white matter. Is the image T1-weighted?",
+)
+# The template explains a half, and a third, of the variance within the brain.
+ALIGNMENT = Limits(
+    name="Alignment",
+    low=(0.7, 0.58),
+    meaning="Correlation of the aligned template with the brain.",
+    doubt="The template fits poorly, so the mask and the regions may be misplaced.",
+)
+# A head coil leaves no room to turn the head by 45 degrees; a quarter turn is a wrong header.
+TILT = Limits(
+    name="Head position",
+    unit="degrees",
+    high=(45, 70),
+    meaning="Rotation of the head from the template's pose.",
+    doubt="The head lies as no head does in a scanner. If the header is wrong, left may not be left.",
+)
+# 2 cm2 is the crown of one gyrus; a cut of 20 cm2 takes the tip off a lobe.
+CUT = Limits(
+    name="Field of view",
+    unit="cm²",
+    high=(2, 20),
+    meaning="Area over which the edge of the image cuts the cerebrum.",
+    doubt="The brain is cropped: volumes are too small, and thickness near the cut is wrong.",
+)
+# The inferior temporal gyri, which masks tend to lose at 7 T, are about 2 % of the cerebrum; a small lobe is 8 %.
+MISSING = Limits(
+    name="Brain mask",
+    unit="%",
+    high=(2, 8),
+    meaning="Share of the template's cerebrum that the mask lacks.",
+    doubt="The mask lacks part of the cerebrum: the image is cropped or dark there, or the brain is unusual.",
+)
+# The slab's own thickness may be right, but nothing tells cortex from other grey matter.
+SLAB = Check(
+    name="Whole brain",
+    value=0.0,
+    unit="",
+    status="check",
+    margin=0.5,
+    expected="1",
+    message="The mask is a slab: no template was aligned, and all its grey matter was measured as cortex.",
+)
+# A tenth of the cortex is the size of the occipital lobe, whose thin cortex moves the mean of all.
+COVERAGE = Limits(
+    name="Coverage",
+    unit="%",
+    low=(90, 75),
+    meaning="Share of the cortex that has a thickness, in the worse hemisphere.",
+    doubt="Part of the cortex has no thickness.",
+)
+# Healthy hemispheres differ by a percent or two.
+THICKNESS_ASYMMETRY = Limits(
+    name="Asymmetry of thickness",
+    unit="%",
+    high=(5, 12),
+    meaning="Difference in mean thickness between left and right.",
+    doubt="Left and right differ in thickness: a lesion, a one-sided artefact or a failed segmentation.",
+)
+VOLUME_ASYMMETRY = Limits(
+    name="Asymmetry of volume",
+    unit="%",
+    high=(8, 20),
+    meaning="Difference in cortical volume between left and right.",
+    doubt="Left and right differ in cortical volume: a lesion, a cropped image or a wrong mask.",
+)
+# Noise grows as signal falls: at 40 %, that of a good scan reaches its own limit.
+SIGNAL = Limits(
+    name="Weakest signal",
+    unit="%",
+    low=(40, 15),
+    meaning="Signal in the weakest region, as a share of that in the median region.",
+    doubt="Signal is low, and thickness unreliable, in: ",
+)
+# Human cortex averages 2.5 to 3 mm along streamlines; age and disease move that by less than a quarter.
+THICKNESS = Limits(
+    name="Mean thickness",
+    unit="mm",
+    low=(1.9, 1.5),
+    high=(3.7, 4.5),
+    meaning="Mean of the two hemispheres.",
+    doubt="The mean thickness is unusual for a human cortex.",
+)
+# From a small child's brain to a very large adult's. A voxel size that is wrong by a third falls outside.
+BRAIN_VOLUME = Limits(
+    name="Brain volume",
+    unit="ml",
+    low=(800, 500),
+    high=(1900, 2400),
+    meaning="Grey and white matter together.",
+    doubt="The brain's volume is unusual: look at the mask, and at the voxel size in the header.",
+)
+# The partial volume models allow two tissues in a voxel. Thin cortex, 1.5 mm, puts three in a larger one.
+VOXEL = Limits(
+    name="Voxel size",
+    unit="mm",
+    high=(1.55, 2.55),
+    meaning="The longest side of a voxel.",
+    doubt="The voxels are larger than thin cortex is thick.",
+)
+# White matter has about 0.6 s at 1.5 T and 1.4 s at 9.4 T.
+WHITE_T1 = Limits(
+    name="T1 of white matter",
+    unit="s",
+    low=(0.5, 0.3),
+    high=(1.7, 2.3),
+    meaning="Median over pure white matter.",
+    doubt="No field strength gives adult white matter this T1: check the protocol and the B1+ map.",
+)
+
+
+#: The inputs that are estimated when nothing states them. Other estimates, such as beta, are part of every run.
+_INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
+
+
+def assess(measurement: Measurement) -> Quality:
+    """Judge whether `measurement` can be trusted."""
+    noise, contrast = metrics.noise_and_contrast(measurement)
+    sides = metrics.hemispheres(measurement)
+    checks = [NOISE.judge(100 * noise), CONTRAST.judge(100 * contrast)]
+    if measurement.anatomy.is_slab:
+        sides = sides[sides["volume"] > 0]
+        checks.append(SLAB)
+    else:
+        volumes = metrics.tissue_volumes(measurement)
+        checks += [
+            ALIGNMENT.judge(measurement.alignment),
+            TILT.judge(metrics.tilt(measurement)),
+            CUT.judge(metrics.cut_area(measurement)),
+            MISSING.judge(100 * metrics.missing_share(measurement)),
+            BRAIN_VOLUME.judge(volumes["GM"] + volumes["WM"]),
+            THICKNESS_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "thickness_mean")),
+            VOLUME_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "volume")),
+        ]
+    checks += [
+        COVERAGE.judge(100 * sides["coverage"].min(skipna=False)),
+        THICKNESS.judge(sides["thickness_mean"].mean(skipna=False)),
+        VOXEL.judge(max(measurement.scan.grid.spacing)),
+    ]
+    if signal := metrics.regional_signal(measurement):
+        weak = [name for name, share in signal.items() if SIGNAL.judge(100 * share).status != "pass"]
+        checks.append(SIGNAL.judge(100 * min(signal.values()), ", ".join(weak) + "."))
+    if measurement.t1:
+        checks.append(WHITE_T1.judge(metrics.white_t1(measurement)))
+    parameters = measurement.record.parameters
+    estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
+    return Quality(checks=tuple(checks), estimated=estimated)

@@ -1,0 +1,131 @@
+"""The numbers by which a measurement is judged. A figure that cannot be found is NaN."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, ndimage
+
+from ..imageops.grids import resample, subsampled
+from ..measurement import Measurement
+from ..model.segmentation import Structure, Tissue
+from ..segmentation import template
+from ..volume import Array, Volume
+
+#: mm between the voxels whose difference gives the noise: interpolation makes closer ones share theirs.
+NOISE_LAG = 2.0
+#: mm by which a brain's outline may differ from the template's after the affine fit.
+_SHAPE_TOLERANCE = 5.0
+#: The standard deviation of a normal distribution over its median absolute deviation.
+SD_PER_MAD = 1.4826
+
+
+def anatomical(measurement: Measurement) -> Volume:
+    """The T1-weighted image whose contrast was measured, zero where there is no signal: U + 0.5, or the T1w."""
+    uni = measurement.scan.uni
+    return uni.with_data(uni.data + np.float32(0.5)) if uni else measurement.signals["t1w"]
+
+
+def _median(values: Array) -> float:
+    return float(np.median(values)) if values.size else math.nan
+
+
+def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
+    """The noise in white matter as a share of the step from grey to white, and that step as a share of white."""
+    box = measurement.anatomy.structures.bounding_box()
+    whole = anatomical(measurement)
+    image = whole.data[box]
+    lags = [max(round(NOISE_LAG / step), 1) for step in whole.spacing]
+    # Voxels are chosen by their surroundings and depth. Their own class would pick those that noise has spared.
+    whiteness = ndimage.uniform_filter(measurement.wm.data[box].T, [2 * lag + 3 for lag in lags[::-1]]).T
+    cerebrum = np.isin(measurement.anatomy.structures.data[box], (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM))
+    deep = cerebrum & (whiteness >= _median(whiteness[cerebrum & (whiteness > 0.7)]))
+    middle = np.abs(measurement.depth.data[box] - 0.5) < 0.2
+    white, gray = _median(image[deep]), _median(image[middle])
+    steps = [(np.roll(image, lag, axis)[deep] - image[deep]) for axis, lag in enumerate(lags)]
+    noise = SD_PER_MAD * _median(np.abs(np.concatenate(steps))) / math.sqrt(2)
+    if not white > max(gray, 0):
+        return math.nan, 0.0
+    return noise / (white - gray), 1 - gray / white
+
+
+def cut_area(measurement: Measurement) -> float:
+    """The area, cm2, over which the cerebrum runs into the edge of the image, or its white matter into blank voxels.
+
+    Grey matter may well touch blank voxels, in an image whose skull was stripped.
+    """
+    structures = measurement.anatomy.structures
+    box = structures.bounding_box(margin=2 * max(structures.spacing))
+    cerebrum = (structures.data[box] > 0) & (structures.data[box] < Structure.CEREBELLUM)
+    labels = measurement.labels.data[box]
+    tissue, white = cerebrum & (labels != Tissue.CSF), cerebrum & (labels == Tissue.WM)
+    scan = measurement.scan
+    blank = (scan.inv2 or scan.grid).data[box] == 0
+    if scan.uni and not scan.inv2:
+        blank |= scan.uni.data[box] <= -0.5
+    area = 0.0
+    for axis, step in enumerate(structures.spacing):
+        solid, inner, empty = (np.moveaxis(voxels, axis, 0) for voxels in (tissue, white, blank))
+        faces = solid[0].sum() + solid[-1].sum()
+        # Two blank voxels in a row: a single one is noise.
+        void = empty[1:] & empty[:-1]
+        faces += (inner[:-2] & void[1:]).sum() + (inner[2:] & void[:-1]).sum()
+        area += faces * structures.voxel_volume / step
+    return float(area / 100)
+
+
+def missing_share(measurement: Measurement) -> float:
+    """The share of the aligned template's cerebrum, less its outer `_SHAPE_TOLERANCE`, that the brain mask lacks."""
+    parts = subsampled(template.load("parts"), 2.0)
+    inner = resample(template.load("depth"), parts).data > _SHAPE_TOLERANCE
+    expected = inner & np.isin(parts.data, (template.Part.CORTEX, template.Part.WHITE))
+    anatomy = measurement.anatomy
+    found = resample(anatomy.structures, parts, np.linalg.inv(anatomy.to_template), nearest=True)
+    return float((found.data[expected] == 0).mean())
+
+
+def tilt(measurement: Measurement) -> float:
+    """The angle, degrees, by which the head is turned from the template's pose."""
+    rotation, _ = linalg.polar(measurement.anatomy.to_template[:3, :3])
+    return math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+
+
+def tissue_volumes(measurement: Measurement) -> dict[str, float]:
+    """Millilitres of "GM", "WM" and "CSF" in the brain mask."""
+    fractions = {"GM": measurement.gm, "WM": measurement.wm, "CSF": measurement.csf}
+    return {name: float(f.data.sum(dtype=np.float64)) * f.voxel_volume / 1000 for name, f in fractions.items()}
+
+
+def hemispheres(measurement: Measurement) -> pd.DataFrame:
+    """The two rows of the regional table that hold whole hemispheres, indexed "L" and "R"."""
+    table = measurement.statistics
+    return table[table["name"] == "cortex"].drop_duplicates("hemisphere").set_index("hemisphere").reindex(["L", "R"])
+
+
+def asymmetry(measurement: Measurement, column: str) -> float:
+    """The difference between the hemispheres in one column of the regional table, as a share of their mean."""
+    left, right = hemispheres(measurement)[column].astype(float)
+    return float(2 * abs(left - right) / (left + right)) if left + right > 0 else math.nan
+
+
+def regional_signal(measurement: Measurement) -> dict[str, float]:
+    """Each region's mean INV2 or T1w, as received, over the median region's. Empty for UNI alone, which shows none."""
+    image = measurement.scan.inv2 or measurement.scan.t1w
+    if image is None:
+        return {}
+    inside = measurement.regions.data.T > 0
+    labels, which = np.unique(measurement.regions.data.T[inside], return_inverse=True)
+    means = np.bincount(which, image.data.T[inside]) / np.bincount(which)
+    typical = _median(means)
+    if not typical > 0:
+        return {}
+    names = measurement.anatomy.region_names
+    return {
+        " ".join(names.get(int(label), (str(label), ""))).strip(): float(mean / typical)
+        for label, mean in zip(labels, means, strict=True)
+    }
+
+
+def white_t1(measurement: Measurement) -> float:
+    """The median T1 of white matter, seconds."""
+    return _median(measurement.t1.data.T[measurement.wm.data.T > 0.9]) if measurement.t1 else math.nan

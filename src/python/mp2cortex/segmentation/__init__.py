@@ -1,0 +1,1 @@
+"""Template registration, brain extraction, structures and tissue classes."""

@@ -1,0 +1,141 @@
+"""Matching one image to another: rigid, affine and non-linear."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from .. import _core
+from ..imageops.grids import coarsened, resample, smooth, subsampled, world_points
+from ..volume import Array, Volume
+
+#: The fit stops once a step moves the edge of a brain, `RADIUS` mm from its centre, by less than `SETTLED` mm.
+RADIUS, SETTLED = 80.0, 0.01
+
+
+@dataclass(frozen=True)
+class Fit:
+    #: 4 x 4, from the world of the samples to that of the image.
+    matrix: Array
+    #: Between the samples and the image, allowing for a gain that slopes.
+    correlation: float
+    #: The share of the samples that fall within the image.
+    overlap: float
+
+
+class Samples:
+    """The values of an image at the voxels of a mask on its grid, to be found again in another image."""
+
+    def __init__(self, image: Volume, mask: Array) -> None:
+        points = world_points(image.with_data(mask))
+        self.centre = points.mean(axis=0)
+        self._table = np.asfortranarray(np.c_[points - self.centre, image.data[mask]].T, np.float32)
+        self._variance = float(self._table[3].var(dtype=np.float64))
+
+    def fit(self, image: Volume, start: Array, *, rigid: bool, iterations: int) -> Fit:
+        """Refine `start` by Gauss-Newton on the squared difference, with the image's gain and offset left free."""
+        to_index = np.linalg.inv(image.affine)
+        matrix = start @ translation(self.centre)
+        intensity = np.zeros(5)
+        for iteration in range(iterations + 1):
+            sums, count = _core.affine_normal_equations(self._table, image.data, (to_index @ matrix)[:3], intensity)
+            products = np.reshape(sums, (18, 18))
+            products += np.triu(products, 1).T
+            # Each motion changes the matrix by itself times a generator. The first step fits the intensities alone.
+            motions = _generators(rigid) if iteration else np.empty((0, 4, 4))
+            basis = np.zeros((17, len(motions) + 5))
+            basis[:12, : len(motions)] = (to_index @ matrix @ motions)[:, :3].reshape(-1, 12).T
+            basis[12:, len(motions) :] = np.eye(5)
+            step = _solve(basis.T @ products[:17, :17] @ basis, basis.T @ products[:17, 17])
+            intensity += step[-5:]
+            change = np.tensordot(step[:-5], motions, 1)
+            matrix = matrix @ _exponential(change, rigid)
+            if iteration and np.abs(change[:3] * [RADIUS, RADIUS, RADIUS, 1]).max() < SETTLED:
+                break
+        explained = 1 - products[17, 17] / (count * self._variance) if count and self._variance else 0.0
+        correlation = float(np.sqrt(max(explained, 0))) if intensity[0] > 0 else 0.0
+        return Fit(matrix @ translation(-self.centre), correlation, count / self._table.shape[1])
+
+
+def translation(shift: Array) -> Array:
+    matrix = np.eye(4)
+    matrix[:3, 3] = shift
+    return matrix
+
+
+def _generators(rigid: bool) -> Array:
+    free = np.eye(16).reshape(16, 4, 4)[:12]
+    if not rigid:
+        return free
+    return np.array([free[3], free[7], free[11], free[9] - free[6], free[2] - free[8], free[4] - free[1]])
+
+
+def _exponential(change: Array, rigid: bool) -> Array:
+    matrix: Array = np.eye(4) + change
+    if rigid:
+        matrix[:3, :3] = Rotation.from_rotvec([change[2, 1], change[0, 2], change[1, 0]]).as_matrix()
+    return matrix
+
+
+def _solve(matrix: Array, vector: Array) -> Array:
+    """With slight damping, which leaves alone what the samples do not determine."""
+    step: Array = np.linalg.solve(matrix + np.diag(1e-6 * np.diag(matrix) + 1e-12), vector)
+    return step
+
+
+def align_rigid(fixed: Volume, moving: Volume, mask: Volume, start: Array | None = None) -> Array:
+    """The rigid transform from the world of `fixed` to that of `moving`, two images of one head with like contrast.
+
+    `mask`, on the grid of `fixed`, marks the brain. `start` must be within about 15 mm and 15 degrees of the answer.
+    """
+    matrix = np.eye(4) if start is None else start
+    box = mask.bounding_box(margin=15.0)
+    fixed, mask = fixed.cropped(box), mask.cropped(box)
+    for spacing in (8.0, 4.0):
+        samples = Samples(coarse := coarsened(fixed, spacing), resample(mask, coarse, nearest=True).data > 0)
+        matrix = samples.fit(coarsened(moving, spacing), matrix, rigid=True, iterations=30).matrix
+    samples = Samples(subsampled(smooth(fixed, 1.0), 2.0), subsampled(mask, 2.0).data > 0)
+    return samples.fit(smooth(moving, 1.0), matrix, rigid=True, iterations=15).matrix
+
+
+@dataclass(frozen=True)
+class Warp:
+    """From a scan's world to a template's: an affine, then a displacement."""
+
+    affine: Array
+    #: In voxels of `grid`, a volume in the template's world.
+    displacement: list[Array]
+    grid: Volume
+
+    def pull(self, volume: Volume, onto: Volume, *, nearest: bool = False) -> Array:
+        """A volume of the template's world, on the grid of `onto`. Its border continues outwards."""
+        first = np.linalg.inv(self.grid.affine) @ self.affine @ onto.affine
+        second = np.linalg.inv(volume.affine) @ self.grid.affine
+        return _core.resample(volume.data, onto.shape, first[:3], self.displacement, second[:3], nearest, True)
+
+
+@dataclass(frozen=True)
+class Level:
+    """One resolution of the non-linear fit. Lengths are in mm."""
+
+    spacing: float
+    iterations: int
+    #: The smoothing of each update, and of the whole displacement.
+    fluid: float
+    elastic: float
+
+
+def warp(image: Volume, template: Volume, affine: Array, levels: Sequence[Level]) -> Warp:
+    """Refine `affine`, from the image's world to the template's. Both images run from 0 to 1 with the same contrast."""
+    finest = min(template.spacing)
+    fixed = resample(smooth(image, finest / 2.5), template, np.linalg.inv(affine))
+    field = [template.with_data(np.zeros(template.shape, np.float32, order="F"))] * 3
+    for level in levels:
+        target, moving = (coarsened(volume, level.spacing) for volume in (fixed, template))
+        start = [resample(part, target, extend=True).data * (part.spacing[0] / target.spacing[0]) for part in field]
+        found = _core.demons(
+            target.data, moving.data, start, target.spacing, level.iterations, level.fluid, level.elastic
+        )
+        field = [target.with_data(part) for part in found]
+    return Warp(affine, [part.data for part in field], field[0])

@@ -1,0 +1,186 @@
+"""From a scan to its Segmentation: alignment, mask, classes, structures and regions, in that order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..execution import note, stage
+from ..imageops.grids import resample, smooth, world_points
+from ..imageops.morphology import dilate, erode, filled
+from ..model.segmentation import Segmentation, Structure, Tissue
+from ..preprocessing.image import Preprocessed
+from ..scan import Scan
+from ..volume import Array, Volume
+from . import regions as atlas
+from . import template
+from .alignment import align_affine, align_nonlinear, refine_affine
+from .brain_extraction import FOREIGN, enclose, grow_tissue, plausible, with_sulci
+from .classes import classify, fit_scale, hold
+from .registration import Warp
+from .structures import ATLAS_TOLERANCE, find_structures, find_ventricles, is_cerebrum, is_deep
+from .template import Part
+
+#: How far brain may lie outside the template's, mm: after the affine fit, and after the non-linear one.
+AFFINE_MARGIN, WARP_MARGIN = 10.0, 5.0
+#: A mask thinner than this along an axis, in mm, is a slab. No whole brain is under 90 mm.
+THINNEST_BRAIN = 70.0
+#: A prior is this plus the template's probability, so that the scan can always overrule it.
+PRIOR_FLOOR = 0.5
+
+
+@dataclass(frozen=True)
+class Location:
+    """Roughly where the brain is."""
+
+    #: Boolean, on the scan's grid.
+    brain: Volume
+    #: From the scan's world to the template's. None for a slab, to which no template can be fitted.
+    to_template: Array | None
+
+
+def locate(scan: Scan, head: Volume) -> Location:
+    """Find the brain in `head`, the scan's T1-weighted picture."""
+    own = _own_mask(scan)
+    extent = np.multiply((own.cropped(own.bounding_box()) if own else head).shape, head.spacing)
+    if extent.min() < THINNEST_BRAIN:
+        if own is None:
+            raise InputError(f"{head.name} is only {extent.min():.0f} mm thick: this needs a whole brain, or --mask")
+        return Location(own, None)
+    with stage("align the template"):
+        fit = align_affine(head.with_data(head.data * own.data) if own else head)
+    to_template = np.linalg.inv(fit.matrix)
+    note("affine_correlation", round(fit.correlation, 4), "estimated")
+    depth = resample(template.load("depth"), head, to_template, extend=True)
+    return Location(own or head.with_data(depth.data > 0), to_template)
+
+
+def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentation:
+    """The anatomy of a scan, on its grid, which may be cropped to the brain."""
+    brain, own = location.brain.data, scan.mask is not None or scan.labels is not None
+    with stage("mask the brain"):
+        scale = _tissue_scale(contrast, brain)
+        if scan.labels is not None:
+            if scan.mask is None:
+                # What was added around the labels is kept only where it holds some CSF.
+                brain = brain & ((scan.labels.data > 0) | (scale.data <= FOREIGN))
+                scale = _tissue_scale(contrast, brain)
+            scale = scale.with_data(hold(scale.data, scan.labels.data.astype(np.uint8)))
+        allowed = plausible(scan, contrast, scale, brain) if scan.labels is None else scale.data > 1.5
+        if own:
+            allowed &= brain
+        if location.to_template is None:
+            return _slab(scan, _only(allowed, scale), brain)
+        tissue = allowed if own else _first_tissue(scale, allowed, location.to_template)
+        to_template = refine_affine(_unit(scale, tissue), location.to_template)
+        if not own:
+            tissue = _first_tissue(scale, allowed, to_template)
+    with stage("warp the template"):
+        warp = align_nonlinear(_unit(scale, tissue), to_template)
+        parts = warp.pull(template.load("parts"), scale, nearest=True).astype(np.uint8)
+    with stage("classify"):
+        if scan.labels is None:
+            depth = warp.pull(template.load("depth"), scale)
+            inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing)
+            allowed &= own or depth > -WARP_MARGIN
+            tissue = grow_tissue(scale, allowed, depth > 0, inner, depth > -ATLAS_TOLERANCE)
+        mask = brain if own else enclose(tissue, scale)
+        scale = _only(tissue, scale)
+        structures = find_structures(scale, mask, parts, warp.pull(_rightward(), scale))
+        mask = structures > 0
+        gm, wm = (warp.pull(template.load(name), scale) for name in ("gm", "wm"))
+        classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])[0]
+        if scan.labels is None:
+            classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
+        regions, names = _regions(scan, scale, structures, warp)
+    return Segmentation(
+        classes=scale.with_data(classes),
+        structures=scale.with_data(structures),
+        regions=scale.with_data(regions),
+        region_names=names,
+        to_template=to_template,
+    )
+
+
+def _own_mask(scan: Scan) -> Volume | None:
+    """The user's mask, or the voxels of their labels."""
+    if scan.mask is not None:
+        mask = scan.mask.data > 0
+    elif scan.labels is not None:
+        # Many labels stop at the tissue's edge, without the voxels that hold it, or the CSF to measure it against.
+        tissue = np.isin(scan.labels.data, (Tissue.GM, Tissue.WM))
+        mask = (scan.labels.data > 0) | filled(with_sulci(tissue, scan.grid.spacing))
+    else:
+        return None
+    if not mask.any():
+        raise InputError("the mask is empty")
+    return scan.grid.with_data(mask)
+
+
+def _tissue_scale(contrast: Preprocessed, brain: Array) -> Volume:
+    values = contrast.values
+    return values.with_data(fit_scale(values, erode(brain, 2.0, values.spacing), rounds=2))
+
+
+def _first_tissue(scale: Volume, allowed: Array, to_template: Array) -> Array:
+    depth = resample(template.load("depth"), scale, to_template, extend=True).data
+    near = depth > -ATLAS_TOLERANCE
+    return grow_tissue(scale, allowed & (depth > -AFFINE_MARGIN), near, depth > 0.8 * AFFINE_MARGIN, near)
+
+
+def _only(tissue: Array, scale: Volume) -> Volume:
+    """With whatever only looks like GM or WM set to CSF."""
+    return scale.with_data(np.where(tissue | (scale.data < 1.5), scale.data, np.float32(1)))
+
+
+def _unit(scale: Volume, tissue: Array) -> Volume:
+    return scale.with_data(np.clip((scale.data - 1) / 2, 0, 1) * (tissue | (dilate(tissue, 1.0) & (scale.data < 1.5))))
+
+
+def _rightward() -> Volume:
+    """The template's x coordinate. It is symmetric about zero."""
+    grid = template.load("t1")
+    x = grid.affine[0, 3] + grid.affine[0, 0] * np.arange(grid.shape[0], dtype=np.float32)
+    return grid.with_data(np.broadcast_to(x[:, None, None], grid.shape))
+
+
+def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:
+    """Deep grey matter. Its T1 lies between that of cortex and of WM, so it would otherwise be taken for a mixture."""
+    level = smooth(scale, 0.7).data
+    near = dilate(parts == Part.NUCLEI, 1.0, scale.spacing)
+    nuclei: Array = near & is_deep(structures) & (level > 1.8) & (level < 2.75)
+    return nuclei
+
+
+def _regions(scan: Scan, scale: Volume, structures: Array, warp: Warp) -> tuple[Array, atlas.Names]:
+    regions = atlas.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
+    if scan.atlas is None:
+        return atlas.with_sides(regions, structures), template.region_names()
+    labels = scan.atlas.labels
+    own = (
+        warp.pull(labels, scale, nearest=True)
+        if scan.atlas.space == "mni"
+        else resample(labels, scale, nearest=True).data
+    )
+    return atlas.from_atlas(Volume(own, scale.affine, labels.name), scan.atlas.names, regions > 0, structures)
+
+
+def _slab(scan: Scan, scale: Volume, mask: Array) -> Segmentation:
+    structures = np.zeros(scale.shape, np.uint8, order="F")
+    left = world_points(scale.with_data(mask))[:, 0] < 0
+    structures[mask] = np.where(left, Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
+    structures[find_ventricles(scale, mask)] += Structure.LEFT_DEEP - Structure.LEFT_CEREBRUM
+    if scan.atlas is None:
+        regions, names = atlas.unnamed(is_cerebrum(structures), structures)
+    elif scan.atlas.space == "scan":
+        labels = resample(scan.atlas.labels, scale, nearest=True)
+        regions, names = atlas.from_atlas(labels, scan.atlas.names, is_cerebrum(structures), structures)
+    else:
+        raise InputError("an atlas in MNI space needs a whole brain, and the mask is a slab")
+    return Segmentation(
+        classes=scale.with_data(classify(scale, mask)[0]),
+        structures=scale.with_data(structures),
+        regions=scale.with_data(regions),
+        region_names=names,
+        to_template=np.eye(4),
+    )

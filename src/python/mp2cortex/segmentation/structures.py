@@ -1,0 +1,105 @@
+"""Parting the brain into hemispheres, deep structures, cerebellum and brainstem.
+
+The warped atlas is right only to a few mm, so it just gives seeds, well inside each part. They compete for the voxels
+between them, along paths that make their boundary settle where the scan shows one.
+"""
+
+import numpy as np
+
+from .. import _core
+from ..imageops.morphology import closed, components, dilate, erode, large_components, nearest_label, opened
+from ..model.segmentation import Structure
+from ..volume import Array, Volume
+from .template import Part
+
+#: How far the warped atlas may be out, mm.
+ATLAS_TOLERANCE = 2.5
+#: Crossing 1 mm of white matter costs a front that spreads through grey matter and CSF this many mm.
+WHITE_BARRIER = 8.0
+#: White matter makes over this share of a ventricle's wall. The rest is caudate, thalamus and choroid plexus.
+WHITE_WALL = 0.35
+
+_LEFT, _RIGHT = Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM
+
+
+def find_structures(scale: Volume, mask: Array, parts: Array, rightward: Array) -> Array:
+    """The Structure of each voxel in `mask`, from the atlas's Part and its distance right of the midline in mm."""
+    structures = _compartments(scale, mask, parts, rightward)
+    cerebrum = (structures == _LEFT) | (structures == _RIGHT)
+    deep, limbic = _interior(scale, cerebrum, parts)
+    structures[deep] += Structure.LEFT_DEEP - _LEFT
+    structures[limbic] += Structure.LEFT_LIMBIC - _LEFT
+    return structures
+
+
+def _compartments(scale: Volume, mask: Array, parts: Array, rightward: Array) -> Array:
+    spacing, tissue = scale.spacing, mask & (scale.data > 1.5)
+    below = closed(parts >= Part.CEREBELLUM, ATLAS_TOLERANCE, spacing)
+    above = (parts > 0) & ~below
+    white = large_components(mask & (scale.data > 2.5) & ~dilate(below, ATLAS_TOLERANCE, spacing), 0.05)
+    cerebrum = (white & dilate(above, ATLAS_TOLERANCE, spacing)) | (tissue & erode(above, ATLAS_TOLERANCE, spacing))
+
+    seeds = np.zeros(scale.shape, np.uint8, order="F")
+    seeds[cerebrum & (rightward < -ATLAS_TOLERANCE)] = _LEFT
+    seeds[cerebrum & (rightward > ATLAS_TOLERANCE)] = _RIGHT
+    seeds[tissue & erode(below, ATLAS_TOLERANCE, spacing) & (parts == Part.CEREBELLUM)] = Structure.CEREBELLUM
+    seeds[tissue & erode(parts == Part.BRAINSTEM, 1.0, spacing) & (scale.data > 2.3)] = Structure.BRAINSTEM
+    # The darker a voxel the dearer it is, so fronts meet in the CSF or the membrane between two parts.
+    cost = np.where(mask, np.exp(np.clip(4 * (2 - scale.data), -0.5, 2.5)), np.float32(np.inf))
+    return _spread(seeds, scale, cost)
+
+
+def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Array]:
+    """Ventricles with deep nuclei, and hippocampus with amygdala."""
+    spacing, dark = scale.spacing, scale.data < 2.5
+    deep = (parts == Part.NUCLEI) | (parts == Part.VENTRICLES) | (parts == Part.DIENCEPHALON)
+    limbic = parts == Part.LIMBIC
+    seeds = (dark & (parts <= Part.CORTEX) & ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)).astype(np.uint8)
+    seeds[erode(deep, 1.0, spacing)] = 2
+    seeds[erode(limbic, 1.0, spacing)] = 3
+    cost = np.where(cerebrum, np.where(dark, np.float32(1), np.float32(WHITE_BARRIER)), np.float32(np.inf))
+    winner = _spread(seeds * cerebrum, scale, cost)
+    # Each takes its grey matter and CSF with their mixed border, and leaves the white matter beyond to the cerebrum.
+    return (
+        (winner == 2) & (deep | dilate(dark & (winner == 2), 1.5)),
+        (winner == 3) & dilate(dark & (winner == 3), 1.0),
+    )
+
+
+def find_ventricles(scale: Volume, mask: Array) -> Array:
+    """Without an atlas: the bodies of CSF whose walls are largely white matter, with the voxels that hold those walls.
+
+    Sulci and cisterns are lined with cortex.
+    """
+    step = min(scale.spacing)
+    bodies = components(opened(mask & (scale.data < 1.5), step, scale.spacing))
+    distance, nearest = nearest_label(bodies, scale.spacing)
+    wall = mask & (distance > 1.5 * step) & (distance <= 2.5 * step)
+    white, total = (
+        np.bincount(nearest[part], minlength=bodies.max() + 1) for part in (wall & (scale.data > 2.5), wall)
+    )
+    ventricles: Array = mask & (distance <= 2 * step) & (white > WHITE_WALL * total)[nearest] & (nearest > 0)
+    return ventricles
+
+
+def _spread(seeds: Array, scale: Volume, cost: Array) -> Array:
+    return _core.propagate(seeds, scale.spacing, cost, float(np.finfo(np.float32).max))[0]
+
+
+def sides(structures: Array) -> Array:
+    """1 in the left hemisphere of the cerebrum, 2 in the right, and 0 elsewhere."""
+    table = np.array([0, *(2 - value % 2 if value < Structure.CEREBELLUM else 0 for value in Structure)], np.uint8)
+    return table.take(structures.T).T
+
+
+def is_cerebrum(structures: Array) -> Array:
+    """Cortex, the white matter under it and the CSF over it."""
+    return (structures > 0) & (structures <= _RIGHT)
+
+
+def is_deep(structures: Array) -> Array:
+    return (structures >= Structure.LEFT_DEEP) & (structures <= Structure.RIGHT_DEEP)
+
+
+def is_limbic(structures: Array) -> Array:
+    return (structures >= Structure.LEFT_LIMBIC) & (structures <= Structure.RIGHT_LIMBIC)

@@ -1,1 +1,0 @@
-"""How much of each tissue a voxel holds."""

@@ -1,0 +1,150 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <random>
+#include <vector>
+
+#include "imageops/Distance.h"
+#include "imageops/Sampling.h"
+#include "imageops/Smoothing.h"
+#include "segmentation/Mixture.h"
+
+namespace mp2cortex::imageops {
+namespace {
+
+/** Voxels with their own storage. */
+template <typename T>
+struct Image {
+  explicit Image(const Grid& shape, T value = T()) : grid(shape), voxels(shape.Count(), value) {}
+  View<T> Write() { return {voxels.data(), grid}; }
+  [[nodiscard]] View<const T> Read() const { return {voxels.data(), grid}; }
+
+  Grid grid;
+  std::vector<T> voxels;
+};
+
+double Distance(const Grid& grid, std::ptrdiff_t i, std::ptrdiff_t j) {
+  const auto along = [&](int axis) {
+    return static_cast<double>(grid.Index(i)[axis] - grid.Index(j)[axis]) * grid.spacing[axis];
+  };
+  return std::hypot(along(0), along(1), along(2));
+}
+
+class Kernels3D : public testing::TestWithParam<Grid> {};
+
+// A block that is no multiple of any chunk, a single slice and a single column.
+INSTANTIATE_TEST_SUITE_P(Grids, Kernels3D,
+                         testing::Values(Grid{{11, 14, 13}, {0.7, 1.0, 1.3}}, Grid{{9, 16, 1}, {1.0, 1.0, 1.0}},
+                                         Grid{{1, 1, 30}, {1.0, 1.0, 0.5}}));
+
+TEST_P(Kernels3D, DistanceAndDilationMatchASearchOfAllPairs) {
+  const Grid grid = GetParam();
+  constexpr double kRadius = 2.45;
+  Image<std::uint8_t> mask(grid);
+  Image<std::int32_t> labels(grid);
+  for (std::ptrdiff_t i = 3; i < grid.Count(); i += 97) {
+    mask.voxels[i] = 1;
+    labels.voxels[i] = static_cast<std::int32_t>(i);
+  }
+  Image<float> distance(grid);
+  Image<std::int32_t> nearest(grid);
+  Image<std::uint8_t> dilated(grid);
+  NearestLabel(labels.Read(), distance.Write(), nearest.Write());
+  Dilate(mask.Read(), kRadius, dilated.Write());
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    double least = std::numeric_limits<double>::infinity();
+    for (std::ptrdiff_t j = 3; j < grid.Count(); j += 97) {
+      least = std::min(least, Distance(grid, i, j));
+    }
+    ASSERT_NEAR(distance.voxels[i], least, 1e-4);
+    ASSERT_NEAR(Distance(grid, i, nearest.voxels[i]), least, 1e-4);
+    ASSERT_EQ(dilated.voxels[i] != 0, least <= kRadius);
+  }
+}
+
+TEST_P(Kernels3D, AFrontPaysForEachMillimetreAndStopsAtItsLimit) {
+  const Grid grid = GetParam();
+  const int axis = grid.size[2] > 1 ? 2 : 1;
+  Image<std::uint8_t> seeds(grid);
+  std::fill_n(seeds.voxels.begin(), grid.Strides()[axis], 4);
+  const Image<float> cost(grid, 2.0F);
+  Terrain terrain;
+  terrain.cost = cost.Read();
+  Image<std::uint8_t> labels(grid);
+  Image<float> spent(grid);
+  Propagate(seeds.Read(), terrain, 10.5F, labels.Write(), spent.Write());
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    const double price = 2 * static_cast<double>(grid.Index(i)[axis]) * grid.spacing[axis];
+    ASSERT_EQ(labels.voxels[i], price <= 10.5 ? 4 : 0);
+  }
+}
+
+TEST_P(Kernels3D, LinearResamplingIsExactOnARamp) {
+  const Grid grid = GetParam();
+  const auto ramp = [&](double x, double y, double z) {
+    const auto within = [&](double at, int axis) {
+      return std::clamp(at, 0.0, static_cast<double>(grid.size[axis] - 1));
+    };
+    return within(x, 0) + 3 * within(y, 1) - 2 * within(z, 2);
+  };
+  const auto through = [&](const Affine& matrix, const Grid& from, std::ptrdiff_t i) {
+    const auto [x, y, z] = from.Index(i);
+    const Point at = Apply(matrix, static_cast<double>(x), static_cast<double>(y), static_cast<double>(z));
+    return ramp(at[0], at[1], at[2]);
+  };
+  Image<float> input(grid);
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    input.voxels[i] = static_cast<float>(through({{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}}}, grid, i));
+  }
+  for (const double shear : {0.0, 0.2}) {
+    Mapping mapping;
+    mapping.first = {{{0.6, shear, 0, -1}, {0, 0.7, 0.1, 0.3}, {shear, 0, -1.1, 12}}};
+    Image<float> output(Grid{{23, 21, 15}});
+    Resample(input.Read(), mapping, Interpolation::Linear, true, output.Write());
+    for (std::ptrdiff_t i = 0; i < output.grid.Count(); ++i) {
+      ASSERT_NEAR(output.voxels[i], through(mapping.first, output.grid, i), 1e-3);
+    }
+  }
+}
+
+TEST_P(Kernels3D, ANoisyStepIsDenoisedAndClassifiedWithoutBlur) {
+  const Grid grid = GetParam();
+  constexpr float kNoise = 0.1F;
+  const int axis = grid.size[2] > 1 ? 2 : 1;
+  const auto truth = [&](std::ptrdiff_t i) { return grid.Index(i)[axis] < grid.size[axis] / 2 ? 2.0F : 3.0F; };
+  std::seed_seq seed{1};
+  std::mt19937 random(seed);
+  std::normal_distribution<float> normal(0.0F, kNoise);
+  Image<float> noisy(grid);
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    noisy.voxels[i] = truth(i) + normal(random);
+  }
+  const auto error = [&](const Image<float>& image) {
+    double sum = 0;
+    for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+      sum += std::pow(image.voxels[i] - truth(i), 2);
+    }
+    return sum;
+  };
+  Image<float> clean(grid);
+  NonLocalMeans(noisy.Read(), Image<float>(grid, kNoise).Read(), clean.Write());
+  EXPECT_LT(error(clean), 0.7 * error(noisy));
+
+  const Image<std::uint8_t> mask(grid, 1);
+  segmentation::Mixture mixture;
+  mixture.scale = noisy.Read();
+  mixture.mask = mask.Read();
+  mixture.spread = {kNoise, kNoise, kNoise};
+  Image<std::uint8_t> classes(grid);
+  Image<float> expected(grid);
+  segmentation::Classify(mixture, 3, classes.Write(), expected.Write());
+  EXPECT_LT(error(expected), 0.7 * error(noisy));
+  EXPECT_EQ(classes.voxels.front(), 3);
+  EXPECT_EQ(classes.voxels.back(), 5);
+}
+
+}  // namespace
+}  // namespace mp2cortex::imageops

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from mp2cortex.imageops import grids, morphology
+from mp2cortex.volume import Volume
+from scipy import ndimage
+
+SPACING = (0.8, 1.0, 1.4)
+
+
+@pytest.mark.parametrize("radius", [1.1, 2.5, 6.1])
+def test_dilation_and_erosion_match_a_distance_transform(radius):
+    mask = np.asfortranarray(ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(40, 35, 30)), 4) > 0)
+    assert np.array_equal(
+        morphology.dilate(mask, radius, SPACING), ndimage.distance_transform_edt(~mask, SPACING) <= radius
+    )
+    assert np.array_equal(
+        morphology.erode(mask, radius, SPACING), ndimage.distance_transform_edt(mask, SPACING) > radius
+    )
+
+
+def test_specks_go_and_cavities_fill():
+    solid = np.zeros((20, 20, 20), bool, order="F")
+    solid[5:15, 5:15, 5:15] = True
+    damaged = solid.copy(order="F")
+    damaged[9:11, 9:11, 9:11], damaged[1, 1, 1] = False, True
+    assert np.array_equal(morphology.filled(morphology.large_components(damaged)), solid)
+
+
+def test_smoothing_matches_scipy():
+    data = np.asfortranarray(np.random.default_rng(0).random((20, 21, 22), "f4"))
+    expected = ndimage.gaussian_filter(data, 2 / np.array(SPACING), mode="nearest", truncate=3)
+    # The two may cut the kernel one voxel apart, where it has under a hundredth of its height.
+    np.testing.assert_allclose(grids.smooth(Volume(data, np.diag([*SPACING, 1])), 2.0).data, expected, atol=1e-3)

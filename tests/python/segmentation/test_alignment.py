@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from mp2cortex import InputError
+from mp2cortex.imageops import grids
+from mp2cortex.segmentation import template
+from mp2cortex.segmentation.alignment import LEVELS, align_affine
+from mp2cortex.segmentation.registration import align_rigid, warp
+from mp2cortex.volume import Volume
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+
+def pose(degrees, shift, scale=1.0):
+    return from_matvec(Rotation.from_euler("xyz", degrees, degrees=True).as_matrix() * scale, shift)
+
+
+def moved(volume, matrix):
+    return Volume(volume.data, matrix @ volume.affine)
+
+
+def brain_points():
+    depth = template.load("depth")
+    return grids.world_points(depth.with_data(depth.data > 0))[::200]
+
+
+def greatest_error(found, true):
+    return np.linalg.norm(apply_affine(found, brain_points()) - apply_affine(true, brain_points()), axis=1).max()
+
+
+def test_a_tilted_small_brain_far_from_the_origin_is_found():
+    true = pose((-22, 8, 10), (90, -140, 60), 0.85)
+    # One voxel of the template.
+    assert greatest_error(align_affine(moved(template.load("t1"), true).canonical()).matrix, true) < 2
+
+
+def test_a_rigid_motion_is_recovered():
+    t1, true = template.load("t1"), pose((6, -4, 5), (4, -6, 3))
+    found = align_rigid(t1, grids.resample(moved(t1, true), t1), t1.with_data(template.load("depth").data > 0))
+    # A tenth of a voxel.
+    assert greatest_error(found, true) < 0.2
+
+
+def test_a_smooth_deformation_is_recovered():
+    t1 = template.load("t1")
+    index = np.indices(t1.shape, "f4")
+    shift = 2.5 * np.sin(index[1] / 12)
+    index[0] += shift
+    bent = t1.with_data(np.asfortranarray(ndimage.map_coordinates(t1.data, index, order=1)))
+    x = t1.with_data(np.asfortranarray(np.indices(t1.shape, "f4")[0]))
+    error = (warp(bent, t1, np.eye(4), LEVELS).pull(x, bent) - index[0])[bent.data > 0.3]
+    assert np.abs(error).mean() < 0.25 * np.abs(shift).mean()
+
+
+def test_an_upside_down_brain_is_refused():
+    with pytest.raises(InputError, match="upside down"):
+        align_affine(moved(template.load("t1"), pose((0, 180, 0), (0, 0, 0))).canonical())
+
+
+def test_a_textured_ball_is_refused():
+    t1 = template.load("t1")
+    ball = np.linalg.norm(np.indices(t1.shape).T - np.array(t1.shape) / 2, axis=-1).T < 38
+    texture = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=t1.shape), 2) > 0
+    with pytest.raises(InputError, match="no whole brain"):
+        align_affine(t1.with_data(np.asfortranarray(ball * (1 + texture), "f4")))

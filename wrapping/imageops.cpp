@@ -1,0 +1,180 @@
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "Binding.h"
+#include "imageops/BiasField.h"
+#include "imageops/Distance.h"
+#include "imageops/Sampling.h"
+#include "imageops/Smoothing.h"
+#include "segmentation/Mixture.h"
+#include "segmentation/Registration.h"
+
+namespace mp2cortex::wrapping {
+namespace {
+
+using Floats = Array<float>;
+using Bytes = Array<std::uint8_t>;
+using Triple = std::array<Floats, 3>;
+
+imageops::Field<const float> ReadTriple(const Triple& volumes, const Grid& grid) {
+  return {Read(volumes[0], grid), Read(volumes[1], grid), Read(volumes[2], grid)};
+}
+
+/** Allocates one volume, and fills it by work(view) without the GIL. */
+template <typename T, typename Work>
+Array<T> Fill(const Grid& grid, const Work& work) {
+  auto output = Allocate<T>(grid);
+  const auto view = Write(output, grid);
+  Compute([&] { work(view); });
+  return output;
+}
+
+template <typename T, typename U, typename Work>
+py::tuple FillTwo(const Grid& grid, const Work& work) {
+  auto second = Allocate<U>(grid);
+  const auto view = Write(second, grid);
+  return py::make_tuple(Fill<T>(grid, [&](auto first) { work(first, view); }), second);
+}
+
+Floats Convolved(const Floats& input, const imageops::Kernels& kernels) {
+  const Grid grid = GridOf(input);
+  return Fill<float>(grid, [&](auto output) {
+    std::vector<float> scratch;
+    std::copy_n(input.data(), grid.Count(), output.data);
+    imageops::Convolve(output, kernels, scratch);
+  });
+}
+
+void BindGrids(py::module_& module) {
+  module.def(
+      "resample",
+      [](const Floats& input, const std::array<std::ptrdiff_t, 3>& shape, const imageops::Affine& first,
+         const std::optional<Triple>& displacement, const imageops::Affine& second, bool nearest, bool extend) {
+        imageops::Mapping mapping{first, {}, second};
+        if (displacement) {
+          mapping.displacement = ReadTriple(*displacement, GridOf((*displacement)[0]));
+        }
+        const auto source = Read(input, GridOf(input));
+        const auto interpolation = nearest ? imageops::Interpolation::Nearest : imageops::Interpolation::Linear;
+        return Fill<float>({shape}, [&](auto out) { imageops::Resample(source, mapping, interpolation, extend, out); });
+      },
+      "input"_a, "shape"_a, "first"_a, "displacement"_a, "second"_a, "nearest"_a, "extend"_a);
+  module.def("convolve", &Convolved, "input"_a, "kernels"_a);
+  module.def(
+      "gaussian",
+      [](const Floats& input, const Spacing& spacing, double sigma) {
+        return Convolved(input, imageops::GaussianKernels(GridOf(input, spacing), sigma));
+      },
+      "input"_a, "spacing"_a, "sigma"_a);
+  module.def(
+      "face_maximum",
+      [](const Floats& input) {
+        const auto source = Read(input, GridOf(input));
+        return Fill<float>(source.grid, [&](auto output) { imageops::FaceMaximum(source, output); });
+      },
+      "input"_a);
+  module.def(
+      "non_local_means",
+      [](const Floats& input, const Floats& noise) {
+        const Grid grid = GridOf(input);
+        const auto deviation = Read(noise, grid);
+        return Fill<float>(grid, [&](auto output) {
+          imageops::NonLocalMeans({input.data(), grid}, deviation, output);
+        });
+      },
+      "input"_a, "noise"_a);
+}
+
+void BindDistances(py::module_& module) {
+  module.def(
+      "nearest_label",
+      [](const Array<std::int32_t>& labels, const Spacing& spacing) {
+        const auto source = Read(labels, GridOf(labels, spacing));
+        return FillTwo<float, std::int32_t>(
+            source.grid, [&](auto distance, auto nearest) { imageops::NearestLabel(source, distance, nearest); });
+      },
+      "labels"_a, "spacing"_a);
+  module.def(
+      "dilate",
+      [](const Bytes& mask, const Spacing& spacing, double radius) {
+        const auto source = Read(mask, GridOf(mask, spacing));
+        return Fill<std::uint8_t>(source.grid, [&](auto output) { imageops::Dilate(source, radius, output); });
+      },
+      "mask"_a, "spacing"_a, "radius"_a);
+  module.def(
+      "propagate",
+      [](const Bytes& seeds, const Spacing& spacing, const Floats& cost, float limit,
+         const std::optional<Floats>& height, float climb, float tolerance) {
+        const Grid grid = GridOf(seeds, spacing);
+        const imageops::Terrain terrain{Read(cost, grid), height ? Read(*height, grid) : View<const float>{}, climb,
+                                        tolerance};
+        return FillTwo<std::uint8_t, float>(grid, [&](auto labels, auto spent) {
+          imageops::Propagate({seeds.data(), grid}, terrain, limit, labels, spent);
+        });
+      },
+      "seeds"_a, "spacing"_a, "cost"_a, "limit"_a, "height"_a = py::none(), "climb"_a = 0.0F, "tolerance"_a = 0.0F);
+}
+
+void BindFits(py::module_& module) {
+  module.def(
+      "affine_normal_equations",
+      [](const Floats& samples, const Floats& image, const imageops::Affine& affine,
+         const std::array<double, 5>& intensity) {
+        if (samples.ndim() != 2 || samples.shape(0) != 4) {
+          throw std::invalid_argument("the samples must have four rows");
+        }
+        const auto source = Read(image, GridOf(image));
+        segmentation::NormalEquations sums;
+        Compute([&] {
+          sums = segmentation::AffineNormalEquations(samples.data(), samples.shape(1), source, affine, intensity);
+        });
+        return std::make_pair(sums.products, sums.count);
+      },
+      "samples"_a, "image"_a, "affine"_a, "intensity"_a);
+  module.def(
+      "demons",
+      [](const Floats& fixed, const Floats& moving, const Triple& start, const Spacing& spacing, int iterations,
+         double fluid, double elastic) {
+        const Grid grid = GridOf(fixed, spacing);
+        Triple result;
+        imageops::Field<float> field;
+        for (int axis = 0; axis < 3; ++axis) {
+          result[axis] = Allocate<float>(grid);
+          field[axis] = Write(result[axis], grid);
+          std::copy_n(Read(start[axis], grid).data, grid.Count(), field[axis].data);
+        }
+        const auto source = Read(moving, grid);
+        Compute([&] { segmentation::Demons({fixed.data(), grid}, source, iterations, fluid, elastic, field); });
+        return result;
+      },
+      "fixed"_a, "moving"_a, "start"_a, "spacing"_a, "iterations"_a, "fluid"_a, "elastic"_a);
+  module.def(
+      "log_bias_field",
+      [](const Floats& image, const Bytes& mask, const Spacing& spacing, int levels, int iterations) {
+        const Grid grid = GridOf(image, spacing);
+        const auto inside = Read(mask, grid);
+        return Fill<float>(grid, [&](auto field) {
+          imageops::LogBiasField({image.data(), grid}, inside, levels, iterations, field);
+        });
+      },
+      "image"_a, "mask"_a, "spacing"_a, "levels"_a, "iterations"_a);
+  module.def(
+      "classify",
+      [](const Floats& scale, const Bytes& mask, const std::array<float, 3>& spread,
+         const std::optional<Triple>& priors, int iterations) {
+        const Grid grid = GridOf(scale);
+        const segmentation::Mixture mixture{Read(scale, grid), Read(mask, grid), spread,
+                                            priors ? ReadTriple(*priors, grid) : imageops::Field<const float>{}};
+        return FillTwo<std::uint8_t, float>(
+            grid, [&](auto classes, auto expected) { segmentation::Classify(mixture, iterations, classes, expected); });
+      },
+      "scale"_a, "mask"_a, "spread"_a, "priors"_a, "iterations"_a);
+}
+
+const Area grids{BindGrids};
+const Area distances{BindDistances};
+const Area fits{BindFits};
+
+}  // namespace
+}  // namespace mp2cortex::wrapping
