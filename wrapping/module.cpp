@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <chrono>
 #include <vector>
 
@@ -10,6 +11,10 @@ namespace {
 constexpr std::chrono::milliseconds kSignalInterval{100};  // Prompt to a person, and rarely contends for the GIL.
 
 thread_local unsigned requestedThreads = 0;
+unsigned availableCores = 1;  // Set once, as the module loads.
+
+// ITK's default counts the machine's cores, whatever the affinity and the quota of this process.
+unsigned Threads() { return requestedThreads > 0 ? requestedThreads : std::min(Execution::Threads(), availableCores); }
 
 std::vector<void (*)(py::module_&)>& Areas() {
   static std::vector<void (*)(py::module_&)> areas;
@@ -23,7 +28,7 @@ Area::Area(void (*bind)(py::module_&)) noexcept { Areas().push_back(bind); }
 void Compute(const std::function<void()>& work) {
   auto checked = std::chrono::steady_clock::now();
   const py::gil_scoped_release release;
-  const Execution execution(requestedThreads, [&checked](float) {
+  const Execution execution(Threads(), [&checked](float) {
     const auto now = std::chrono::steady_clock::now();
     if (now - checked > kSignalInterval) {
       checked = now;
@@ -41,6 +46,7 @@ void Compute(const std::function<void()>& work) {
 PYBIND11_MODULE(_core, module) {
   using namespace mp2cortex::wrapping;
   module.doc() = "The C++ numerics of mp2cortex. Private: use the functions of mp2cortex.";
+  availableCores = py::module_::import("mp2cortex.cores").attr("available_cores")().cast<unsigned>();
   py::register_exception_translator([](std::exception_ptr failure) {  // NOLINT(performance-unnecessary-value-param)
     try {
       std::rethrow_exception(std::move(failure));
@@ -50,8 +56,8 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def(
       "set_threads", [](unsigned count) { return std::exchange(requestedThreads, count); }, "count"_a,
-      "Sets the threads for calls from this thread (0: ITK's default), and returns the previous setting.");
-  module.def("threads", [] { return requestedThreads > 0 ? requestedThreads : mp2cortex::Execution::Threads(); });
+      "Sets the threads for calls from this thread (0: the available cores), and returns the previous setting.");
+  module.def("threads", [] { return Threads(); });
   for (const auto bind : Areas()) {
     bind(module);
   }

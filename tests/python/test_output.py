@@ -89,3 +89,25 @@ def test_what_a_killed_process_left_is_removed_but_not_work_in_progress(tmp_path
         output.remove_abandoned(tmp_path)
         assert staging.exists()
         assert not abandoned.exists()
+
+
+def test_the_work_of_another_container_is_kept_although_its_process_id_is_unknown_here(tmp_path):
+    script = "import os, sys; from mp2cortex import output\nos.getpid = lambda: 2**22 + 1\n"
+    script += "with output.new_folder(sys.argv[1], overwrite=False) as new:\n"
+    script += "    (new / 'a').write_text('theirs'); print(flush=True); sys.stdin.read()"
+    with subprocess.Popen(
+        [sys.executable, "-c", script, tmp_path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as run:
+        run.stdout.readline()
+        fill(tmp_path, ["b"], owner="other")
+    assert visible(tmp_path) == ["a", "b"]
+
+
+def test_on_a_disk_without_locks_no_work_is_taken_for_abandoned(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(output, "_lock", lambda file: False)
+        with output.new_file(tmp_path / "a", overwrite=False) as file:
+            file.write_text("whole")
+            patch.undo()
+            output.remove_abandoned(tmp_path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["whole"]

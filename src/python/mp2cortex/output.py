@@ -8,21 +8,22 @@ import json
 import os
 import platform
 import shutil
+import sys
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
-
-import psutil
+from typing import IO, TypeAlias
 
 from .errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-#: Staging folders name their machine and process, so that those of a killed run can be told from those in use.
+#: Staging folders name their machine, because on some cluster file systems a lock is seen only there.
 _STAGING = f".mp2cortex-partial-{zlib.crc32(platform.node().encode()):08x}"
+#: A staging folder is in use while this file in it is locked. A process id cannot tell: each container has its own.
+_LOCK = "lock"
 
 
 def check_file(path: PathLike, *, overwrite: bool) -> None:
@@ -94,12 +95,32 @@ def finished_files(path: PathLike, *, owner: str = "results") -> list[Path]:
     return files if complete and all(file.exists() for file in files) else []
 
 
+def remove(path: PathLike, *, owner: str) -> None:
+    """Remove the files that `new_folder` wrote there for `owner`, and no others."""
+    with new_folder(path, overwrite=True, owner=owner):
+        pass
+    _list_file(Path(path), owner).unlink()
+
+
 def remove_abandoned(folder: Path) -> None:
     """Remove the staging folders that killed processes of this machine have left in `folder`."""
-    for staging in folder.glob(f"{_STAGING}-*-*"):
-        process = staging.name.split("-")[-2]
-        if process.isdigit() and not psutil.pid_exists(int(process)):
+    for staging in folder.glob(f"{_STAGING}-*"):
+        abandoned = False
+        with suppress(OSError), (staging / _LOCK).open("rb+") as file:
+            abandoned = _lock(file)
+        if abandoned:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """Lock a file until it is closed or the process ends. False if another has it, or the disk has no locks."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+    return False
 
 
 def _merge(staging: Path, names: list[str], folder: Path, owner: str) -> None:
@@ -175,9 +196,15 @@ def _writable_folder(folder: Path) -> Path:
 def _staging(folder: Path) -> Iterator[Path]:
     parent = _writable_folder(folder)
     remove_abandoned(parent)
-    staging = parent / f"{_STAGING}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    staging = parent / f"{_STAGING}-{uuid.uuid4().hex}"
+    work, unlocked = staging / "work", staging / f"{_LOCK}.new"
     staging.mkdir()
     try:
-        yield staging
+        work.mkdir()
+        with unlocked.open("wb") as file:
+            # Under its final name it must never be free, or another run could take this folder for abandoned.
+            if _lock(file):
+                unlocked.rename(staging / _LOCK)
+            yield work
     finally:
         shutil.rmtree(staging, ignore_errors=True)

@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from ..cores import available_cores
 from ..errors import DataWarning, InputError, ProcessingError
 from ..execution import listening, threads
 
@@ -40,8 +41,12 @@ class _WrongInput(click.ClickException):
 
 def _limit_libraries(_context: click.Context, _option: click.Parameter, count: int | None) -> int | None:
     """NumPy and SciPy size their own pools as they load, which is after the options are read."""
-    if count is not None and "numpy" not in sys.modules:
-        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count)))
+    if "numpy" not in sys.modules:
+        if count is not None:
+            os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count)))
+        else:
+            # Both libraries fall back on this one, so a user's own settings still hold.
+            os.environ.setdefault("OMP_NUM_THREADS", str(available_cores()))
     return count
 
 
@@ -57,7 +62,7 @@ def common(callback: Callback) -> Callback:
         type=click.IntRange(min=1),
         metavar="N",
         callback=_limit_libraries,
-        help="Threads. Default: all cores.",
+        help="Threads. Default: the cores that this process may use.",
     )
     @click.option("--overwrite", is_flag=True, help="Replace earlier results.")
     @click.option("--quiet", is_flag=True, help="Show no progress. Warnings and errors still show.")
