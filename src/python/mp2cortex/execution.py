@@ -19,6 +19,8 @@ class Record:
     #: name -> {"value": ..., "source": ...}
     parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    #: file -> why it was not used, and what would use it.
+    unused: dict[str, str] = field(default_factory=dict)
 
 
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
@@ -78,6 +80,14 @@ def warn(message: str) -> None:
             return
         record.warnings.append(message)
     warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def pass_over(file: object, reason: str) -> None:
+    """Record a file that was found and not used, and show it with the progress. The reason ends with any remedy."""
+    if record := _record.get():
+        record.unused[str(file)] = reason
+    if listener := _listener.get():
+        listener(f"not used: {file}: {reason}")
 
 
 def note(name: str, value: Any, source: str) -> None:

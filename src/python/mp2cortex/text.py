@@ -19,11 +19,26 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: How the files start that stand for content where there are no links, and the most bytes that they have.
+_POINTERS, _LONGEST_POINTER = (b"/annex/objects/", b"version https://git-lfs"), 1024
+UNFETCHED = "it is a link to a file that is absent (with DataLad, run `datalad get`; with Git LFS, `git lfs pull`)"
 _STRING = r'"(?:[^"\\]|\\.)*"'
+
+
+def is_unfetched(path: Path) -> bool:
+    """Whether a file only stands for content that git-annex or Git LFS has yet to fetch."""
+    try:
+        if path.is_symlink() and not path.exists():
+            return True
+        return path.is_file() and path.stat().st_size < _LONGEST_POINTER and path.read_bytes().startswith(_POINTERS)
+    except OSError:
+        return False
 
 
 def read_text(path: PathLike) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with its lines ending in a line feed."""
+    if is_unfetched(Path(path)):
+        raise InputError(f"cannot read {path}: {UNFETCHED}")
     try:
         raw = Path(path).read_bytes()
     except OSError as error:

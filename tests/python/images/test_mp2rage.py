@@ -132,3 +132,41 @@ def test_of_several_echoes_the_first_is_used():
 def test_two_magnitudes_are_refused():
     with pytest.raises(InputError, match="sign of INV1"):
         combine(Inversion(INV1), Inversion(INV2))
+
+
+@pytest.mark.parametrize(
+    ("name", "keep", "message"),
+    [
+        ("a_T1map.nii", True, "called a T1 map"),
+        ("a_T1map.nii", BRAIN, "called a T1 map"),
+        ("a_UNI-DEN.nii", True, "called denoised"),
+    ],
+)
+@pytest.mark.parametrize("values", [U, scanner(U)], ids=["signed", "scanner"])
+def test_a_true_uni_is_read_whatever_it_is_called(tmp_path, name, keep, message, values):
+    with pytest.warns(DataWarning, match=message):
+        uni, *_ = images.read_mp2rage(save(tmp_path / name, values * keep), None, None)
+    np.testing.assert_allclose(uni.data[BRAIN], U[BRAIN], atol=0.5 / 4095 + SINGLE)
+
+
+@pytest.mark.parametrize("threshold", [20, 30, 50, 70, 100])
+def test_the_real_uni_masked_by_a_threshold_is_plain(outside_data, threshold):
+    uni, inv1, inv2 = (
+        images.read(outside_data / f"real/mp2rage-7T-slice/{n}.nii.gz", n).data for n in ("uni", "inv1", "inv2")
+    )
+    kept, u = inv2 > threshold, uni / 4095 - 0.5
+    for values in (uni, u):
+        for magnitudes in ((None, None), (nifti(inv1, np.eye(4)), nifti(inv2, np.eye(4)))):
+            found = images.read_mp2rage(nifti(values * kept, np.eye(4)), *magnitudes)
+            np.testing.assert_allclose(found[0].data[kept], u[kept], atol=SINGLE)
+
+
+def test_a_signed_uni_times_a_brain_mask_is_no_t1_map(simulated_head):
+    uni, brain = simulated_head.scan.uni, simulated_head.truth.mask.data > 0
+    found, *_ = images.read_mp2rage(nifti(uni.data * brain, uni.affine), None, None)
+    np.testing.assert_allclose(found.data[brain], uni.data[brain], atol=SINGLE)
+
+
+def test_the_uni_of_sa2rage_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Sa2RAGE"):
+        images.read_mp2rage(save(tmp_path / "a.nii", scanner(U), SeriesDescription="SA2RAGE_UNI_Images"), None, None)

@@ -65,3 +65,60 @@ def test_a_map_of_another_place():
         images.read_b1(nifti(field(), nb.affines.from_matvec(np.eye(3), [500, 0, 0])), GRID)
     with pytest.warns(DataWarning, match="covers only"):
         images.read_b1(nifti(field()[:, :8], COARSE), GRID)
+
+
+@pytest.mark.parametrize(("nominal", "message"), [(60, "taken as degrees"), (100, "taken as percent")])
+def test_without_units_the_values_choose_between_the_flip_angle_and_percent(tmp_path, nominal, message):
+    with pytest.warns(DataWarning, match=f"{message}.*--b1-nominal"):
+        found = images.read_b1(save(tmp_path / "afi_angle.nii", 0.9 * nominal * field(), COARSE, FlipAngle=60), GRID)
+    np.testing.assert_allclose(found.data, 0.9 * TRUTH, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("nominal", "keys"), [(60, {}), (90, {"FlipAngle": 90}), (100, {"Units": "degrees"})])
+def test_degrees_that_cannot_be_told_from_percent_are_refused(tmp_path, nominal, keys):
+    file = save(tmp_path / "b1.nii", nominal * field(), COARSE, **keys)
+    with pytest.raises(InputError, match="--b1-nominal"):
+        images.read_b1(file, GRID)
+    np.testing.assert_allclose(images.read_b1(file, GRID, nominal).data, TRUTH, rtol=1e-6)
+
+
+def test_the_map_of_philips_is_in_percent_whatever_its_flip_angle(tmp_path):
+    keys = {"Manufacturer": "Philips", "FlipAngle": 60, "ImageType": ["ORIGINAL", "PRIMARY", "B1 MAP"]}
+    found = images.read_b1(save(tmp_path / "401_e1a.nii", 65 * field(), COARSE, **keys), GRID)
+    np.testing.assert_allclose(found.data, 0.65 * TRUTH, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("sub-1_acq-tr1_TB1AFI", {}),
+        ("sub-1_flip-1_inv-1_TB1SRGE", {}),
+        ("sub-1_acq-anat_TB1RFM", {}),
+        ("20", {"SeriesDescription": "b1map_sa2rage_UNI_Images"}),
+        ("3dream_FID", {}),
+        ("tfl_b1map", {"ImageComments": "anatomical image"}),
+    ],
+)
+def test_what_is_called_a_raw_signal_is_no_map(tmp_path, name, keys):
+    with pytest.raises(InputError, match="raw image of a B1"):
+        images.read_b1(save(tmp_path / f"{name}.nii", 100 * field(), COARSE, **keys), GRID)
+
+
+def test_anatomy_is_no_map_whatever_it_is_called_but_a_noisy_field_is(tmp_path, simulated_head):
+    scan = simulated_head.scan
+
+    def as_percent(signal):
+        level = np.median(signal.data[simulated_head.truth.mask.data > 0])
+        coarse = (signal.data / level * 100)[::2, ::2, ::2], signal.affine @ np.diag([2, 2, 2, 1])
+        return save(tmp_path / "sub-1_TB1map.nii", *coarse)
+
+    with pytest.raises(InputError, match="shows anatomy"):
+        images.read_b1(as_percent(scan.inv1), scan.uni)
+    # INV2 has little contrast, and may get away with a warning, which is an error here.
+    with pytest.raises((InputError, DataWarning), match=r"shows anatomy|more detail than a B1"):
+        images.read_b1(as_percent(scan.inv2), scan.uni)
+    with pytest.raises(InputError, match="2 volumes, like the raw signals"):
+        images.read_b1(save(tmp_path / "b1.nii", np.stack([field()] * 2, axis=3), COARSE), GRID)
+    noise = np.random.default_rng(0).normal(1, 0.05, field().shape)
+    # The mean of the grid's several hundred independent values errs by 0.003.
+    assert images.read_b1(nifti(field() * noise, COARSE), GRID).data.mean() == pytest.approx(TRUTH.mean(), abs=0.01)

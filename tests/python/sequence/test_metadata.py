@@ -194,3 +194,45 @@ def test_inheritance_takes_the_nearest_and_only_what_applies(tmp_path):
         (tmp_path / name).write_text(json.dumps(keys))
     files = {f"inv{n}": save(tmp_path / f"sub-1/ses-a/anat/sub-1_ses-a_inv-{n}_part-mag_mp2rage.nii") for n in (1, 2)}
     assert read_protocol(None, **files) == EXPECTED
+
+
+@pytest.mark.parametrize("fourier", [0.75, "6/8", "75 %"])
+def test_one_number_of_shots_is_split_by_slice_partial_fourier_wherever_each_is_given(tmp_path, fourier):
+    # BIDS' qMRI appendix: 176 * (0.75 - 0.5) before the centre, and 176 / 2 after it.
+    expected, keys = replace(EXPECTED, shots=(44, 88)), {"NumberShots": 176, "SlicePartialFourier": fourier}
+    both, neither = mp2rage(tmp_path, tiny=True, **keys), mp2rage(tmp_path, "sub-02", tiny=True, NumberShots=176)
+    assert read_protocol(None, **both) == expected
+    assert read_protocol(PROTOCOL | keys) == expected
+    assert read_protocol(PROTOCOL | {"NumberShots": 176}, **both) == expected
+    assert read_protocol(GivenProtocol(None, {"shots": (176,)}), **both) == expected
+    assert read_protocol({"FlipAngle": [4, 5], "SlicePartialFourier": fourier}, **neither) == expected
+    assert read_protocol(PROTOCOL | {"SlicePartialFourier": fourier}) == EXPECTED
+    assert read_protocol(PROTOCOL | {"NumberShots": 176, "PartialFourier": fourier}) == EXPECTED
+    with pytest.raises(InputError, match="SlicePartialFourier"):
+        read_protocol(PROTOCOL | keys | {"SlicePartialFourier": 6})
+
+
+@pytest.mark.parametrize(
+    ("keys", "shots"),
+    [
+        ({"SliceOversampling": 0.25}, (100, 100)),
+        ({"SliceOversampling": 25, "SlicePartialFourier": 0.75}, (50, 100)),
+        ({"PhaseEncodingStepsOutOfPlane": 192}, (96, 96)),
+        ({"ParallelReductionFactorOutOfPlane": 2}, (40, 40)),
+        ({"PhaseEncodingStepsOutOfPlane": 192, "ParallelReductionFactorOutOfPlane": 2}, (48, 48)),
+        ({"PartialFourierDirection": "SLICE_SELECT"}, (40, 80)),
+        ({"Manufacturer": "Philips", "EchoTrainLength": 150}, (75, 75)),
+        ({"Manufacturer": "Siemens", "EchoTrainLength": 150, "PhaseEncodingStepsOutOfPlane": 1}, (80, 80)),
+    ],
+)
+def test_the_estimate_follows_oversampling_and_acceleration_along_the_slices(tmp_path, keys, shots):
+    with pytest.warns(DataWarning):
+        assert read_protocol(None, grid(160, 240, 240), **siemens(tmp_path, **keys)).shots == shots
+
+
+def test_one_sidecar_for_both_inversions_has_the_time_of_only_one(tmp_path):
+    both = save(tmp_path / "both.nii", **PROTOCOL | {"InversionTime": 0.7, "FlipAngle": 4})
+    with pytest.raises(IncompleteProtocolError, match=r"lacks InversionTime \(--inversion-times\):"):
+        read_protocol(None, inv1=both, inv2=both)
+    with pytest.warns(DataWarning, match="one FlipAngle"):
+        assert read_protocol({"InversionTime": [0.7, 2.5]}, inv1=both, inv2=both).flip_angles == (4, 4)

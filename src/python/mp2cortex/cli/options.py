@@ -37,7 +37,7 @@ _PROTOCOL_VALUES = (
     ("--inversion-times", "inversion_times", (2,), "S,S", "The two inversion times, in seconds."),
     ("--flip-angles", "flip_angles", (2,), "DEG,DEG", "The two flip angles, in degrees."),
     ("--echo-spacing", "echo_spacings", (1, 2), "S[,S]", "Seconds between excitations, in both readouts or each."),
-    ("--shots", "shots", (1, 2), "N[,N]", "Excitations in a readout: in all, or before and after its centre."),
+    ("--shots", "shots", (1, 2), "N[,N]", "NumberShots: the partitions, or the shots before and after the centre."),
     ("--inversion-efficiency", "inversion_efficiency", (1,), "E", "From 0 to 1. Default: 0.96."),
     ("--field-strength", "field_strength", (1,), "T", "Tesla."),
 )
@@ -97,7 +97,8 @@ label_order_option = click.option(
     default="gm,wm,csf",
     show_default=True,
     metavar="A,B,C",
-    help="The tissues of labels 1, 2 and 3: csf,gm,wm for FSL and ANTs; csf,wm,gm for LAYNII.",
+    help="The tissues of labels 1, 2, 3 and on: csf,gm,wm for FSL and ANTs; csf,wm,gm for LAYNII. "
+    "Or the program: fsl, ants, spm, laynii, freesurfer.",
 )
 
 #: The callback receives `atlas`, `atlas_names` and `atlas_space`.

@@ -2,8 +2,9 @@
 
 from .door import Image, ImageLike, check_writable, destined_for, file_of, like, read, read_on, sidecar_of, write
 from .itk_images import LPS_TO_RAS
+from .label_schemes import LABEL_ORDER
 from .mp2rage import read_mp2rage
-from .segmentations import LABEL_ORDER, read_fraction, read_integers, read_labels, read_mask
+from .segmentations import read_fraction, read_integers, read_labels, read_mask
 from .signals import read_signals
 from .transmit import read_b1
 from .uni import SCANNER_MAX, read_uni

@@ -18,8 +18,12 @@ _DARK, _TISSUE = 0.22, 0.35
 _AIR = 0.08
 #: The median U of air is zero. Even mild denoising takes it below this.
 _DARK_AIR = -0.25
+#: A share of all voxels. Tissue is exactly zero far less often than this, so more zeros are a mask.
+MASKED_SHARE = 0.02
 #: Cubic millimetres, with a generous mask. A head has over three litres.
 _LARGEST_BRAIN = 2.4e6
+#: The median of fewer voxels of noise is not sure to a tenth of their spread.
+_FEW_VOXELS = 200
 
 
 def _long_axes(volume: Volume) -> list[int]:
@@ -50,17 +54,35 @@ def has_dark_air(uni: Volume, inv2: Volume | None, *, follows_magnitudes: bool =
     if inv2 is not None:
         second = sample(inv2.data)
         air = values[(second > 0) & (second < _AIR * np.quantile(second, 0.95)) & unmasked]
-        if air.size > 0.1 * values.size:
+        # A mask may leave few such voxels. If they are dark they may be CSF, but denoising leaves none of them grey.
+        if air.size > 0.1 * values.size or (air.size > _FEW_VOXELS and np.median(air) > _DARK_AIR):
             return bool(np.median(air) < _DARK_AIR)
     border = _border(uni)
     if np.median(border) >= _DARK_AIR:
         return False
-    masked = np.mean(border == border.min()) > 0.7
+    cut = _has_cut_edge(uni)
+    masked = cut or np.mean(border == border.min()) > 0.7
     if masked and (follows_magnitudes or _is_padded_noise(uni)):
         return False
     more_than_brain = unmasked.mean() * uni.data.size * uni.voxel_volume > _LARGEST_BRAIN
     # In a stripped brain, sulci look like a skull to about a quarter of the lines.
-    return skull_share(uni) > (0.5 if masked and not more_than_brain else 0.2)
+    return skull_share(uni, masked=cut) > (0.5 if masked and not more_than_brain else 0.2)
+
+
+def as_masked(uni: Volume) -> Volume:
+    """For these tests: on the scale from -0.5, a mask leaves 0, which is a value of tissue. Make it -0.5."""
+    if np.mean(sample(uni.data) == 0) < MASKED_SHARE:
+        return uni
+    return uni.with_data(np.where(uni.data == 0, np.float32(-0.5), uni.data))
+
+
+def _has_cut_edge(uni: Volume) -> bool:
+    """Whether the least value borders on grey, as that of a mask does. Denoising fades into it."""
+    axis = _long_axes(uni)[0]
+    lines = np.moveaxis(uni.data, axis, -1)[::2, ::2].reshape(-1, uni.shape[axis])
+    least = lines == lines.min()
+    beside = lines[:, 1:][least[:, :-1] & ~least[:, 1:]]
+    return bool(least.mean() > MASKED_SHARE and beside.size and np.median(beside) > _DARK_AIR)
 
 
 def _is_padded_noise(uni: Volume) -> bool:
@@ -78,8 +100,11 @@ def _is_padded_noise(uni: Volume) -> bool:
     return bool(abs(np.median(first)) < 0.05 and step > 0.03 and abs(np.median(second - first)) < step / 3)
 
 
-def skull_share(uni: Volume) -> float:
-    """The share of lines through the middle that meet a dark layer just under the first tissue."""
+def skull_share(uni: Volume, *, masked: bool = False) -> float:
+    """The share of lines through the middle that meet a dark layer just under the first tissue.
+
+    If the image is `masked`, a line with zeros meets none: a threshold on INV2 takes the bone out of a plain UNI too.
+    """
     brightness = sample(uni.data) + 0.5
     top = np.quantile(brightness, 0.99)
     if top <= 0:
@@ -96,7 +121,8 @@ def skull_share(uni: Volume) -> float:
             # A line that starts in tissue comes through the neck, and one without any passes by.
             outside = (start > 0) & (start + depth[-1] < uni.shape[axis])
             under = np.take_along_axis(inward[outside], start[outside, None] + depth, axis=1)
-            dark = np.lib.stride_tricks.sliding_window_view(under < _DARK * level, run, axis=1).all(axis=2)
+            faint = (under < _DARK * level) & ((under > 0).all(axis=1, keepdims=True) | (not masked))
+            dark = np.lib.stride_tricks.sliding_window_view(faint, run, axis=1).all(axis=2)
             # Tissue must follow, or the line has merely left a small object.
             found.append(np.asarray(dark).any(axis=1) & (under[:, -1] > 0))
     lines = np.concatenate(found)
@@ -109,6 +135,25 @@ def has_grey_air(image: Volume) -> bool:
     low, high = np.quantile(sample(image.data), [0.01, 0.99])
     first, median, third = (np.quantile(border, [0.25, 0.5, 0.75]) - low) / max(high - low, 1e-30)
     return bool(0.35 < median < 0.65 and third - first > 0.05)
+
+
+def has_plain_air(uni: Volume) -> bool:
+    """Whether the air is noise around U = 0, which proves that UNI was not denoised."""
+    if uni.data.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
+        return False
+    border = _border(uni)
+    air = border[border > -0.5]
+    return bool(air.size > border.size / 4 and abs(np.median(air)) < 0.05 and np.median(np.abs(np.diff(air))) > 0.03)
+
+
+def is_t1_weighted(image: Volume) -> bool:
+    """Whether the middle of a head has bright white matter, and CSF as a dark tail: the opposite of a T1 map."""
+    middle = image.data[_middle(image, 0.4)]
+    values = middle[middle > sample(image.data).min()]
+    if values.size < 1000:
+        return False
+    low, median, high = np.quantile(values, [0.02, 0.5, 0.98])
+    return bool(median - low > 1.2 * (high - median))
 
 
 def is_t1_map(uni: Volume) -> bool:

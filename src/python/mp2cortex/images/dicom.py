@@ -1,6 +1,7 @@
 """DICOM folders, through dcm2niix."""
 
 import importlib.util
+import json
 import re
 import shutil
 import subprocess
@@ -8,7 +9,8 @@ import tempfile
 from pathlib import Path
 
 from ..errors import InputError
-from ..execution import warn
+from ..execution import pass_over, warn
+from ..text import number, read_json
 
 #: The exit status of dcm2niix when it has converted some series and not others.
 _PARTLY = 8
@@ -27,14 +29,17 @@ def convert(folder: Path) -> list[Path]:
         options = ["-g", "i", "-b", "y", "-z", "n", "-d", "9", "-f", "%s_%d", "-o", target.name]
         done = subprocess.run([program, *options, key[0]], capture_output=True, text=True, errors="replace")
         faults = [f"series {name} lacks slices" for name in _remove_gapped(done.stdout, Path(target.name))]
+        faults += _remove_short(files, Path(target.name))
         faults += [f"{name} is truncated" for name in re.findall(r"to store image data: (.+)", done.stdout)]
         lines = (done.stdout + done.stderr).strip().splitlines() or ["no images"]
         reason = "; ".join(faults) or next((line for line in lines if line.startswith("Error")), lines[-1])
+        remedy = ". Export or copy it again" * bool(faults)
         if done.returncode not in (0, _PARTLY) or not any(Path(target.name).glob("*.nii")):
             target.cleanup()
-            raise InputError(f"{folder} is a folder, but dcm2niix could not convert it as DICOM: {reason}")
+            raise InputError(f"{folder} is a folder, but dcm2niix could not convert it as DICOM: {reason}{remedy}")
         if faults or done.returncode:
-            warn(f"part of {folder} is left out: {reason}")
+            warn(f"part of {folder} is left out: {reason}{remedy}")
+            pass_over(f"part of {folder.absolute()}", f"{reason}{remedy}")
         _converted[key] = target
     return sorted(Path(_converted[key].name).glob("*.nii"))
 
@@ -47,6 +52,23 @@ def _remove_gapped(log: str, target: Path) -> list[str]:
         if file.stem.removesuffix("_Eq_1") in names:
             file.unlink()
     return names
+
+
+def _remove_short(files: list[Path], target: Path) -> list[str]:
+    """Remove and name the series that end early. The sidecars of the others get what their headers add."""
+    from .dicom_headers import read_series, shortfall  # pydicom is slow to load.
+
+    every, faults = read_series(files), []
+    for image in sorted(target.glob("*.nii")):
+        sidecar = image.with_suffix(".json")
+        keys = read_json(sidecar) if sidecar.exists() else {}
+        own = [series for series in every if series.number == number(keys.get("SeriesNumber"))]
+        if lack := next(filter(None, (shortfall(series, every) for series in own)), None):
+            faults.append(f"series {image.stem} lacks slices: {lack}")
+            image.unlink()
+        elif len(own) == 1:
+            sidecar.write_text(json.dumps(own[0].keys | keys))
+    return faults
 
 
 def is_converted(file: Path) -> bool:

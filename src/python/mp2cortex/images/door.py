@@ -1,8 +1,11 @@
 """Any image in as a Volume, and out as it came."""
 
 import itertools
+import math
 import os
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -10,8 +13,9 @@ import numpy as np
 from nibabel import orientations
 
 from .. import _core, output
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..execution import warn
+from ..text import UNFETCHED, is_unfetched
 from ..volume import Array, Volume
 from . import dicom, itk_images, nibabel_images
 from .sidecars import Sidecar, read_sidecar
@@ -34,9 +38,8 @@ def file_of(image: ImageLike) -> Path | None:
         name = image.get_filename() if hasattr(image, "get_filename") else None
         return Path(name) if name else None
     path = Path(image)
-    if not path.exists():
-        link = ": it is a link to a file that is absent (with DataLad, run `datalad get`)" if path.is_symlink() else ""
-        raise InputError(f"{path} does not exist{link}")
+    if (unfetched := is_unfetched(path)) or not path.exists():
+        raise InputError(f"{path} does not exist" + f": {UNFETCHED}" * unfetched)
     if not path.is_dir():
         return path
     series = dicom.convert(path)
@@ -62,10 +65,19 @@ def read_header(path: Path) -> Volume:
     )
 
 
-def read_raw(image: ImageLike, role: str, *, echoes: bool = False) -> Volume:
+def count_volumes(path: Path) -> int:
+    """How many 3-D images a file holds, by its header. 1 if that cannot be read."""
+    if path.suffix.lower() not in itk_images.EXTENSIONS:
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            return math.prod(nibabel_images.load(path, voxels=False)[0].shape[3:])
+    return 1
+
+
+def read_raw(image: ImageLike, role: str, *, echoes: bool = False, of_two: int | None = None) -> Volume:
     """The image in its own pixel type, which may be complex, and with any NaN that it holds.
 
-    If `echoes`, a fourth axis is taken for those, and the first is read.
+    If `echoes`, a fourth axis is taken for those, and the first is read. If it holds two volumes, `of_two` picks one.
     """
     if isinstance(image, Volume):
         return image
@@ -78,6 +90,8 @@ def read_raw(image: ImageLike, role: str, *, echoes: bool = False) -> Volume:
     else:
         name = str(file_of(image) or role)
         data, affine = nibabel_images.unpack(image, name)
+    if of_two is not None and math.prod(data.shape[3:]) == 2:
+        name, data = f"{name} (volume {of_two + 1})", data.reshape((*data.shape[:3], 2))[..., of_two].copy(order="F")
     if echoes and data.ndim == 4 and data.shape[3] > 1:
         warn(f"{name} holds {data.shape[3]} volumes: they are taken as echoes, and the first is used")
         data = data[..., 0].copy(order="F")
@@ -88,7 +102,8 @@ def _checked(data: Array, affine: Array, name: str, role: str) -> Volume:
     if data.dtype.kind not in "biufc":
         raise InputError(f"{name} holds colours or records; one number a voxel is needed")
     if (count := int(np.prod(data.shape[3:]))) != 1:
-        raise InputError(f"{name} holds {count} volumes; {role} must be a single 3-D image")
+        both = ". If they are the two inversions, give this file as both --inv1 and --inv2" * (role == "INV1")
+        raise InputError(f"{name} holds {count} volumes; {role} must be a single 3-D image{both}")
     if not nibabel_images.spans_space(affine):
         raise InputError(f"the header of {name} has no valid geometry: its affine is {affine[:3].tolist()}")
     return Volume(data.reshape((*data.shape, 1, 1)[:3], order="F"), affine, name)
@@ -148,9 +163,13 @@ def on_grid(volume: Volume, reference: Volume) -> Volume:
     """Like `matched`, but different grids are an InputError."""
     if result := matched(volume, reference):
         return result
+    short, whole = sorted((volume.canonical(), reference.canonical()), key=lambda one: one.data.size)
+    cut = bool(np.count_nonzero(np.subtract(short.shape, whole.shape)) == 1)
+    cut = cut and np.allclose(short.affine[:3, :3], whole.affine[:3, :3], atol=_SHEAR)
     raise InputError(
-        f"{volume.name} and {reference.name} are on different grids: resample one onto the other.\n"
-        f"{_describe(volume)}\n{_describe(reference)}"
+        f"{volume.name} and {reference.name} are on different grids: "
+        + f"{short.name} lacks slices. If its DICOM series is incomplete, fetch it again; otherwise " * cut
+        + f"resample one onto the other.\n{_describe(volume)}\n{_describe(reference)}"
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from ..errors import InputError
 from ..execution import note, warn
 from ..volume import Array, Volume
-from . import appearance
+from . import appearance, phase
+from .b1_series import says_sa2rage
 from .door import ImageLike, file_of, on_grid, read_on, read_raw, sidecar_of, with_extremes
 from .sidecars import Sidecar, stem
 from .uni import read_uni, sample
@@ -16,6 +17,10 @@ from .uni import read_uni, sample
 _AGREEMENT = 0.04
 #: Where |U| is under 0.3, INV1 is under a third of INV2. Beyond this ratio the two have changed places.
 _SWAPPED = 2.0
+#: Millimetres. B1+ is mapped with voxels of this size or more, and anatomy with smaller ones.
+_B1_VOXEL = 1.9
+#: heudiconv's name for Philips' file of two volumes.
+BOTH_INVERSIONS = re.compile(r"inv-?1(and|\+|-)?2(?![a-z\d])")
 
 
 class DenoisedError(InputError):
@@ -28,15 +33,18 @@ class DenoisedError(InputError):
 
 def says_denoised(name: str, sidecar: Sidecar) -> bool:
     """Whether the name or the sidecar marks a UNI as denoised."""
-    words = f"{name.lower()} {sidecar.words('SeriesDescription', 'ImageComments', 'ImageType')}"
-    return bool(re.search(r"(?<!non)(?<!non[-_ ])(?<!un)(?<!not[-_ ])denoised|uni(t1)?[-_ ]?den(?![a-z])", words))
+    words = f"{name.lower()} {sidecar.words('SeriesDescription', 'ImageComments', 'ImageType', 'ImageTypeText')}"
+    words = re.sub(r"(non?|un|not)[-_ ]?denoise", "", words)
+    return bool(re.search(r"denoise|uni(t1)?[-_ ]?den(?![a-z])|(rec|desc)-den(?![a-z])", words))
 
 
 def says_t1_map(name: str, sidecar: Sidecar) -> bool:
     """Whether the name or the sidecar marks an image as a T1 map."""
-    # Only the end of a name: its start may be that of the whole sequence.
+    if "t1 map" in " ".join(sidecar.types) or re.fullmatch(r"t1[_ ]map", sidecar.words("ImageComments")):
+        return True
+    # Only the end of a name, but for what converters add: its start may be that of the whole sequence.
     ends = (name.lower(), sidecar.words("SeriesDescription"))
-    return "t1 map" in sidecar.words("ImageType") or any(re.search(r"t1[-_ ]?(map|images)$", end) for end in ends)
+    return "uni" not in sidecar.types and any(re.search(r"t1[-_ ]?(map|images)(_nd|_\d+)*$", end) for end in ends)
 
 
 def read_mp2rage(uni: ImageLike, inv1: ImageLike, inv2: ImageLike) -> tuple[Volume, Volume | None, Volume | None]:
@@ -48,6 +56,7 @@ def read_mp2rage(uni: ImageLike, inv1: ImageLike, inv2: ImageLike) -> tuple[Volu
     if isinstance(uni, Volume):
         first = None if inv1 is None else read_on(inv1, "INV1", volume)
         return volume, first, None if inv2 is None else read_on(inv2, "INV2", volume)
+    inv1, inv2 = parted(inv1, inv2)
     first = None if inv1 is None else _read_magnitude(inv1, "INV1", volume)
     second = None if inv2 is None else _read_magnitude(inv2, "INV2", volume)
 
@@ -55,23 +64,18 @@ def read_mp2rage(uni: ImageLike, inv1: ImageLike, inv2: ImageLike) -> tuple[Volu
     for role, image in magnitudes.items():
         if appearance.is_copy(volume, image):
             raise InputError(f"{volume.name} and {image.name} are the same image, given as both UNI and {role}")
+    shown = appearance.as_masked(volume)
+    for role, image in magnitudes.items():
+        if appearance.has_grey_air(image) and appearance.has_dark_air(shown, second):
+            raise InputError(
+                f"UNI and {role} are swapped: {image.name} has the noisy background of a UNI, and {volume.name} "
+                f"has not. Exchange --uni and --{role.lower()}"
+            )
+        phase.check_magnitude(image, role)
 
-    file, sidecar = file_of(uni), sidecar_of(uni)
-    name = stem(file) if file else ""
     samples = appearance.tissue_samples(volume, first, second) if first and second else None
     agrees = samples is not None and _disagreement(*samples) <= _AGREEMENT
-    if not agrees and (says_t1_map(name, sidecar) or appearance.is_t1_map(volume)):
-        raise InputError(f"{volume.name} looks like a T1 map, not UNI: give the image whose white matter is bright")
-    if says_denoised(name, sidecar):
-        raise DenoisedError(volume, "is a denoised UNI, as its name or sidecar says")
-    if appearance.has_dark_air(volume, second, follows_magnitudes=agrees):
-        for role, image in magnitudes.items():
-            if appearance.has_grey_air(image):
-                raise InputError(
-                    f"UNI and {role} are swapped: {image.name} has the noisy background of a UNI, and {volume.name} "
-                    f"has not. Exchange --uni and --{role.lower()}"
-                )
-        raise DenoisedError(volume, "has dark air and bone, so it is a denoised UNI or a T1w image")
+    _check_uni(volume, shown, uni, second, agrees=agrees)
     if first and second and samples:
         check_order(first, second, samples)
         first = first if agrees else _reconciled(volume, first, second, samples)
@@ -80,23 +84,67 @@ def read_mp2rage(uni: ImageLike, inv1: ImageLike, inv2: ImageLike) -> tuple[Volu
     return volume, first, second
 
 
+def _check_uni(volume: Volume, shown: Volume, given: ImageLike, inv2: Volume | None, *, agrees: bool) -> None:
+    """Refuse what is not a plain UNI. Its name and its sidecar count only where its values leave that open.
+
+    `shown` is `volume` with a dark mask, and `agrees` says that it follows from the magnitudes.
+    """
+    file, sidecar = file_of(given), sidecar_of(given)
+    name = stem(file) if file else ""
+    # Its values follow from its magnitudes as those of MP2RAGE do, so they cannot tell.
+    if says_sa2rage(sidecar.words("SeriesDescription") or (name.lower() * (max(volume.spacing) >= _B1_VOXEL))):
+        raise InputError(f"{volume.name} is of Sa2RAGE, which maps B1+: give the UNI of the MP2RAGE scan")
+    if not agrees:
+        named = says_t1_map(name, sidecar)
+        if appearance.is_t1_map(shown) or (named and not appearance.is_t1_weighted(shown)):
+            raise InputError(f"{volume.name} looks like a T1 map, not UNI: give the image whose white matter is bright")
+        if named:
+            warn(f"{volume.name} is called a T1 map, but its white matter is bright: it is read as UNI")
+    if says_denoised(name, sidecar):
+        if not appearance.has_plain_air(shown):
+            raise DenoisedError(volume, "is a denoised UNI, as its name or sidecar says")
+        warn(f"{volume.name} is called denoised, but its air is the noise of a plain UNI: it is read as one")
+    elif appearance.has_dark_air(shown, inv2, follows_magnitudes=agrees):
+        raise DenoisedError(volume, "has dark air and bone, so it is a denoised UNI or a T1w image")
+
+
+def is_one_file(first: ImageLike, second: ImageLike) -> bool:
+    """Whether the same image was given for both inversions."""
+    if first is None or second is None:
+        return False
+    files = file_of(first), file_of(second)
+    return first is second or (files[0] is not None and files[1] is not None and files[0].samefile(files[1]))
+
+
+def parted(first: ImageLike, second: ImageLike) -> tuple[ImageLike, ImageLike]:
+    """The images of the two inversions. Philips has both in one file, which is then given for each."""
+    if not is_one_file(first, second):
+        return first, second
+    return read_raw(first, "INV1", of_two=0), read_raw(second, "INV2", of_two=1)
+
+
 def read_inversion(image: ImageLike, role: str) -> Volume:
     """One inversion in its own pixel type. Of several echoes in one file, the first."""
+    if not isinstance(image, Volume) and (file := file_of(image)) and BOTH_INVERSIONS.search(file.name.lower()):
+        return read_raw(image, role, of_two=int(role == "INV2"))
     return read_raw(image, role, echoes=role == "INV2")
 
 
 def _read_magnitude(image: ImageLike, role: str, uni: Volume) -> Volume:
     raw = read_inversion(image, role)
     volume, low, high = with_extremes(raw.with_data(np.abs(raw.data)) if raw.data.dtype.kind == "c" else raw)
-    volume = on_grid(volume, uni)
     if low == high == 0:
         raise InputError(f"{volume.name} is all zeros")
-    if role == "INV2" and low < -0.5 * high:
-        raise InputError(
-            f"{volume.name} runs from {low:g} to {high:g}, so it is a phase or a real part, not a magnitude"
-        )
     # INV1 may come with its sign, and resampling leaves a few values below zero.
-    return volume if low >= 0 else volume.with_data(np.abs(volume.data))
+    if low < 0:
+        phase.check_magnitude(volume, role)
+        if role == "INV2" and low < -0.5 * high:
+            raise InputError(
+                f"{volume.name} runs from {low:g} to {high:g}, so it is a phase or a real part, not a magnitude: "
+                "give the magnitude as --inv2, or leave out --uni and add --inv1-imaginary and --inv2-imaginary"
+            )
+        volume = volume.with_data(np.abs(volume.data))
+    return on_grid(volume, uni)
 
 
 def check_order(inv1: Volume, inv2: Volume, samples: tuple[Array, Array, Array] | None) -> None:

@@ -42,6 +42,12 @@ class Sidecar:
         """The values of those keys as one text in lower case, to search."""
         return " ".join(str(self.values[key]) for key in keys if key in self.values).lower()
 
+    @property
+    def types(self) -> list[str]:
+        """The items of ImageType, and of ImageTypeText, where Siemens XA has its own. In lower case, with spaces."""
+        items = re.split(r"[][,'\\]", f"{self.words('ImageType')},{self.words('ImageTypeText')}")
+        return [item.strip().replace("_", " ") for item in items if item.strip()]
+
 
 def read_sidecar(image: Path) -> Sidecar:
     """Merge the sidecars of an image by BIDS inheritance: nearer and more specific files win."""

@@ -7,9 +7,9 @@ import numpy as np
 from ..errors import InputError
 from ..execution import note
 from ..volume import Array, Volume
-from . import appearance
+from . import appearance, phase
 from .door import ImageLike, finite, on_grid
-from .mp2rage import check_order, read_inversion, read_mp2rage
+from .mp2rage import check_order, parted, read_inversion, read_mp2rage
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ def read_signals(
         return read_mp2rage(uni, inv1, inv2)
     if inv1 is None or inv2 is None:
         raise InputError("give --uni, or both --inv1 and --inv2 with their phases or imaginary parts")
-    return combine(*inversions)
+    parts_of_both = parted(inv1, inv2), parted(inv1_phase, inv2_phase), parted(inv1_imaginary, inv2_imaginary)
+    return combine(*(Inversion(*images) for images in zip(*parts_of_both, strict=True)))
 
 
 def combine(inv1: Inversion, inv2: Inversion) -> tuple[Volume, Volume, Volume]:
@@ -50,6 +51,9 @@ def combine(inv1: Inversion, inv2: Inversion) -> tuple[Volume, Volume, Volume]:
     raw = grid, on_grid(read_inversion(inv2.image, "INV2"), grid)
     roles = (inv1, "INV1"), (inv2, "INV2")
     phases = {role: _part(parts.phase, role, grid) for parts, role in roles if parts.phase is not None}
+    for volume, (_, role) in zip(raw, roles, strict=True):
+        if role in phases and volume.data.dtype.kind != "c":
+            phase.check_polar(finite(volume), phases[role], role)
     # Both phases have one scale, so its offset cancels in their difference.
     radians = _radians_per_unit(list(phases.values())) if phases else 1.0
     signals = []
@@ -57,7 +61,9 @@ def combine(inv1: Inversion, inv2: Inversion) -> tuple[Volume, Volume, Volume]:
         if volume.data.dtype.kind == "c":
             signal = np.nan_to_num(volume.data.astype(np.complex64), posinf=0, neginf=0)
         elif parts.imaginary is not None:
-            signal = finite(volume).data + np.complex64(1j) * _part(parts.imaginary, role, grid).data
+            real, imaginary = finite(volume), _part(parts.imaginary, role, grid)
+            phase.check_cartesian(real, imaginary, role)
+            signal = real.data + np.complex64(1j) * imaginary.data
         elif role in phases:
             signal = finite(volume).data * np.exp(np.complex64(1j * radians) * phases[role].data)
         else:
@@ -85,7 +91,7 @@ def _part(image: ImageLike, role: str, grid: Volume) -> Volume:
 
 
 def _radians_per_unit(phases: list[Volume]) -> float:
-    low, high = min(float(phase.data.min()) for phase in phases), max(float(phase.data.max()) for phase in phases)
+    low, high = min(float(one.data.min()) for one in phases), max(float(one.data.max()) for one in phases)
     reach = max(-low, high)
     if low < high and reach < 7:
         turn = 2 * np.pi
@@ -97,7 +103,7 @@ def _radians_per_unit(phases: list[Volume]) -> float:
         turn = 4096 if low >= 0 or reach <= 2048 else 8192
     else:
         raise InputError(
-            f"{' and '.join(phase.name for phase in phases)} run from {low:g} to {high:g}, but a phase fills a turn in "
+            f"{' and '.join(one.name for one in phases)} run from {low:g} to {high:g}, but a phase fills a turn in "
             "radians, -4096..4094 or 0..4095"
         )
     note("phase_turn", turn, "detected")

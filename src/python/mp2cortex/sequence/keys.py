@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..execution import warn
 from ..text import number
 from .protocol import BIDS_KEYS, PAIRS, RANGES, in_range
+from .shots import FEWEST_SHOTS
 
 #: Key, in lower case and without separators -> field. Earlier keys win.
 _FIELDS = {key.lower(): name for name, key in BIDS_KEYS.items()} | {
@@ -20,8 +21,6 @@ _FIELDS = {key.lower(): name for name, key in BIDS_KEYS.items()} | {
 }
 _TIMES = ("cycle_time", "inversion_times", "echo_spacings")
 _UNIT = re.compile(r"(?<=[\d\s])(ms|s|sec|deg|degrees|°|t|%)(?![a-z])", re.IGNORECASE)
-#: No readout of a whole brain has fewer shots; a scanner that reports fewer is counting something else.
-FEWEST_SHOTS = 8
 
 
 @dataclass(frozen=True)

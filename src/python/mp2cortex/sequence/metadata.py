@@ -11,10 +11,12 @@ import numpy as np
 from .. import images
 from ..errors import InputError
 from ..execution import note, warn
+from ..images.mp2rage import is_one_file
 from ..images.sidecars import Sidecar, entities, stem
 from ..text import read_json
 from ..volume import Volume
-from .keys import FEWEST_SHOTS, Value, in_our_units, interpret, numbers_in
+from . import shots
+from .keys import Value, in_our_units, interpret, numbers_in, plain
 from .protocol import BIDS_KEYS, PAIRS, Protocol, TimingError, in_range
 
 #: The values without which there is no protocol -> the option that gives each.
@@ -26,8 +28,6 @@ REQUIRED = {
     "shots": "--shots",
 }
 _ESTIMATED = "estimated"
-#: The slice partial Fourier factors to try, in order. Sidecars do not record it.
-_PARTIAL_FOURIER = (1.0, 6 / 8)
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,16 @@ def read_protocol(
             note(name, list(value) if name in PAIRS else value, "option")
         return protocol
     found, doubts = given_values(protocol), list[str]()
-    sidecars: list[Sidecar] = []
-    if not found.keys() >= REQUIRED.keys():
+    keys, whole = given_readout(protocol), found.keys() >= REQUIRED.keys()
+    if not whole or len(found["shots"].numbers) == 1:
         sidecars = [Sidecar() if image is None else images.sidecar_of(image) for image in (inv1, inv2, uni)]
-        _add_sidecars(found, sidecars, (inv1, inv2), doubts)
+        keys = {key: value for sidecar in sidecars for key, value in sidecar.values.items()} | keys
+        if not whole:
+            _add_sidecars(found, sidecars, (inv1, inv2), shots.partial_fourier(keys), doubts)
     found.setdefault("inversion_efficiency", Value((Protocol.inversion_efficiency,), "default"))
 
-    candidates = [found["shots"]] if "shots" in found else _estimated_shots(grid, sidecars)
+    estimates = {} if "shots" in found else _estimated_shots(grid, keys)
+    candidates = [_split(found["shots"], shots.partial_fourier(keys))] if "shots" in found else list(estimates)
     try:
         if candidates:
             found["shots"] = candidates[0]
@@ -87,10 +90,9 @@ def read_protocol(
         for name, value in found.items():
             note(name, _as_field(name, value), value.source)
     if found["shots"].source == _ESTIMATED:
-        fourier = " and 6/8 slice partial Fourier, which the timing needs" if found["shots"] != candidates[0] else ""
         doubts.append(
-            f"NumberShots is not known: {result.shots[0]} + {result.shots[1]} is estimated from the number of "
-            f"slices{fourier}. Give --shots for an exact T1"
+            f"NumberShots is not known: {result.shots[0]} + {result.shots[1]} is estimated from "
+            f"{estimates[found['shots']]}. Give --shots for an exact T1"
         )
     for doubt in doubts:
         warn(doubt)
@@ -122,12 +124,48 @@ def given_values(protocol: ProtocolLike) -> dict[str, Value]:
     return found
 
 
+def given_readout(protocol: ProtocolLike) -> dict[str, Any]:
+    """The keys that the user gave on the encoding of the slices, from which the shots follow."""
+    source = protocol.file if isinstance(protocol, GivenProtocol) else protocol
+    keys = read_json(source) if isinstance(source, str | os.PathLike) else source
+    found = {k: v for k, v in keys.items() if plain(k) in shots.READOUT_KEYS} if isinstance(keys, Mapping) else {}
+    for key, value in found.items():
+        if (
+            "fourier" in key.lower()
+            and str(value).lower() not in ("off", "none")
+            and not shots.partial_fourier({key: value})
+        ):
+            raise InputError(f'{key} in the protocol is {value!r}, but must be from 0.5 to 1, such as 0.75 or "6/8"')
+    return found
+
+
+def _split(value: Value, fourier: float | None) -> Value:
+    """One NumberShots counts all partitions, also those that partial Fourier leaves out."""
+    if len(value.numbers) > 1 or fourier in (None, 1):
+        return value
+    return Value(shots.split(value.numbers[0], fourier or 1), f"{value.source}, SlicePartialFourier")
+
+
 def _add_sidecars(
-    found: dict[str, Value], sidecars: list[Sidecar], readouts: tuple[Any, Any], doubts: list[str]
+    found: dict[str, Value],
+    sidecars: list[Sidecar],
+    readouts: tuple[Any, Any],
+    fourier: float | None,
+    doubts: list[str],
 ) -> None:
     """Fill `found` from the sidecars of INV1, INV2 and UNI."""
     read = [interpret(sidecar.values, sidecar.origins, strict=False) for sidecar in sidecars]
     files = [None if image is None else images.file_of(image) for image in readouts]
+    for values in read:
+        if "shots" in values:
+            values["shots"] = _split(values["shots"], fourier)
+    if is_one_file(*readouts):
+        # Its sidecar has the values of one of its two volumes.
+        for values in read[:2]:
+            if len(values.get("inversion_times", Value((), "")).numbers) == 1:
+                del values["inversion_times"]
+        if "flip_angles" not in found and (angles := read[0].get("flip_angles")) and len(angles.numbers) == 1:
+            doubts.append(f"{angles.source} has one FlipAngle, which is taken for both: if not, give --flip-angles")
     for values, file in zip(read, files, strict=False):
         if file and (delay := re.search(r"_t(\d{3,4})(?=_|$)", stem(file))):
             values.setdefault("inversion_times", Value((int(delay[1]) / 1000,), f"the name of {file}"))
@@ -170,37 +208,31 @@ def _for_each_readout(name: str, values: list[Value | None], several_echoes: boo
     return next((value for value in values if value and (len(value.numbers) == 2 or shared)), None)
 
 
-def _estimated_shots(grid: Volume | None, sidecars: list[Sidecar]) -> list[Value]:
-    """The likely shots before and after the centre, best first. Each readout runs through all slices."""
-    if grid is None:
-        return []
-    keys = {key: value for sidecar in sidecars for key, value in sidecar.values.items()}
+def _estimated_shots(grid: Volume | None, keys: Mapping[str, Any]) -> dict[Value, str]:
+    """The likely shots before and after the centre, best first -> what they rest on."""
     cosines = numbers_in(keys.get("ImageOrientationPatientDICOM"))
-    if cosines and len(cosines) == 6:
+    if grid is None:
+        slices = 0
+    elif cosines and len(cosines) == 6:
         normal = images.LPS_TO_RAS[:3, :3] @ np.cross(cosines[:3], cosines[3:])
         slices = grid.shape[int(np.abs(normal @ grid.affine[:3, :3] / grid.spacing).argmax())]
     else:
         # Slices cost time, so their direction is almost always the shortest.
         slices = min(grid.shape)
-    if slices < FEWEST_SHOTS or not in_range("shots", slices):
-        return []
-    stated = [factor for factor in numbers_in(keys.get("SlicePartialFourier")) or () if 0.5 < factor <= 1]
-    return [
-        Value((int(slices * (factor - 0.5)), slices - slices // 2), _ESTIMATED) for factor in stated or _PARTIAL_FOURIER
-    ]
+    likely = shots.estimates(slices, keys)
+    return {Value(counts, _ESTIMATED): basis for counts, basis in likely if in_range("shots", sum(counts))}
 
 
 def _as_field(name: str, value: Value) -> Any:
     numbers = value.numbers
     if name == "shots":
-        total = int(sum(numbers))
-        return [total // 2, total - total // 2] if len(numbers) == 1 else [int(count) for count in numbers]
+        return list(shots.split(numbers[0])) if len(numbers) == 1 else [int(count) for count in numbers]
     return list((numbers * 2)[:2]) if name in PAIRS else numbers[0]
 
 
-def _first_that_fits(found: dict[str, Value], shots: list[Value]) -> Protocol:
-    """The protocol with the first of `shots` that leaves no negative delay. `found` is left holding those."""
-    for candidate in shots:
+def _first_that_fits(found: dict[str, Value], candidates: list[Value]) -> Protocol:
+    """The protocol with the first of these shots that leaves no negative delay. `found` is left holding those."""
+    for candidate in candidates:
         found["shots"] = candidate
         try:
             return Protocol(**{name: _as_field(name, value) for name, value in found.items()})
@@ -210,5 +242,5 @@ def _first_that_fits(found: dict[str, Value], shots: list[Value]) -> Protocol:
     estimates = [option for name, option in REQUIRED.items() if found[name].source == _ESTIMATED]
     if estimates and found["inversion_times"].numbers[1] < found["cycle_time"].numbers[0]:
         raise IncompleteProtocolError(f"with estimated values, {failure}: give {' and '.join(estimates)}")
-    hint = " With slice partial Fourier, give the shots before and after the centre." * (len(shots[0].numbers) == 1)
+    hint = " With slice partial Fourier, give the shots before and after the centre." * (len(candidate.numbers) == 1)
     raise InputError(f"the protocol is impossible: {failure} (from: {sources}).{hint}")

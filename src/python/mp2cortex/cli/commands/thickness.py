@@ -45,7 +45,8 @@ def command(
         images.check_writable(file, overwrite=overwrite)
     with stage("thickness"):
         if labels:
-            maps = thickness.from_labels(labels, label_order, mask=mask)
+            cortex = images.read_labels(labels, label_order, cortex_only=True)
+            maps = thickness.from_labels(cortex, ",".join(images.LABEL_ORDER), mask=mask)
         else:
             maps = thickness.from_fractions(gm, wm, mask=mask)
     for volume, file in zip(maps, files, strict=False):
