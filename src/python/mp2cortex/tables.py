@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from pathlib import Path
 
 import pandas as pd
 
@@ -15,6 +16,14 @@ from .text import number, read_text
 #: Cells that mean "no value", in lower case.
 MISSING = ("", "n/a", "na", "nan", "#n/a", "null")
 _DELIMITERS = "\t;,|"
+#: An age as DICOM writes it, 025Y, or as people do; and how many of each unit make a year.
+_AGE = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?:(y)(?:o|rs?|ears?)?|(m)(?:o|onths?)?|(w)(?:eeks?)?|(d)(?:ays?)?)", re.I)
+_IN_A_YEAR = {"y": 1, "m": 12, "w": 365.25 / 7, "d": 365.25}
+
+
+def is_table(path: Path) -> bool:
+    """Whether the name is that of a table, or of a lookup table."""
+    return path.suffix.lower() in (".tsv", ".csv", ".xlsx", ".lut", ".ctab") and not path.name.startswith(".")
 
 
 def read_table(path: PathLike) -> pd.DataFrame:
@@ -72,6 +81,21 @@ def _split(text: str, delimiter: str) -> dict[int, list[str]]:
 def _regularity(rows: dict[int, list[str]]) -> int:
     """How many rows have several cells. A decimal comma splits the rows of a table, but never its header."""
     return sum(len(row) > 1 for row in rows.values())
+
+
+def ages(column: "pd.Series[str]") -> "pd.Series[float] | None":
+    """A column of ages with units, such as 025Y and 018M, in years. None if it is any other column."""
+    cells = {line: cell for line, cell in column.items() if cell.lower() not in MISSING}
+    found = {line: match for line, cell in cells.items() if (match := _AGE.fullmatch(cell))}
+    units = {line: match[match.lastindex or 0].lower() for line, match in found.items()}
+    # Elsewhere 3D is a kind of scan and 12M a visit; and a bare number beside months could be either.
+    named = re.search(r"(?<![a-z])[Aa]ge|Age|AGE", str(column.name))
+    dicom = all(re.fullmatch(r"\d{3}[YMWD]", cell) for cell in cells.values()) and "y" in units.values()
+    bare = {line: number(cell) for line, cell in cells.items() if line not in found}
+    if not found or not (named or dicom) or None in bare.values() or (bare and set(units.values()) != {"y"}):
+        return None
+    years = {line: float(match[1].replace(",", ".")) / _IN_A_YEAR[units[line]] for line, match in found.items()}
+    return pd.Series(years | bare, index=column.index, dtype=float, name=column.name)
 
 
 def numbers(column: "pd.Series[str]") -> "pd.Series[float] | None":

@@ -140,3 +140,75 @@ def test_without_surfaces_only_regions_are_tested(table, tmp_path):
 def test_wrong_input_is_named(table, formula, change, message):
     with pytest.raises(mc.InputError, match=message):
         mc.group(table.assign(**change), formula)
+
+
+YEARS = np.arange(2 * PEOPLE) * 7 % 41 + 25
+SITE = np.arange(2 * PEOPLE) % 3 + 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("years + I(years^2)", [YEARS, YEARS**2]),
+        ("I((years - 40)^3) + I(years^-1)", [(YEARS - 40) ** 3, 1 / YEARS]),
+        ("poly(years, 2, raw=TRUE)", [YEARS, YEARS**2]),
+        ("age.years", [YEARS]),
+        ("age.at.scan + sqrt(age.years)", [YEARS, np.sqrt(YEARS)]),
+        ("scale(age.years, scale = FALSE)", [YEARS - YEARS.mean()]),
+        ("factor(site)", [SITE == 2, SITE == 3]),
+        ("as.factor(site)", [SITE == 2, SITE == 3]),
+        ("factor(site, levels = c(3, 1, 2))", [SITE == 1, SITE == 2]),
+        ('relevel(factor(site), ref = "2")', [SITE == 1, SITE == 3]),
+        ("relevel(group, 'patient')", [np.arange(2 * PEOPLE) // 2 % 2 == 0]),
+        ("(years + site)^2", [YEARS, SITE, YEARS * SITE]),
+        ("I((years > 30) & (years < 50))", [(YEARS > 30) & (YEARS < 50)]),
+        ("I((years - mean(years)) / sd(years))", [(YEARS - YEARS.mean()) / YEARS.std(ddof=1)]),
+        ("I(years - years.mean()) + np.log(Q('age at scan'))", [YEARS - YEARS.mean(), np.log(YEARS)]),
+        ("C(site, contr.sum)", [(SITE == 1) * 1 - (SITE == 3), (SITE == 2) * 1 - (SITE == 3)]),
+        ("PatientAge", [YEARS]),
+        ("age_mixed", [np.where(YEARS % 2, YEARS, YEARS / 12)]),
+    ],
+)
+def test_formulas_and_ages_as_in_r_and_dicom(table, formula, expected):
+    columns = {"years": YEARS, "age.years": YEARS, "age at scan": YEARS, "site": SITE}
+    columns |= {"PatientAge": [f"{n:03}Y" for n in YEARS], "age_mixed": [f"{n:03}{'MY'[n % 2]}" for n in YEARS]}
+    matrix = read_design(table.assign(**columns), f"thickness ~ {formula}", None).matrix
+    np.testing.assert_allclose(matrix.to_numpy()[:, 1:].T, np.array(expected, float), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("age + age^2", r"write I\(age\^2\)"),
+        ("I(age > 30 & age < 50)", "brackets on both sides"),
+        ("ns(age, 3)", "write cr"),
+        ("as.numeric(group)", "number the levels"),
+        ("age.months", "no column 'age.months'"),
+        ("log(agee)", "no column 'agee'"),
+        (".", "name each column"),
+    ],
+)
+def test_what_would_mislead_is_refused_with_the_spelling_that_works(table, formula, message):
+    with pytest.raises(mc.InputError, match=message):
+        read_design(table, f"thickness ~ {formula}", None)
+
+
+def test_a_column_that_looks_numeric_does_not_become_a_factor_silently(table):
+    table = table.assign(dose=[f"{5 * site} mg" for site in SITE])
+    with pytest.warns(mc.DataWarning, match=r"'dose' looks like numbers.*C\(dose\)"):
+        read_design(table, "dose", None)
+    assert read_design(table, "factor(dose)", None).matrix.shape[1] == 3
+
+
+def test_scans_with_and_without_distortion_correction_are_pointed_out(tmp_path):
+    rows = write_cohort(tmp_path, 2)
+    for path, kind in zip(
+        sorted(tmp_path.rglob("*_provenance.json")), ("ND", "DIS3D", "DIS3D", "unknown"), strict=True
+    ):
+        parameters = {"gradient_distortion_correction": {"value": kind}}
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"parameters": parameters}))
+    with pytest.warns(mc.DataWarning, match="gradient distortion .ND: .*p0v1.*; DIS3D: .* and 1 more"):
+        result = mc.group(rows.assign(result=[tmp_path / name for name in rows["result"]]), "visit")
+    result.save(tmp_path / "out")
+    roi = nb.load(tmp_path / "out/hemi-L_space-fsaverage5_desc-cortex_mask.shape.gii").agg_data()
+    assert np.array_equal(roi, fsaverage.load("L").regions > 0)

@@ -11,13 +11,13 @@ from ..cortex.surfaces.geometry import transformed
 from ..dataset.tsv import write_tsv
 from ..execution import Record, recording, stage, warn
 from ..imageops.grids import resample
-from ..images import Image
+from ..images import Image, distortion
 from ..measurement import Measurement
 from ..qc.metrics import tissue_volumes
 from ..volume import Array, Volume
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
 from .poses import Brain, common_grid, to_mean_position
-from .saving import write_maps, write_provenance
+from .saving import write_maps, write_provenance, write_rois
 from .sources import ResultLike, find_sources
 
 #: Bland and Altman's limits of agreement lie this many standard deviations from the mean.
@@ -66,6 +66,7 @@ class Comparison:
                 write_tsv(table, folder / f"{name}.tsv")
             for name, sides in self.maps.items():
                 write_maps(sides, folder, f"hemi-{{side}}_space-fsaverage5_desc-{name}_difference", f"{name}, B - A")
+            write_rois(self.maps.values(), folder)
             images.write(self._thickness, folder / "space-halfway_desc-thickness_difference.nii.gz")
             page = report.render(
                 names=self._names,
@@ -93,6 +94,8 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
         brains = [Brain.of(found, source.name) for found, source in zip(both, sources, strict=True)]
         if brains[0].digest == brains[1].digest:
             warn(f"{sources[0].name} and {sources[1].name} have the same tissue fractions: is one a copy of the other?")
+        recorded = (distortion.recorded(found.record.parameters) for found in both)
+        distortion.warn_if_mixed(zip((source.name for source in sources), recorded, strict=True))
         with stage("align the scans"):
             poses = to_mean_position(brains)
         with stage("compare"):

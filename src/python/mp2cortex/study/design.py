@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from .. import tables
 from ..dataset.stored import Stored
 from ..errors import InputError
 from ..execution import note, warn
+from ..text import number
 from ..volume import Array
+from .formulas import FUNCTIONS, translate
 
 RESULT_COLUMNS = ("result", "results", "folder", "path")
 PERSON_COLUMNS = ("participant_id", "participant", "subject", "subject_id", "person")
@@ -85,27 +88,47 @@ def _named(cells: pd.DataFrame, choices: tuple[str, ...]) -> str | None:
     return next((column for choice in choices for column in cells.columns if column.lower() == choice), None)
 
 
+def _covariate(text: "pd.Series[str]", *, factor: bool) -> "pd.Series[Any]":
+    """A column as numbers or as levels. `factor` says that the formula asks for levels."""
+    column = text.name
+    if (values := tables.ages(text)) is not None:
+        note(f"unit of {column}", "years", "detected")
+    elif (values := tables.numbers(text) if not factor or _is_numeric(text) else None) is None:
+        tables.check_spellings(text)
+        if not factor and 2 * text.str.match(r"[<>~=\u2264\u2265\s+-]*\d").sum() >= len(text):
+            warn(
+                f"column {column!r} looks like numbers, but has values such as "
+                f"{next(cell for cell in text if number(cell) is None)!r}, so it is fitted as a factor of "
+                f"{text.nunique()} levels. For a slope, write plain numbers; if a factor is meant, write C({column})"
+            )
+        return pd.Series(pd.Categorical(text), index=text.index)
+    return values
+
+
+def _is_numeric(text: "pd.Series[str]") -> bool:
+    return all(number(cell) is not None for cell in text) or tables.ages(text) is not None
+
+
 def _matrix(fixed: str, cells: pd.DataFrame, name: str) -> tuple[pd.DataFrame, dict[str, Array]]:
     data, groups = pd.DataFrame(index=cells.index), {"all": np.ones(len(cells), bool)}
+    spelled, named = translate(fixed, list(cells.columns), [key for key in cells.columns if _is_numeric(cells[key])])
     try:
-        parsed = Formula(fixed)
-        # formulaic leaves out a column that has the name of one of its functions, such as "scale" or "center".
-        words = re.findall(r"(?<![\w.`'\"])\w+\b(?!\s*[(=`'\"])", fixed)
-        for column in sorted({*map(str, parsed.required_variables), *cells.columns.intersection(words)}):
+        parsed = Formula(spelled)
+        for column in sorted(named):
             text = _filled(cells, column, name)
-            values = tables.numbers(text)
-            if values is None:
-                tables.check_spellings(text)
-                data[column] = pd.Categorical(text)
-            else:
-                data[column] = values.astype(int) if (values == values.round()).all() else values
-            levels = sorted(data[column].unique())
+            factor = bool(re.search(rf"\bC\(\s*`?{re.escape(column)}`?\s*[,)]", spelled))
+            values = _covariate(text, factor=factor)
+            is_text = isinstance(values.dtype, pd.CategoricalDtype)
+            whole = not is_text and bool((values == values.round()).all())
+            # Levels are named as whole numbers. Arithmetic is in floats, which have negative powers and do not wrap.
+            data[column] = values.astype(int) if whole and factor else values
+            levels = sorted(values.astype(int).unique() if whole else values.unique())
             if len(levels) == 1:
                 raise InputError(f"singular design: {column!r} is {text.iloc[0]!r} in every row")
-            if values is None or len(levels) == 2 or re.search(rf"\bC\(\s*`?{re.escape(column)}\b", fixed):
-                groups |= {f"{column}={level}": np.asarray(data[column] == level) for level in levels}
+            if is_text or factor or len(levels) == 2:
+                groups |= {f"{column}={level}": np.asarray(values == level) for level in levels}
         with np.errstate(all="ignore"):
-            matrix = pd.DataFrame(parsed.get_model_matrix(data, context={}, na_action="ignore")).astype(float)
+            matrix = pd.DataFrame(parsed.get_model_matrix(data, context=FUNCTIONS, na_action="ignore")).astype(float)
     except InputError:
         raise
     except (FormulaicError, SyntaxError, ValueError, TypeError) as error:

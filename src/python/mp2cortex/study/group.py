@@ -14,10 +14,11 @@ from ..cortex.surfaces.smoothing import smooth
 from ..dataset.tsv import write_tsv
 from ..errors import InputError
 from ..execution import Record, note, recording, stage, warn
+from ..images import distortion
 from ..volume import Array
 from .design import MEASURES, Design, read_design
 from .mixed import MixedModel
-from .saving import write_maps, write_provenance
+from .saving import write_maps, write_provenance, write_rois
 
 SIDES = ("L", "R")
 MAPPED = ("effect", "t", "p", "fdr")
@@ -60,6 +61,7 @@ class GroupResult:
                 write_maps(
                     sides, folder, f"group-{groups[name]}_hemi-{{side}}_space-fsaverage5_mean", f"mean of {name}"
                 )
+            write_rois([sides for maps in self.maps.values() for sides in maps.values()], folder)
             page = report.render(**vars(self), unit=MEASURES[self.measure][1])
             (folder / "report.html").write_text(page, encoding="utf-8")
             write_provenance(folder, "group", self.record, formula=self.formula, terms=terms, groups=groups)
@@ -71,8 +73,8 @@ def group(
     """Fit a linear mixed model, with a random intercept for each person, at each vertex and in each region.
 
     `table` has a row a scan: its folder in the column `result`, its person in the column `person` (by default
-    `participant_id` or `subject`), and covariates. `formula` is such as "thickness ~ group + age". `fwhm` smooths
-    each scan's map along the surface first, in mm.
+    `participant_id` or `subject`), and covariates. `formula` is such as "thickness ~ group + age", and may
+    be written as in R. `fwhm` smooths each scan's map along the surface first, in mm.
     """
     if not 0 <= fwhm < np.inf:
         raise InputError(f"the FWHM must be zero or more millimetres, not {fwhm}")
@@ -131,6 +133,8 @@ def _scans(design: Design) -> pd.DataFrame:
         warn(f"these scans failed their quality checks, and are in the model all the same: {_some(failed)}")
     if len(versions := {stored.provenance["version"] for stored in design.results}) > 1:
         warn(f"the results come from different versions of mp2cortex: {_some(sorted(versions))}")
+    recorded = (distortion.recorded(stored.provenance.get("parameters", {})) for stored in design.results)
+    distortion.warn_if_mixed(zip(paths, recorded, strict=True))
     scans = pd.DataFrame({"result": paths, "person": design.people, "quality": verdicts})
     return pd.concat([scans, design.matrix.add_prefix("term:").reset_index(drop=True)], axis=1)
 

@@ -18,7 +18,7 @@ from ..dataset.tsv import write_tsv
 from ..errors import DataWarning, InputError
 from ..execution import Record, note, recording, stage, warn
 from ..imageops.grids import resample
-from ..images import Image
+from ..images import Image, distortion
 from ..model.segmentation import Segmentation
 from ..qc.metrics import hemispheres
 from ..scan import Options
@@ -63,6 +63,7 @@ class Series:
         options = replace(visit.options, surfaces=bool(meshes), freesurfer=visit.options.freesurfer and bool(meshes))
         with recording() as record:
             record.parameters |= visit.record.parameters
+            record.unused |= visit.record.unused
             record.warnings += dict.fromkeys([*visit.record.warnings, *self.record.warnings])
             note("time_points", len(self.visits), "longitudinal")
             return Result(pipeline.measure(visit.scan, anatomy, options, meshes, thickness))
@@ -180,6 +181,9 @@ def _check(visits: Sequence[Visit]) -> None:
         # A saved UNI has been to the scanner's scale and back.
         if a.scan.grid.shape == b.scan.grid.shape and np.allclose(a.scan.grid.data, b.scan.grid.data, atol=1e-6):
             raise InputError(f"{a.brain.tissue.name} and {b.brain.tissue.name} are results of the same scan")
+    distortion.warn_if_mixed(
+        (visit.brain.tissue.name, distortion.recorded(visit.record.parameters)) for visit in visits
+    )
     traits = [
         {
             "sequence": visit.scan.uni is None,

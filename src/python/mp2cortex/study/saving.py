@@ -1,11 +1,11 @@
 """What the analyses write alike."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..cortex.surfaces.files import write_map
+from ..cortex.surfaces.files import ROI, write_map, write_roi
 from ..dataset import layout
 from ..execution import Record
 from ..volume import Array
@@ -22,3 +22,9 @@ def write_maps(sides: Mapping[str, Array], folder: Path, pattern: str, name: str
     """Save one map of both hemispheres. `pattern` is the file's stem, with {side}; viewers show `name`."""
     for side, values in sides.items():
         write_map(values, side, folder / f"{pattern.format(side=side)}.shape.gii", name)
+
+
+def write_rois(maps: Collection[Mapping[str, Array]], folder: Path) -> None:
+    """Save where all of these maps on fsaverage5 have a value. Each is side -> values."""
+    for side in next(iter(maps), ()):
+        write_roi((sides[side] for sides in maps), side, folder / f"hemi-{side}_space-fsaverage5_{ROI}")

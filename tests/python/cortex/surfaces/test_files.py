@@ -86,6 +86,17 @@ def test_workbench_computes_with_our_files(folder, tmp_path):
     assert float(mean) == pytest.approx(written.maps["thickness"][written.regions == 1024].mean(), rel=1e-5)
 
 
+@pytest.mark.parametrize("space", ["", "_space-fsaverage5"])
+def test_with_the_roi_workbench_averages_and_smooths_without_nan(folder, tmp_path, space):
+    written, stem, smoothed = hemisphere("L"), folder / "sub-01_hemi-L", tmp_path / "smooth.shape.gii"
+    thickness, roi = (f"{stem}{space}_{name}.shape.gii" for name in ("thickness", "desc-cortex_mask"))
+    assert np.array_equal(nb.load(roi).agg_data(), written.regions > 0)
+    mean = workbench("-metric-stats", thickness, "-reduce", "MEAN", "-roi", roi)
+    assert float(mean) == pytest.approx(np.nanmean(written.maps["thickness"]), rel=1e-5)
+    workbench("-metric-smoothing", f"{stem}_midthickness.surf.gii", thickness, "3", smoothed, "-roi", roi)
+    assert np.isfinite(nb.load(smoothed).agg_data()).all()
+
+
 def test_a_hemisphere_is_read_back(folder):
     written, found = hemisphere("L"), files.read_hemisphere(folder, "sub-01", "L")
     for part in ("meshes", "maps", "fsaverage5"):

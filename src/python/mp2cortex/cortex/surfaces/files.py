@@ -1,7 +1,7 @@
 """A hemisphere as GIFTI files, and in FreeSurfer's formats."""
 
 import colorsys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.parsers.expat import ExpatError
 
@@ -30,12 +30,19 @@ _MESHES = {
 #: The meshes that lie in the scan's world coordinates.
 ANATOMICAL = tuple(name for name, (kind, _, _) in _MESHES.items() if kind == "Anatomical")
 _REGIONS = "desc-regions_dseg.label.gii"
+#: How the name of a map ends that is 1 where the others have a value, for the -roi of Workbench's commands.
+ROI = "desc-cortex_mask.shape.gii"
 _CONFORMED_SIZE = 256
 
 
 def write_map(values: Array, side: str, path: Path, name: str) -> None:
     """Save one value a vertex as a GIFTI shape file, which viewers list under `name`."""
     _save(path, side, [gifti.GiftiDataArray(np.asarray(values, np.float32), "shape", meta={"Name": name})])
+
+
+def write_roi(maps: Iterable[Array], side: str, path: Path) -> None:
+    """Save 1 where all `maps` have a value, and 0 elsewhere. Without it, Workbench's sums and smoothing spread NaN."""
+    write_map(np.all([np.isfinite(values) for values in maps], axis=0), side, path, "cortex")
 
 
 def write_hemisphere(hemisphere: Hemisphere, side: str, folder: Path, prefix: str, region_names: RegionNames) -> None:
@@ -46,6 +53,8 @@ def write_hemisphere(hemisphere: Hemisphere, side: str, folder: Path, prefix: st
     for space, maps in (("", hemisphere.maps), ("_space-fsaverage5", hemisphere.fsaverage5)):
         for name, values in maps.items():
             write_map(values, side, folder / f"{stem}{space}_{name}.shape.gii", name)
+        if maps:
+            write_roi(maps.values(), side, folder / f"{stem}{space}_{ROI}")
 
     table = gifti.GiftiLabelTable()
     for key, (name, color) in _legend(hemisphere, region_names).items():
