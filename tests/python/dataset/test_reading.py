@@ -4,13 +4,14 @@ import numpy as np
 import pydicom
 import pytest
 from click.testing import CliRunner
-from mp2cortex import DataWarning, InputError
+from mp2cortex import DataWarning, InputError, images
 from mp2cortex.cli import main
-from mp2cortex.dataset.atlases import read_names
 from mp2cortex.dataset.inputs import Inputs
+from mp2cortex.dataset.lookup_tables import read_names
 from mp2cortex.dataset.reading import read_scan
 from mp2cortex.dataset.running import with_folder
 from mp2cortex.execution import recording
+from mp2cortex.sequence.metadata import read_protocol
 from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage, generate_uid
 from small_scans import AFFINE, PROTOCOL, head, mp2rage, nifti, save, scanner, visible
 
@@ -180,7 +181,7 @@ def test_an_atlas_finds_its_space_and_its_names(tmp_path, files):
         read_scan(Inputs(**files, atlas=own, atlas_names={5: "a"}))
 
 
-def write_series(folder, number, description, data, **tags):
+def write_series(folder, number, description, data, more=(), **tags):
     """Axial slices whose rows and columns run as those of AFFINE."""
     folder.mkdir(parents=True)
     for index in range(data.shape[2]):
@@ -195,7 +196,7 @@ def write_series(folder, number, description, data, **tags):
         item.ImagePositionPatient = ((AFFINE @ [0, 0, index, 1])[:3] * [-1, -1, 1]).tolist()
         item.PixelSpacing, item.SliceThickness = [2.25, 2.25], 2.25
         item.RepetitionTime, item.EchoTime = 5000, 3
-        item.update(tags)
+        item.update(dict(more.items()) | tags if more else tags)
         item.set_pixel_data(
             np.ascontiguousarray(data[:, :, index].T, np.int16), "MONOCHROME2", 16, generate_instance_uid=False
         )
@@ -236,6 +237,76 @@ def test_a_damaged_series_is_never_read_and_does_not_stop_the_others(tmp_path):
         read_scan(Inputs(t1w=tmp_path / "gap"))
     with pytest.warns(DataWarning, match="lacks slices; .*IM4 is truncated"):
         assert with_folder(Inputs(), tmp_path).t1w.name == "1_t1_mprage_whole.nii"
+
+
+def private(group, creator, element, kind, value):
+    tags = pydicom.Dataset()
+    tags.private_block(group, creator, create=True).add_new(element, kind, value)
+    return tags
+
+
+def siemens_protocol(**values):
+    lines = "".join(f"sKSpace.{key}\t = \t{value}\n" for key, value in values.items())
+    text = f"### ASCCONV BEGIN ###\n{lines}### ASCCONV END ###"
+    return private(0x0021, "SIEMENS MR SDS 01", 0x19, "OB", text.encode())
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"ImagesInAcquisition": 8},
+        private(0x0021, "GEMS_RELA_01", 0x4F, "SS", 8),
+        private(0x2001, "Philips Imaging DD 001", 0x18, "SL", 8),
+        siemens_protocol(lImagesPerSlab=8),
+    ],
+    ids=["standard", "GE", "Philips", "Siemens"],
+)
+def test_a_series_that_ends_early_is_known_by_its_headers(tmp_path, tags):
+    write_series(tmp_path / "a", 1, "t1_mprage", scanner(BALL.u)[:, :, :8], tags)
+    assert images.read(tmp_path / "a", "it").shape == (48, 48, 8)
+    for index in (6, 7):
+        (tmp_path / f"a/IM{index}").unlink()
+    with pytest.raises(InputError, match="lacks slices: it has 6 of the 8"):
+        images.read(tmp_path / "a", "it")
+
+
+def test_a_series_that_ends_early_is_known_by_the_others_of_its_scan(tmp_path):
+    for number, (name, slices) in enumerate((("INV1", 8), ("INV2", 8), ("UNI_Images", 6)), start=1):
+        write_series(tmp_path / name, number, f"mp2rage_{name}", scanner(BALL.u)[:, :, :slices])
+    left_out = pytest.warns(DataWarning, match="UNI_Images lacks slices: it has 6 slices, and series 1")
+    with left_out, pytest.raises(InputError, match="there is no UNI"):
+        with_folder(Inputs(), tmp_path)
+    with pytest.raises(InputError, match=r"UNI_Images lacks slices\. If its DICOM series is incomplete"):
+        read_scan(Inputs(uni=tmp_path / "UNI_Images", inv2=tmp_path / "INV2"))
+
+
+def test_the_shots_follow_the_protocol_in_a_siemens_header(tmp_path):
+    tags = siemens_protocol(lImagesPerSlab=8, lPartitions=160, ucSlicePartialFourier="0x4")
+    write_series(tmp_path / "a", 1, "mp2rage_UNI", scanner(BALL.u)[:, :, :8], tags)
+    with pytest.warns(DataWarning, match="estimated from PhaseEncodingStepsOutOfPlane"):
+        assert read_protocol(PROTOCOL | {"NumberShots": None}, uni=tmp_path / "a").shots == (40, 80)
+
+
+def test_the_correction_of_distortion_is_noted_and_a_mix_is_pointed_out(tmp_path):
+    files = mp2rage(tmp_path, ImageType=["ORIGINAL", "PRIMARY"], ImageTypeText=["M", "DIS3D", "DIS2D"])
+    with recording() as record:
+        read_scan(Inputs(**files))
+    assert record.parameters["gradient_distortion_correction"]["value"] == "DIS3D"
+    save(files["uni"], scanner(BALL.u), ImageType=["DERIVED", "PRIMARY", "M", "ND", "UNI"])
+    doubted("gradient distortion (ND: UNI; DIS3D: INV1 and 1 more)", Inputs(**files))
+
+
+def test_a_uni_that_is_named_t1w_is_found_and_read_as_uni(tmp_path):
+    save(tmp_path / "sub-1_T1w.nii", scanner(BALL.u))
+    np.testing.assert_allclose(doubted("read as one", with_folder(Inputs(), tmp_path)).uni.data, BALL.u, atol=STORED)
+
+
+def test_given_files_that_serve_nothing_are_recorded(tmp_path, files):
+    b1 = save(tmp_path / "b1.nii", BRAIN * 90.0)
+    with pytest.warns(DataWarning), recording() as record:
+        read_scan(Inputs(uni=files["uni"], inv1=files["inv1"], b1=b1))
+    assert "--inv2" in record.unused[str(files["inv1"])]
+    assert "--protocol" in record.unused[str(b1)]
 
 
 def test_a_dataset_is_not_taken_for_a_dicom_folder(tmp_path):

@@ -217,5 +217,5 @@ def test_format_1_stays_readable(tmp_path):
     assert (result.region_names, result.quality.verdict) == ({1: ("insula", "L")}, "check")
 
     written = json.loads(mc.Result(toy.measurement()).write(tmp_path / "today")[-1].read_text())
-    assert (written["format_version"], written.keys()) == (1, provenance.keys())
+    assert (written["format_version"], written.keys()) == (1, provenance.keys() | {"unused"})
     assert written["volumes"].items() >= provenance["volumes"].items()

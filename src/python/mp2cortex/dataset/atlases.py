@@ -1,7 +1,7 @@
 """A user's own regions: their labels, their space and their names."""
 
 import re
-import shlex
+from collections import defaultdict
 from pathlib import Path
 from typing import Literal
 
@@ -9,21 +9,21 @@ import numpy as np
 
 from .. import images
 from ..errors import InputError
-from ..execution import note, warn
+from ..execution import note, pass_over, warn
 from ..images.door import matched
 from ..images.sidecars import stem
 from ..output import PathLike
 from ..scan import Atlas
-from ..tables import read_rows
-from ..text import number
+from ..text import UNFETCHED, is_unfetched
 from ..volume import Volume
+from .lookup_tables import read_names
 
 #: The corners of the grids on which MNI152 and ICBM152 atlases come, in mm, and how far those grids differ.
 _MNI_BOX, _MNI_SLACK = np.array([[-94, -130, -75], [94, 94, 112]]), 6
 #: What tables call label 0.
 _BACKGROUND = r"unknown|background|clear|none|unlabel|outside|medial.?wall|\?"
-_INDEX_COLUMNS = ("index", "id", "labelid", "roiid", "idx", "value", "number", "no", "label", "roi")
-_NAME_COLUMNS = ("name", "labelname", "regionname", "roiname", "region", "label", "structure", "roi", "description")
+#: Millimetres. A brain is thicker in every direction; and a tilt of the head takes no region this far over the midline.
+_THINNEST_BRAIN, _MEDIAL = 90.0, 15.0
 
 
 def read_atlas(
@@ -36,8 +36,13 @@ def read_atlas(
     found = _space(space, labels, on_scan is not None, file)
     note("atlas_space", found, "option" if space else "detected")
 
-    if names is None and file:
-        names = names_file(file)
+    given, names = names is not None, names_file(file) if names is None and file else names
+    for table in _tables_beside(file) if file else ():
+        if is_unfetched(table) and not given:
+            warn(f"the names in {table} are not used, because {UNFETCHED}")
+            pass_over(table.absolute(), UNFETCHED)
+        elif isinstance(names, dict) or table.resolve() != Path(names or "").resolve():
+            pass_over(table.absolute(), "the names come from elsewhere. To use it, give it as --atlas-names")
     known = {} if names is None else names if isinstance(names, dict) else read_names(names)
     present = [label for label in np.unique(labels.data).tolist() if label]
     if unnamed := [label for label in present if label not in known]:
@@ -51,16 +56,21 @@ def read_atlas(
                 f"{unnamed[0]} has no name. Give each name the label's own number"
             )
         warn(f"{len(unnamed)} labels of {labels.name} have no name and go by their number: give --atlas-names")
-    named = {label: known.get(label, f"region-{label}") for label in present}
-    # The table of results keeps this name for the whole hemisphere.
-    named |= {label: f"cortex-{label}" for label, name in named.items() if name == "cortex"}
+    apart = _told_apart({label: f"region-{label}" for label in present} | known, labels)
+    named = {label: apart[label] for label in present}
     return Atlas(labels=on_scan if on_scan and found == "scan" else labels, names=named, space=found)
 
 
+def _tables_beside(atlas: Path) -> list[Path]:
+    """Those of the same name. In BIDS, one table serves an atlas in every space and resolution."""
+    stems = dict.fromkeys(re.sub(rf"_({keys})-[^_]+", "", stem(atlas)) for keys in ("$", "res", "res|space"))
+    tables = (atlas.with_name(name + end) for name in stems for end in (".tsv", ".csv", ".txt", ".lut", ".ctab"))
+    return [table for table in tables if table.is_file() or table.is_symlink()]
+
+
 def names_file(atlas: Path) -> Path | None:
-    """The table of the same name beside an atlas."""
-    tables = (atlas.with_name(stem(atlas) + ending) for ending in (".tsv", ".csv", ".txt"))
-    return next((table for table in tables if table.is_file()), None)
+    """The table beside an atlas that names its labels."""
+    return next((table for table in _tables_beside(atlas) if not is_unfetched(table)), None)
 
 
 def _space(given: str | None, labels: Volume, on_scan: bool, file: Path | None) -> Literal["scan", "mni"]:
@@ -77,57 +87,46 @@ def _space(given: str | None, labels: Volume, on_scan: bool, file: Path | None) 
     )
 
 
-def read_names(path: PathLike) -> dict[int, str]:
-    """label -> name, from a table with or without a header, or a lookup table of FreeSurfer or ITK-SNAP."""
-    if str(path).lower().endswith((".xml", ".json")):
-        raise InputError(f"{path} is not a table: save the names in two columns, index and name")
-    rows = {line: row for line, row in read_rows(path).items() if not re.match(r"#(?!$)", row[0])}
-    if not any(len(row) > 1 for row in rows.values()):
-        rows = _without_codes({line: _words(row[0]) for line, row in rows.items()})
-    rows = {line: row for line, row in rows.items() if len(row) > 1}
-    if not rows:
-        raise InputError(f"{path} names no regions: it needs two columns, index and name")
-    header = next(iter(rows.values()))
-    if any(number(cell) is not None for cell in header):
-        index = next(column for column, cell in enumerate(header) if number(cell) is not None)
-        name = next((column for column, cell in enumerate(header) if cell and number(cell) is None), index + 1)
-    else:
-        index, name = _columns(header, path)
-        rows = {line: row for line, row in rows.items() if row != header}
-    names: dict[int, str] = {}
-    for line, row in rows.items():
-        cells = row + [""] * (max(index, name) + 1)
-        label = number(cells[index])
-        if label is None or label != int(label) or not cells[name]:
-            raise InputError(f"line {line} of {path} needs a whole number and a name, but has {', '.join(row)}")
-        if names.setdefault(int(label), cells[name]) != cells[name]:
-            raise InputError(f"line {line} of {path} names label {label:g} a second time")
-    if not names:
-        raise InputError(f"{path} names no regions: it has only a header")
-    return names
+def _told_apart(names: dict[int, str], labels: Volume) -> dict[int, str]:
+    """label -> a name that no other label has in its hemisphere. All of `names` count, so that scans agree."""
+    sharing = defaultdict(list)
+    for label, name in names.items():
+        if label:
+            sharing[name].append(label)
+    shared = {name: own for name, own in sharing.items() if len(own) > 1}
+    # The table of results keeps these for the whole hemisphere, and for cortex without a region.
+    clashing = {"cortex", "unknown", *shared} - _left_and_right(shared, labels)
+    present = set(np.unique(labels.data).tolist()) if shared else set()
+    for name in (name for name in shared if name in clashing and present.intersection(shared[name])):
+        renamed = ", ".join(f"{name}-{label}" for label in shared[name])
+        warn(f"several labels of {labels.name} are named {name!r}: they become {renamed}")
+    result, taken = dict(names), set(names.values())
+    for label, name in names.items():
+        if name in clashing:
+            while result[label] in taken:
+                result[label] += f"-{label}"
+            taken.add(result[label])
+    return result
 
 
-def _words(line: str) -> list[str]:
-    """The cells of a line with spaces between them. A name may hold spaces if it is quoted, or ends the line."""
-    if line.count('"') == 2 and line.endswith('"'):
-        return shlex.split(line)
-    found = re.fullmatch(r"(\S+)\s+(.+?)(\s+\d+){4}|(\S+)\s+(.+)", line)
-    return [line] if not found else [found[1], found[2]] if found[1] else [found[4], found[5]]
-
-
-def _without_codes(rows: dict[int, list[str]]) -> dict[int, list[str]]:
-    """Drop a last column of numbers that are no part of the names, as in AAL's "1 Precentral_L 2001"."""
-    found = {line: re.fullmatch(r"(\S+)\s+\d+", row[-1]) for line, row in rows.items()}
-    names = {line: match[1] for line, match in found.items() if match}
-    if len(set(names.values())) < max(len(rows), 2):
-        return rows
-    return {line: [*row[:-1], names[line]] for line, row in rows.items()}
-
-
-def _columns(header: list[str], path: PathLike) -> tuple[int, int]:
-    plain = [re.sub(r"[\W_]", "", cell).lower() for cell in header]
-    index = next((plain.index(word) for word in _INDEX_COLUMNS if word in plain), None)
-    name = next((plain.index(word) for word in _NAME_COLUMNS if word in plain and plain.index(word) != index), None)
-    if index is None or name is None:
-        raise InputError(f"{path} needs the columns index and name, but has {', '.join(header)}")
-    return index, name
+def _left_and_right(shared: dict[str, list[int]], labels: Volume) -> set[str]:
+    """The names whose two labels are one region's two sides, which the column `hemisphere` tells apart."""
+    pairs = {name: own for name, own in shared.items() if len(own) == 2 and name not in ("cortex", "unknown")}
+    if not pairs or min(np.multiply(labels.shape, labels.spacing)) < _THINNEST_BRAIN:
+        return set()
+    where = np.nonzero(labels.data)
+    values, codes = np.unique(labels.data[where], return_inverse=True)
+    means = np.array([np.bincount(codes, index) for index in where]) / np.bincount(codes)
+    offsets = labels.affine[:3, :3] @ (means - np.mean(where, axis=1)[:, None])
+    centres = dict(zip(values.tolist(), offsets.T, strict=True))
+    ends = {
+        name: np.array([centres[label] for label in own]) for name, own in pairs.items() if centres.keys() >= {*own}
+    }
+    # The atlas as a whole decides, since a medial pair lies too close together to tell in a tilted head.
+    across = [np.abs(one - other).argmax() == 0 and one[0] * other[0] < 0 for one, other in ends.values()]
+    if not across or np.mean(across) <= 0.5:
+        return set()
+    beside = {
+        name for name, (one, other) in ends.items() if max(min(one[0], other[0]), -max(one[0], other[0])) > _MEDIAL
+    }
+    return set(pairs) - beside

@@ -69,7 +69,7 @@ def _sidecar(role: str, measurement: Measurement) -> dict[str, Any]:
         keys["Units"] = kind.units
     if kind.ending.endswith("_mask"):
         keys["Type"] = "Brain"
-    if role == "regions":
+    if role in ("regions", "anatomy_regions"):
         keys["hemisphere"] = COLUMNS["hemisphere"]
     if role == "input_atlas_scan":
         keys["SpatialReference"] = "orig"
@@ -94,13 +94,21 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
         return pd.DataFrame({"index": [int(member) for member in members], "name": [m.name for m in members]})
 
     regions = [(label, name, side) for label, (name, side) in sorted(measurement.anatomy.region_names.items())]
-    return {
+    region_names = pd.DataFrame(regions, columns=["index", "name", "hemisphere"])
+    tables = {
         layout.STATISTICS: measurement.statistics,
-        layout.REGION_NAMES: pd.DataFrame(regions, columns=["index", "name", "hemisphere"]),
+        layout.REGION_NAMES: region_names,
+        "desc-nearest_dseg.tsv": region_names,
         "dseg.tsv": names([Tissue.GM, Tissue.WM, Tissue.CSF]),
         "desc-classes_dseg.tsv": names(list(Tissue)),
         "desc-structures_dseg.tsv": names(list(Structure)),
     }
+    if measurement.scan.labels:
+        tables[f"{layout.VOLUMES['input_labels'].ending}.tsv"] = tables["dseg.tsv"]
+    if atlas := measurement.scan.atlas:
+        ending = layout.VOLUMES[f"input_atlas_{atlas.space}"].ending
+        tables[f"{ending}.tsv"] = pd.DataFrame(sorted(atlas.names.items()), columns=["index", "name"])
+    return tables
 
 
 def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, str]) -> dict[str, Any]:
@@ -114,6 +122,7 @@ def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, s
         "options": asdict(measurement.options),
         "parameters": record.parameters,
         "warnings": record.warnings,
+        "unused": [{"file": file, "reason": reason} for file, reason in record.unused.items()],
         "seconds": {name: round(seconds, 2) for name, seconds in record.seconds.items()},
         "quality": quality.to_json(),
         "alignment": measurement.alignment,

@@ -46,6 +46,8 @@ class Inputs:
     folder: Path | None = None
     #: The prefix, where the name of the main file does not make one.
     name: str | None = None
+    #: Whether the images have their roles from their names, and not from the user.
+    recognised: bool = False
 
     def images(self) -> dict[str, ImageLike]:
         """role -> image, for those that were given."""
@@ -73,12 +75,17 @@ class Inputs:
         file = self.folder if file and self.folder and dicom.is_converted(file) else file
         if self.name or file is None:
             return self.name or "sub-scan"
-        found = {key: label(value) for key, value in entities(file).items()}
+        found = {key: entity_label(value) for key, value in entities(file).items()}
         if not found.get("sub"):
             return f"sub-{label(stem(file.absolute()))[:_LONGEST_LABEL] or 'scan'}"
         return "_".join(f"{key}-{found[key]}" for key in SCAN_ENTITIES if found.get(key))
 
 
 def label(text: str) -> str:
-    """Only the letters and digits that BIDS allows in a label. Accents are dropped."""
+    """A label made of the letters and digits of any text. Accents are dropped."""
     return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
+
+
+def entity_label(text: str) -> str:
+    """Like `label`, for what is a BIDS label already, and so may hold +."""
+    return "+".join(map(label, text.split("+")))

@@ -7,12 +7,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..cortex.surfaces.files import MAPS
+from ..cortex.surfaces.files import MAPS, ROI
 from ..errors import InputError
 
 #: Raised whenever an older mp2cortex would misread a newer result.
 FORMAT_VERSION = 1
-BIDS_VERSION = "1.10.0"
+BIDS_VERSION = "1.10.1"
 
 PROVENANCE = "provenance.json"
 STATISTICS = "stats.tsv"
@@ -71,6 +71,7 @@ NOT_IN_BIDS = (
     *(f"{VOLUMES[role].ending}.{end}" for role in _NEW_VOLUMES for end in ("nii.gz", "json")),
     *(f"{mesh}.surf.gii" for mesh in ("white", "pial", "midthickness", "inflated", "sphere")),
     *(f"{values}.shape.gii" for values in MAPS),
+    ROI,
     STATISTICS,
     "stats.json",
     REPORT,

@@ -1,5 +1,6 @@
 """From what a user gives to one checked Scan. Every refusal of the input comes from here, before any work."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,8 +9,8 @@ from scipy import ndimage
 
 from .. import images
 from ..errors import InputError
-from ..execution import stage, warn
-from ..images import appearance, dicom
+from ..execution import note, pass_over, stage, warn
+from ..images import appearance, dicom, distortion
 from ..images.door import matched, read_header
 from ..images.mp2rage import DenoisedError, says_t1_map
 from ..images.sidecars import stem
@@ -27,18 +28,16 @@ _SMALLEST_BRAIN = 90.0
 _LARGEST_MASK = 3.0
 #: Millimetres. Beyond this, a voxel is thicker than most of the cortex.
 _COARSEST_VOXEL = 2.5
-#: A share of all voxels. Tissue is exactly zero far less often than this, so more zeros are a mask.
-_MASKED_SHARE = 0.02
+#: Voxels. Even in a UNI of whole numbers, so many neighbours are never all zero by chance.
+_SMALLEST_HOLE = 10
 
 
 def read_scan(inputs: Inputs) -> Scan:
     """Read and check everything that was given for one scan."""
     _check_combination(inputs)
     with stage("read the images"):
-        if inputs.t1w is not None:
-            scan = Scan(t1w=_read_t1w(inputs.t1w))
-        else:
-            inputs, scan = _read_mp2rage(inputs)
+        inputs, scan = _read_mp2rage(inputs) if inputs.t1w is None else _read_weighted(inputs)
+        _note_distortion(inputs)
         grid = scan.grid
         if inputs.mask is None and inputs.labels is None:
             _check_extent(grid)
@@ -102,6 +101,29 @@ def _check_own(scan: Scan) -> None:
         raise InputError(f"{scan.mask.name} leaves out all the GM or all the WM of {scan.labels.name}")
 
 
+def _note_distortion(inputs: Inputs) -> None:
+    signals = {role: image for role, image in inputs.images().items() if role in ("t1w", *SIGNALS)}
+    found = {}
+    for role, image in signals.items():
+        # A scan whose protocol is given needs no sidecar, so a damaged one must not stop it.
+        with suppress(InputError):
+            found[role] = distortion.correction(images.sidecar_of(image))
+    known = (entry for entry in found.values() if entry[0] != distortion.UNKNOWN)
+    note(distortion.PARAMETER, *next(known, (distortion.UNKNOWN, "default")))
+    distortion.warn_if_mixed((role.upper(), kind) for role, (kind, _) in found.items())
+
+
+def _read_weighted(inputs: Inputs) -> tuple[Inputs, Scan]:
+    """Like `_read_mp2rage`, for what is given or named as T1w."""
+    volume = _read_t1w(inputs.t1w)
+    if appearance.has_grey_air(volume):
+        if inputs.recognised:
+            warn(f"{volume.name} is named as T1w, but has the noisy background of a UNI: it is read as one")
+            return _read_mp2rage(replace(inputs, uni=inputs.t1w, t1w=None))
+        warn(f"{volume.name} has the noisy background of a UNI: give it as --uni, with --inv1 and --inv2 if they exist")
+    return inputs, Scan(t1w=volume)
+
+
 def _read_t1w(image: images.ImageLike) -> Volume:
     volume = images.read(image, "the T1w image")
     if (low := volume.data.min()) == volume.data.max():
@@ -109,9 +131,9 @@ def _read_t1w(image: images.ImageLike) -> Volume:
     if np.all((volume.data == low) | (volume.data == volume.data.max())):
         raise InputError(f"{volume.name} has only two values: it is a mask, and no T1-weighted image")
     if says_t1_map(stem(images.file_of(image) or Path()), images.sidecar_of(image)):
-        raise InputError(f"{volume.name} is a T1 map, as its name or sidecar says: give UNI or a T1-weighted image")
-    if appearance.has_grey_air(volume):
-        warn(f"{volume.name} has the noisy background of a UNI: give it as --uni, with --inv1 and --inv2 if they exist")
+        if not appearance.is_t1_weighted(volume):
+            raise InputError(f"{volume.name} is a T1 map, as its name or sidecar says: give UNI or a T1-weighted image")
+        warn(f"{volume.name} is called a T1 map, but its white matter is bright: it is read as T1-weighted")
     return volume
 
 
@@ -123,27 +145,36 @@ def _read_mp2rage(inputs: Inputs) -> tuple[Inputs, Scan]:
         file = inputs.files().get("uni")
         if file and (plain := plain_uni_beside(file)) and matched(read_header(plain), error.uni):
             warn(f"{error.uni.name} {error.reason}: the plain UNI beside it, {plain.name}, is used")
+            pass_over(file.absolute(), "the plain UNI is used. To measure this one, give it as --t1w")
             return _read_mp2rage(replace(inputs, uni=plain))
         warn(f"{error.uni.name} {error.reason}: it is measured as a T1w image, with the linear model and no T1 map")
+        _pass_over(inputs, ("inv1", "inv2", "b1"), "it needs a plain UNI as --uni, and there is only a denoised one")
         weighted = error.uni.with_data((error.uni.data + np.float32(0.5)) * np.float32(images.SCANNER_MAX))
         return replace(inputs, t1w=inputs.uni, uni=None, inv1=None, inv2=None, b1=None), Scan(t1w=weighted)
     if uni.data.min() == uni.data.max():
         raise InputError(f"{uni.name} has the same value everywhere")
     if magnitude2 is None:
         magnitude1 = None
+        _pass_over(inputs, ("inv1",), "INV1 is of no use without --inv2")
         warn("without INV2 the brain mask comes from UNI alone, and a very long T1, as of CSF, can read too short")
     elif magnitude1 is None:
         warn("without INV1 a very long T1, as of CSF, can read too short")
     return inputs, Scan(uni=_with_dark_surround(uni), inv1=magnitude1, inv2=magnitude2)
 
 
+def _pass_over(inputs: Inputs, roles: tuple[str, ...], reason: str) -> None:
+    for role, file in inputs.files().items():
+        if role in roles:
+            pass_over(_source(file, inputs.folder), reason)
+
+
 def _with_dark_surround(uni: Volume) -> Volume:
     """On the scale from -0.5, masking leaves the air at 0, a value of tissue. Make it -0.5, as on the scanner's."""
     zeros = uni.data == 0
-    if zeros.mean() < _MASKED_SHARE:
+    if zeros.mean() < appearance.MASKED_SHARE:
         return uni
     parts, _ = ndimage.label(zeros.T)
-    masked = (np.bincount(parts.ravel()) >= _MASKED_SHARE * zeros.size / 10)[parts].T & zeros
+    masked = (np.bincount(parts.ravel()) >= _SMALLEST_HOLE)[parts].T & zeros
     return uni.with_data(np.asfortranarray(np.where(masked, np.float32(-0.5), uni.data)))
 
 
@@ -159,4 +190,8 @@ def optional_protocol(inputs: Inputs, grid: Volume | None) -> Protocol | None:
 def _with_protocol(scan: Scan, inputs: Inputs) -> Scan:
     protocol = optional_protocol(inputs, scan.grid)
     b1 = None if inputs.b1 is None else images.read_b1(inputs.b1, scan.grid, inputs.b1_nominal)
+    if protocol is None:
+        _pass_over(
+            inputs, ("b1",), "a B1+ map corrects the flip angles of a protocol: give a whole one with --protocol"
+        )
     return replace(scan, protocol=protocol, b1=b1)

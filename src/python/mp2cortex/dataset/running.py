@@ -55,8 +55,9 @@ def run(
     Without a whole protocol there is no T1 map. `b1` is a B1+ map on any grid, whose value at the nominal flip angle
     is `b1_nominal`.
 
-    `mask`, `labels` (whose values 1, 2 and 3 are the tissues of `label_order`) and `atlas` take the place of our own
-    brain mask, tissue classes and regions. `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni".
+    `mask`, `labels` and `atlas` take the place of our own brain mask, tissue classes and regions. `label_order`
+    names the tissues of the labels from 1, or their program: "fsl", "ants", "spm", "laynii" or "freesurfer".
+    `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni".
 
     `pv_model` is "bloch", "empirical" or "linear"; by default the first of these that the input allows.
     `tissue_means` is "local" or "global". `beta` is that of `robust_combination`. The other options are those of
@@ -104,7 +105,9 @@ def with_folder(inputs: Inputs, folder: PathLike | None) -> Inputs:
         return inputs
     if clash := next((role for role in inputs.images() if role.startswith(("uni", "inv", "t1w"))), None):
         raise InputError(f"--folder finds the images itself: leave out either it or --{clash.replace('_', '-')}")
-    return replace(scan_in_folder(Path(folder)).completing(inputs), folder=Path(folder))
+    scan = scan_in_folder(Path(folder)).beside(inputs)
+    scan.record()
+    return replace(scan.completing(inputs), folder=Path(folder))
 
 
 def measure(inputs: Inputs, options: Options) -> Result:

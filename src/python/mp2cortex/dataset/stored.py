@@ -174,5 +174,10 @@ class Stored:
                 statistics=self.statistics(),
                 surfaces=self.surfaces(),
                 alignment=np.nan if keys["alignment"] is None else keys["alignment"],
-                record=Record(list(keys["warnings"]), dict(keys["parameters"]), dict(keys["seconds"])),
+                record=Record(
+                    list(keys["warnings"]),
+                    dict(keys["parameters"]),
+                    dict(keys["seconds"]),
+                    {entry["file"]: entry["reason"] for entry in keys.get("unused", ())},
+                ),
             )

@@ -11,8 +11,9 @@ import dask
 import psutil
 import pytest
 import stand_in_jobs
-from mp2cortex import InputError
+from mp2cortex import InputError, output
 from mp2cortex.dataset.cohort import cluster
+from mp2cortex.dataset.cohort.ledger import Entry
 from mp2cortex.dataset.cohort.participants import run_participants
 from mp2cortex.dataset.cohort.planning import plan
 from mp2cortex.dataset.inputs import Inputs
@@ -124,6 +125,30 @@ def test_a_second_run_redoes_only_what_has_changed(tmp_path, scheduler):
     assert (out / "sub-same/anat/sub-same_first.txt").read_text() == "global"
 
 
+def test_a_result_without_the_plus_of_its_label_counts_as_finished_and_is_replaced(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a+b"), tmp_path / "out"
+    (task,) = plan(root, Inputs())
+    assert task.prefix == "sub-a+b"
+    former = Entry(out, "sub-ab")
+    with output.new_folder(out, overwrite=False, owner=former.owner) as staging:
+        former.write_fingerprint(staging, task.inputs, Options())
+        (staging / "sub-ab/anat").mkdir(parents=True)
+        keys = {"format_version": 1, "inputs": {"uni": str(task.inputs.uni)}}
+        (staging / "sub-ab/anat/sub-ab_provenance.json").write_text(json.dumps(keys))
+    assert having("skipped", outcomes(root, out)) == ["a+b"]
+    # Another subject of that name must not pass for it, nor lose its result.
+    assert Entry(out, "sub-+ab").former is None
+    assert having("done", outcomes(root, out, scheduler=scheduler, overwrite=True)) == ["a+b"]
+    assert visible(out) == whole("a+b")
+
+
+def test_a_scheduler_without_the_package_is_refused_before_anything_is_written(tmp_path, scheduler, monkeypatch):
+    monkeypatch.setattr(cluster, "_PACKAGE", "a package that is not installed")
+    with pytest.raises(InputError, match=r"scheduler .* lacks"):
+        outcomes(dataset(tmp_path / "in", "a"), tmp_path / "out", scheduler=scheduler)
+    assert not (tmp_path / "out").exists()
+
+
 def test_a_full_disk_leaves_no_half_result_and_keeps_the_earlier_one(tmp_path, scheduler):
     root, out = dataset(tmp_path / "in", "old"), tmp_path / "out"
     outcomes(root, out, scheduler=scheduler)
@@ -197,6 +222,13 @@ def test_another_programs_dataset_is_not_written_into(tmp_path):
     [(16, 256, 100, 11e6, (16, 1)), (16, 17, 100, 11e6, (4, 4)), (16, 256, 2, 11e6, (2, 8)), (4, 8, 9, 88e6, (1, 4))],
 )
 def test_the_local_cluster_is_sized_by_cores_and_memory(monkeypatch, cores, gigabytes, scans, voxels, expected):
-    monkeypatch.setattr(cluster, "CPU_COUNT", cores)
+    monkeypatch.setattr(cluster, "available_cores", lambda: cores)
     monkeypatch.setattr(cluster, "_free_memory", lambda: gigabytes * 1e9)
     assert cluster.local_size(scans, voxels, None, None) == expected
+
+
+@pytest.mark.parametrize(("jobs", "threads", "expected"), [(None, None, (6, 1)), (2, None, (2, 3)), (None, 3, (2, 3))])
+def test_nprocs_is_the_cores_of_all_scans_together(monkeypatch, jobs, threads, expected):
+    monkeypatch.setattr(cluster, "available_cores", lambda: 64)
+    monkeypatch.setattr(cluster, "_free_memory", lambda: 1e12)
+    assert cluster.local_size(100, 11e6, jobs, threads, 6) == expected

@@ -22,12 +22,12 @@ def bids(*arguments):
     return CliRunner().invoke(main, ["bids", *map(str, arguments)])
 
 
-def result(out, prefix, noise, thickness, **options):
+def result(out, prefix, noise, thickness, inputs=None, **options):
     """As much of a result as the group level reads."""
     path = layout.provenance_path(out, prefix)
     path.parent.mkdir(parents=True)
     check = Limits(name="Noise <b>", high=(1, 2), meaning="", doubt="").judge(noise)
-    keys = {"format_version": 1, "version": "1", "options": options, "parameters": {}}
+    keys = {"format_version": 1, "version": "1", "options": options, "parameters": {}, "inputs": inputs or {}}
     layout.write_json(keys | {"quality": Quality(checks=(check,)).to_json()}, path)
     rows = "".join(f"{name}\t{side}\t{thickness}\n" for name in ("cortex", "'=sum") for side in "LR")
     layout.beside(path, layout.STATISTICS).write_text(f"name\themisphere\tthickness_mean\n{rows}")
@@ -80,6 +80,57 @@ def test_failed_damaged_and_differently_measured_scans_are_pointed_out(tmp_path,
     assert bids(tmp_path, out, "group", "--participant_label", "003").exit_code == 0
     assert set(read_tsv(out / "group_stats.tsv")["scan"]) == {"sub-003"}
     assert bids(tmp_path, tmp_path / "none", "group").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {
+            "participants.tsv": "participant_id,sex,age\nsub-001,F,29\nsub-002,M,40\n",
+            "sub-001/sub-001_sessions.tsv": "session_id\tage\nses-b\t032Y\nses-a\t030Y\n",
+        },
+        {"participants.tsv": "participant_id,session_id,sex,age\n1,b,F,32\n1,a,F,30\n2,n/a,M,40\n"},
+        {
+            "participants.tsv": "participant_id,sex\nsub-001,F\nsub-002,M\n",
+            "sessions.tsv": "participant_id,session_id,age\nsub-001,ses-a,30\nsub-001,ses-b,32\nsub-002,ses-a,40\n",
+        },
+    ],
+    ids=["of a subject", "a row a session", "at the top"],
+)
+def test_covariates_by_session(tmp_path, out, tables):
+    for name, text in tables.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    run = bids(tmp_path, out, "group")
+    assert (run.exit_code, "Warning" in run.output) == (0, False), run.output
+    for name in ("group_desc-scans_stats.tsv", "group_stats.tsv"):
+        rows = read_tsv(out / name)[["scan", "sex", "age"]].drop_duplicates().to_numpy().tolist()
+        assert rows == [["sub-001_ses-a", "F", 30], ["sub-001_ses-b", "F", 32], ["sub-002", "M", 40]]
+    assert bids(tmp_path, out, "group", "--session-label", "b").exit_code == 0
+    assert set(read_tsv(out / "group_stats.tsv")["scan"]) == {"sub-001_ses-b"}
+
+
+def test_tables_that_are_not_joined_are_named(tmp_path, out):
+    (tmp_path / "participants.tsv").symlink_to(".git/annex/objects/absent.tsv")
+    (tmp_path / "phenotype").mkdir()
+    (tmp_path / "phenotype/memory.tsv").write_text("participant_id\tscore\n")
+    output = bids(tmp_path, out, "group").output
+    assert re.search("Warning: .*participants.tsv .*datalad get", output)
+    assert re.search("not used: .*memory.tsv: only participants.tsv", output)
+    assert "datalad get" in (out / "group_report.html").read_text()
+
+
+def test_a_result_that_lost_the_plus_of_its_label_is_still_that_subjects(tmp_path):
+    out = tmp_path / "out"
+    result(out, "sub-ab", 0.5, 2.5, {"uni": "/data/sub-a+b/anat/sub-a+b_UNIT1.nii"})
+    result(out, "sub-cd", 0.5, 2.0, {"uni": "/data/sub-cd/anat/sub-cd_UNIT1.nii"})
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-a+b\t30\nsub-cd\t40\nsub-c+d\t50\n")
+    assert bids(tmp_path, out, "group").exit_code == 0
+    table = read_tsv(out / "group_desc-scans_stats.tsv")
+    assert table[["participant_id", "age"]].to_numpy().tolist() == [["sub-a+b", 30], ["sub-cd", 40]]
+    result(out, "sub-a+b", 0.5, 2.75)
+    assert bids(tmp_path, out, "group", "--participant-label", "a+b").exit_code == 0
+    assert list(read_tsv(out / "group_desc-scans_stats.tsv")["thickness_left"]) == [2.75]
 
 
 @pytest.mark.skipif(VALIDATOR is None, reason="needs bids-validator-deno")

@@ -1,12 +1,15 @@
 """`mp2cortex bids`."""
 
+import os
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ...errors import InputError, ProcessingError
+from ...execution import listening, pass_over, recording, stage, warn
 from ..console import PATH, common
 from ..options import atlas_options, b1_nominal_option, label_order_option, method_options, protocol_options
 
@@ -14,21 +17,30 @@ if TYPE_CHECKING:
     from ...dataset.cohort.planning import Task
     from ...scan import Options
 
-_LABEL = "--participant-label"
+_LABEL, _SESSION = "--participant-label", "--session-label"
+#: Other spellings that BIDS Apps take.
+_SPELLINGS = {
+    "--participant_label": _LABEL,
+    "--session_label": _SESSION,
+    "--bids_filter_file": "--bids-filter-file",
+    "--n_cpus": "--nprocs",
+    "--n-cpus": "--nprocs",
+}
 
 
 class _BidsApp(click.Command):
-    """A BIDS App takes any number of labels after one --participant-label, which click alone does not."""
+    """A BIDS App takes any number of labels after one --participant-label or --session-label; click alone does not."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         words: list[str] = []
-        listing = False
+        listing = None
         for word in args:
-            word = word.replace("--participant_label", _LABEL)
             if word.startswith("-"):
-                listing = word.startswith(_LABEL)
-            elif listing and words[-1] != _LABEL:
-                words.append(_LABEL)
+                name, equals, value = word.partition("=")
+                name = _SPELLINGS.get(name, name)
+                word, listing = name + equals + value, name if name in (_LABEL, _SESSION) else None
+            elif listing and words[-1] != listing:
+                words.append(listing)
             words.append(word)
         return super().parse_args(ctx, words)
 
@@ -38,13 +50,23 @@ class _BidsApp(click.Command):
 @click.argument("out", type=PATH)
 @click.argument("level", type=click.Choice(["participant", "group"]))
 @click.option(_LABEL, "participants", multiple=True, metavar="LABEL ...", help="Only these subjects. Default: all.")
+@click.option(_SESSION, "sessions", multiple=True, metavar="LABEL ...", help="Only these sessions. Default: all.")
+@click.option(
+    "--bids-filter-file", type=PATH, help="A JSON file of the entities that mp2rage, t1w and tb1map must have."
+)
 @click.option("--dry-run", is_flag=True, help="Show each scan's files and protocol, and write nothing.")
 @click.option(
     "--jobs", type=click.IntRange(min=1), metavar="N", help="Scans at once. Default: as cores and memory allow."
 )
+@click.option(
+    "--nprocs", type=click.IntRange(min=1), metavar="N", help="Cores for all scans together. Default: all available."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Use a running Dask scheduler, such as tcp://node:8786.")
 @click.option("--t1w", is_flag=True, help="Measure the T1w images, even where a session has MP2RAGE.")
 @click.option("--b1/--no-b1", default=True, help="Use the dataset's B1+ maps (the default), or do not.")
+@click.option(
+    "--b1-from", type=PATH, help="A folder of B1+ maps, such as a derivative, to use before the dataset's own."
+)
 @b1_nominal_option
 @protocol_options
 @click.option("--edits", type=PATH, help="A folder of your own masks and labels, named as those of the results.")
@@ -57,11 +79,15 @@ def command(
     out: Path,
     level: str,
     participants: tuple[str, ...],
+    sessions: tuple[str, ...],
+    bids_filter_file: Path | None,
     dry_run: bool,
     jobs: int | None,
+    nprocs: int | None,
     scheduler: str | None,
     t1w: bool,
     b1: bool,
+    b1_from: Path | None,
     edits: Path | None,
     options: "Options",
     overwrite: bool,
@@ -78,25 +104,54 @@ def command(
 
         if dry_run:
             raise InputError("--dry-run shows what `participant` would do: it does not go with `group`")
-        click.echo(f"Ranking: {summarise(bids_dir, out, participants)}")
+        if bids_filter_file:
+            warn("--bids-filter-file chooses what `participant` measures: `group` joins every result that is there")
+        click.echo(f"Ranking: {summarise(bids_dir, out, participants, sessions)}")
         return
 
+    from ...dataset.cohort.filters import Filters
     from ...dataset.cohort.planning import plan, shared_inputs, with_edits
     from ...dataset.inputs import Inputs
     from ...scan import check_options
 
-    if jobs and scheduler:
-        raise InputError("--jobs sizes the local cluster: leave out either it or --scheduler")
+    if (jobs or nprocs) and scheduler:
+        raise InputError(
+            f"--{'jobs' if jobs else 'nprocs'} sizes the local cluster: leave out either it or --scheduler"
+        )
+    if nprocs and (needed := (jobs or 1) * (click.get_current_context().params["count"] or 1)) > nprocs:
+        raise InputError(
+            f"--jobs and --threads ask for {needed} cores, but --nprocs allows {nprocs}: change one of them"
+        )
+    if b1_from and not b1:
+        raise InputError("--b1-from names B1+ maps to use: leave out either it or --no-b1")
     if out.resolve() == bids_dir.resolve():
         raise InputError(f"the results cannot go into the dataset itself: try {out / 'derivatives' / 'mp2cortex'}")
     check_options(options)
-    tasks = plan(bids_dir, shared_inputs(Inputs(**shared)), participants=participants, t1w=t1w, b1=b1, skip=out)
-    if edits:
-        tasks = with_edits(tasks, edits, out)
+    filters = Filters.read(bids_filter_file) if bids_filter_file else None
+    # A dry run shows what is passed over in its own output, and not as progress.
+    with recording() as record, listening(lambda _: None) if dry_run else nullcontext():
+        try:
+            tasks = plan(
+                bids_dir,
+                shared_inputs(Inputs(**shared)),
+                participants=participants,
+                sessions=sessions,
+                filters=filters,
+                t1w=t1w,
+                b1=b1,
+                b1_from=b1_from,
+                skip=out,
+            )
+            if edits:
+                tasks = with_edits(tasks, edits, out)
+        finally:
+            if dry_run and record.unused:
+                lines = "".join(f"  {file}: {why}\n" for file, why in record.unused.items())
+                click.echo(f"Not used by any scan:\n{lines}".replace(f"{bids_dir.absolute()}{os.sep}", ""))
     if dry_run:
         _preview(tasks, bids_dir, out, options, overwrite)
     else:
-        _measure(tasks, out, options, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
+        _measure(tasks, out, options, jobs=jobs, cores=nprocs, scheduler=scheduler, overwrite=overwrite)
 
 
 def _preview(tasks: list["Task"], root: Path, out: Path, options: "Options", overwrite: bool) -> None:
@@ -114,7 +169,6 @@ def _preview(tasks: list["Task"], root: Path, out: Path, options: "Options", ove
 
 def _measure(tasks: list["Task"], out: Path, options: "Options", **how: Any) -> None:
     from ...dataset.cohort.participants import run_participants
-    from ...execution import stage
 
     given = click.get_current_context().params
     counts, failed = Counter[str](), []
@@ -123,6 +177,8 @@ def _measure(tasks: list["Task"], out: Path, options: "Options", **how: Any) -> 
             counts[outcome.status] += 1
             for warning in outcome.warnings:
                 click.echo(f"Warning: {outcome.prefix}: {warning}", err=True)
+            for file, why in outcome.unused.items():
+                pass_over(file, why)
             if outcome.status == "failed":
                 failed.append(outcome.prefix)
                 click.echo(f"[{number}/{len(tasks)}] {outcome.prefix} failed: {outcome.message}", err=True)

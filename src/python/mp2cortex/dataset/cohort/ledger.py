@@ -12,10 +12,11 @@ from typing import Any, Literal
 from ... import images, output
 from ...errors import InputError
 from ...scan import Options
-from ...sequence.metadata import given_values
+from ...sequence.metadata import given_readout, given_values
 from ...sequence.protocol import Protocol
 from ..atlases import names_file
 from ..inputs import Inputs
+from .renamed import former_prefix
 
 _SCANS = "scans"
 _FOLDER = f".mp2cortex-{_SCANS}"
@@ -40,13 +41,19 @@ class Entry:
         return (root or self.root) / _FOLDER / f"{self.prefix}{ending}"
 
     @property
+    def former(self) -> "Entry | None":
+        """The place where release 0.1 has stored this scan under another name, if it has."""
+        prefix = former_prefix(self.root, self.prefix)
+        return Entry(self.root, prefix) if prefix else None
+
+    @property
     def is_whole(self) -> bool:
         return bool(output.finished_files(self.root, owner=self.owner))
 
     def state(self, inputs: Inputs, options: Options) -> State:
         """Whether there is a whole result, and whether it came from these inputs and options."""
         if not self.is_whole:
-            return "new"
+            return former.state(inputs, options) if (former := self.former) else "new"
         try:
             known, files = json.loads(self._file(".inputs").read_bytes()), _files(inputs)
             same = known["settings"] == _settings(inputs, options) and known["files"].keys() == files.keys()
@@ -119,7 +126,7 @@ def _settings(inputs: Inputs, options: Options) -> str:
     """A digest of all but the voxels that a result depends on. It holds no path, so that a dataset can be moved."""
     protocol = inputs.protocol
     given: Any = asdict(protocol) if isinstance(protocol, Protocol) else given_values(protocol)
-    settings = {
+    settings: dict[str, Any] = {
         "version": _version(),
         "options": asdict(options),
         "choices": [inputs.b1_nominal, inputs.label_order, inputs.atlas_space],
@@ -127,4 +134,6 @@ def _settings(inputs: Inputs, options: Options) -> str:
         "protocol": {name: getattr(value, "numbers", value) for name, value in given.items()},
         "images": {role: [file.name, images.sidecar_of(file).values] for role, file in inputs.files().items()},
     }
+    if readout := given_readout(protocol):
+        settings["readout"] = readout
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from dask.system import CPU_COUNT
 from distributed import KilledWorker, as_completed, get_worker
 
 from ... import execution, output
+from ...cores import available_cores
 from ...errors import DataWarning, InputError, ProcessingError
 from ...images.door import read_header
 from ...scan import Options
@@ -36,6 +36,8 @@ class Outcome:
     #: The verdict on its quality, or why it failed.
     message: str = ""
     warnings: list[str] = field(default_factory=list)
+    #: file -> why it was not used.
+    unused: dict[str, str] = field(default_factory=dict)
 
 
 def measure_and_write(inputs: Inputs, options: Options, root: Path) -> str:
@@ -62,6 +64,7 @@ def run_participants(
     *,
     jobs: int | None = None,
     threads: int | None = None,
+    cores: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
     job: Job = measure_and_write,
@@ -72,7 +75,8 @@ def run_participants(
     pending, settled = [], []
     for task in tasks:
         if task.found.problem:
-            settled.append(Outcome(task.prefix, "failed", task.found.problem))
+            unused = {str(file): why for file, why in task.found.unused.items()}
+            settled.append(Outcome(task.prefix, "failed", task.found.problem, unused=unused))
         elif not overwrite and Entry(out, task.prefix).state(task.inputs, options) == "finished":
             settled.append(Outcome(task.prefix, "skipped"))
         else:
@@ -81,7 +85,7 @@ def run_participants(
         yield from (_entered(outcome, out) for outcome in settled)
         return
     if scheduler is None:
-        jobs, threads = cluster.local_size(len(pending), max(map(_voxels, pending)), jobs, threads)
+        jobs, threads = cluster.local_size(len(pending), max(map(_voxels, pending)), jobs, threads, cores)
     with ExitStack() as stack:
         # After the workers have gone, and on Ctrl-C too.
         stack.callback(output.remove_abandoned, out)
@@ -133,22 +137,23 @@ class _Work:
         entry = Entry(self.out, task.prefix)
         # They go back with the outcome. The filter stays, because a worker's other threads share it.
         warnings.simplefilter("ignore", DataWarning)
-        threads = self.threads or max(CPU_COUNT // get_worker().state.nthreads, 1)
+        threads = self.threads or max(available_cores() // get_worker().state.nthreads, 1)
         with execution.threads(threads), execution.recording() as record:
             try:
                 # A worker may have finished it, and died before it could say so.
                 if not self.overwrite and entry.state(task.inputs, self.options) == "finished":
                     return Outcome(task.prefix, "skipped")
-                for warning in task.found.warnings:
-                    execution.warn(warning)
+                task.found.record()
                 patterns = layout.volume_patterns(task.prefix)
                 output.check_folder(self.out, overwrite=True, owner=entry.owner, patterns=patterns)
                 with output.new_folder(self.out, overwrite=True, owner=entry.owner) as staging:
                     entry.write_fingerprint(staging, task.inputs, self.options)
                     verdict = self.job(task.inputs, self.options, staging)
+                if former := entry.former:
+                    output.remove(self.out, owner=former.owner)
             except Exception as error:
-                return Outcome(task.prefix, "failed", _explain(error), record.warnings)
-        return Outcome(task.prefix, "done", verdict, record.warnings)
+                return Outcome(task.prefix, "failed", _explain(error), record.warnings, record.unused)
+        return Outcome(task.prefix, "done", verdict, record.warnings, record.unused)
 
 
 def _explain(error: BaseException) -> str:

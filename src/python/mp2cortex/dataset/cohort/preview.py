@@ -7,6 +7,7 @@ from pathlib import Path
 from ... import images
 from ...errors import DataWarning, InputError
 from ...execution import recording, warn
+from ...images import distortion
 from ...images.door import read_header
 from ...images.mp2rage import says_denoised
 from ...images.sidecars import stem
@@ -24,7 +25,7 @@ _OWN = ("mask", "labels", "atlas")
 def preview(task: Task, state: State, root: Path) -> tuple[str, bool]:
     """The file in each role and every protocol value with its origin, and whether the scan can be measured."""
     inputs, problem = task.inputs, task.found.problem
-    files, values = inputs.files(), {}
+    files, values, unused = inputs.files(), {}, dict(task.found.unused)
     with warnings.catch_warnings(), recording() as record:
         warnings.simplefilter("ignore", DataWarning)
         grid = unreadable = None
@@ -34,11 +35,17 @@ def preview(task: Task, state: State, root: Path) -> tuple[str, bool]:
             unreadable = str(error)
         try:
             if "uni" in files and says_denoised(stem(files["uni"]), images.sidecar_of(files["uni"])):
-                warn("there is only a denoised UNI: it is measured as a T1w image, with the linear model and no T1 map")
+                warn(
+                    "there is only a denoised UNI: unless its air is plain noise, it is measured as T1w, with no T1 map"
+                )
+                why = "it needs a plain UNI, and there is only a denoised one"
+                unused |= {file: why for role, file in files.items() if role not in ("uni", *_OWN)}
                 files = {"t1w": files["uni"]} | {role: file for role, file in files.items() if role in _OWN}
             if "t1w" not in files:
                 values = dict.fromkeys((BIDS_KEYS[name] for name in REQUIRED), "missing")
                 optional_protocol(inputs, grid)
+            if (found := distortion.correction(images.sidecar_of(inputs.main)))[0] != distortion.UNKNOWN:
+                values["distortion correction"] = f"{found[0]}  ({found[1]})"
             if "b1" in files:
                 nominal = (inputs.b1_nominal, "option") if inputs.b1_nominal else declared_nominal(files["b1"])
                 values["B1+ nominal"] = f"{nominal[0]:g}  ({nominal[1]})" if nominal else "1 or 100, as its values show"
@@ -52,7 +59,7 @@ def preview(task: Task, state: State, root: Path) -> tuple[str, bool]:
     problem = problem or unreadable
     rows = [
         *((role.replace("_", "-"), str(file)) for role, file in files.items()),
-        *(("not used", str(file)) for file in task.found.unused),
+        *(("not used", f"{file}: {why}") for file, why in unused.items()),
         *sorted(values.items(), key=lambda row: row[0].startswith("B1")),
         *(("warning", warning) for warning in (*task.found.warnings, *record.warnings)),
         *([("error", problem)] if problem else []),
