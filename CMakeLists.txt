@@ -2,6 +2,10 @@ cmake_minimum_required(VERSION 3.22)
 
 file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+# Apple's library has the whole of C++17 from macOS 10.15, and ARM starts at 11. This must come before project().
+if(CMAKE_HOST_APPLE AND CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR AND "$ENV{MACOSX_DEPLOYMENT_TARGET}" STREQUAL "")
+  set(CMAKE_OSX_DEPLOYMENT_TARGET 11.0 CACHE STRING "The oldest macOS to build for")
+endif()
 project(mp2cortex VERSION ${version} LANGUAGES C CXX)
 
 option(MP2CORTEX_PYTHON "Build the Python module mp2cortex._core" OFF)

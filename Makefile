@@ -37,10 +37,9 @@ help:
 system:
 	@bash tools/system_packages.sh
 
-# Builds here are not isolated, so setuptools must be recent enough to build docopt, which pybids needs and has no wheel.
 $(VENV)/.ready: | system
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) scikit-build-core pybind11 "setuptools>=70.1"
+	$(PIP) scikit-build-core pybind11
 	@touch $@
 
 # Installs the project, editable, with one extra of pyproject.toml or with none.

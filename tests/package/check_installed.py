@@ -36,6 +36,10 @@ def check_files():
     assert files and not missing, missing
     notices = [file for file in metadata.files("mp2cortex") if file.parent.match("licenses/ITK")]
     assert notices, "ITK's notices are missing"
+    terms = metadata.metadata("mp2cortex")
+    assert {"LicenseRef-FreeSurfer", "LicenseRef-MNI-ICBM152"} <= set(terms["License-Expression"].split())
+    declared = {Path(name).relative_to("src/python/mp2cortex") for name in terms.get_all("License-File") if "/" in name}
+    assert declared == {name for name in names if name.name.startswith(("NOTICE", "LICENSE"))}, declared
 
 
 def check_imports():
