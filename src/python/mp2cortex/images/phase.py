@@ -13,6 +13,8 @@ from .uni import ENOUGH_TO_JUDGE, sample
 _NOISE_STEP = 0.2
 #: Where a head sets the range, the noise of the air takes smaller steps, even at an SNR of 10.
 _HEAD_STEP = 0.1
+#: In tissue at an SNR of 5, a phase takes steps of 0.2 radians, which is this share of its steps in air.
+_TISSUE_STEP = 0.1
 #: A slice with fewer voxels a side says nothing of its air. A larger one is sampled to about twice this.
 _SIDE = 16
 #: The share of a signed image's voxels that are negative is a half in air, and seldom under this in a masked head.
@@ -38,9 +40,12 @@ def is_phase(volume: Volume) -> bool:
     plane = np.take(volume.data, [volume.shape[axis] // 2], axis=axis)
     if (found := _slices(volume.with_data(plane), axis)) is None:
         return False
-    middle = plane.squeeze(axis)[tuple(slice(size // 3, -(size // 3)) for size in plane.squeeze(axis).shape)]
+    values = plane.squeeze(axis)
+    middle = values[tuple(slice(size // 3, -(size // 3)) for size in values.shape)]
+    air = np.concatenate([values[0], values[-1], values[:, 0], values[:, -1]])
     step, span = found[0][0], found[1][0]
-    return bool(step > _NOISE_STEP * span and np.median(np.abs(np.diff(middle))) < step / 4)
+    fills = np.ptp(air) > 0.9 * np.ptp(values)
+    return bool(fills and step > _NOISE_STEP * span and np.median(np.abs(np.diff(middle))) < _TISSUE_STEP * step)
 
 
 def phase_slices(volume: Volume) -> list[int]:
