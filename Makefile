@@ -52,7 +52,7 @@ $(VENV)/.with-%: $(NATIVE) $(VENV)/.ready | system
 
 SCAN := demo/scan/sub-01/anat/sub-01
 demo: $(VENV)/.with-nothing
-	$(BIN)/mp2cortex simulate --overwrite -o demo/scan
+	$(BIN)/mp2cortex simulate --with myelin dura arteries lesions --overwrite -o demo/scan
 	$(BIN)/mp2cortex run --uni $(SCAN)_UNIT1.nii.gz --inv1 $(SCAN)_inv-1_MP2RAGE.nii.gz \
 	    --inv2 $(SCAN)_inv-2_MP2RAGE.nii.gz --b1 demo/scan/sub-01/fmap/sub-01_TB1map.nii.gz --overwrite -o demo/result
 	@echo

@@ -1,7 +1,8 @@
 """Rebuild src/python/mp2cortex/phantoms/data/head.npz: a compact, defaced copy of pycortex's subject S1.
 
 FOLDER holds hemi-{L,R}_{white,pial}.surf.gii, the subject's FreeSurfer meshes, and labels.nii.gz, head tissues at
-0.5 mm that were model-labelled from those meshes and the subject's T1-weighted scan.
+0.5 mm that were model-labelled from those meshes and the subject's T1-weighted scan. It also holds
+hemi-{L,R}_myelin.shape.gii, the regional brightness of the cortex in that scan, which is model-labelled too.
 """
 
 import argparse
@@ -91,7 +92,8 @@ def main() -> None:
     inside = (labels.data > HeadTissue.AIR) & (labels.data <= HeadTissue.DURA)
     smooth_outside(labels.data, inside)
     deface(labels, inside)
-    save_head(Head(labels=labels.cropped(labels.bounding_box()), cortex=cortex), arguments.output)
+    myelin = {side: nb.load(arguments.folder / f"hemi-{side}_myelin.shape.gii").agg_data() for side in "LR"}
+    save_head(Head(labels=labels.cropped(labels.bounding_box()), cortex=cortex, myelin=myelin), arguments.output)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 #include <cstdint>
+#include <optional>
 
 #include "Binding.h"
 #include "mesh/Rasterize.h"
@@ -23,13 +24,22 @@ Array<float> RasterizeMesh(const Rows<double>& points, const Rows<std::int32_t>&
 }
 
 py::tuple Paint(const Array<std::uint8_t>& labels, const IndexMap& toLabels, const Array<float>& fields,
-                const IndexMap& toFields, const Array<float>& white, const Array<float>& pial) {
+                const IndexMap& toFields, const Array<float>& white, const Array<float>& pial,
+                const std::optional<Array<std::uint8_t>>& inclusions, const std::optional<Array<float>>& myelin) {
   if (fields.ndim() != 5 || fields.shape(0) != kPaintChannels) {
     throw std::invalid_argument("the fields must be indexed by eight channels, tissue, x, y and z");
   }
   const Grid fieldGrid{{fields.shape(2), fields.shape(3), fields.shape(4)}};
-  const HeadModel head{Read(labels, GridOf(labels)), toLabels, fields.data(), fields.shape(1), fieldGrid, toFields};
+  const Grid labelGrid = GridOf(labels);
   const Grid fine = GridOf(white);
+  const HeadModel head{Read(labels, labelGrid),
+                       inclusions ? Read(*inclusions, labelGrid).data : nullptr,
+                       toLabels,
+                       fields.data(),
+                       fields.shape(1),
+                       fieldGrid,
+                       toFields,
+                       myelin ? Read(*myelin, fine).data : nullptr};
   const auto whiteView = Read(white, fine);
   const auto pialView = Read(pial, fine);
   const auto [x, y, z] = fine.size;
@@ -43,7 +53,8 @@ py::tuple Paint(const Array<std::uint8_t>& labels, const IndexMap& toLabels, con
 
 const Area area([](py::module_& module) {
   module.def("rasterize", &RasterizeMesh, "points"_a, "faces"_a, "shape"_a, "rays"_a);
-  module.def("paint_head", &Paint, "labels"_a, "to_labels"_a, "fields"_a, "to_fields"_a, "white"_a, "pial"_a);
+  module.def("paint_head", &Paint, "labels"_a, "to_labels"_a, "fields"_a, "to_fields"_a, "white"_a, "pial"_a,
+             "inclusions"_a, "myelin"_a);
 });
 
 }  // namespace

@@ -25,16 +25,23 @@ Position Apply(const IndexMap& map, const Position& index) {
   return position;
 }
 
-std::uint8_t NearestLabel(View<const std::uint8_t> labels, const Position& position) {
+struct Labels {
+  std::uint8_t tissue = kAir;
+  std::uint8_t inclusion = 0;
+};
+
+Labels NearestLabels(const HeadModel& head, const Position& position) {
+  const Grid& grid = head.labels.grid;
   std::array<std::ptrdiff_t, 3> index{};
   for (int axis = 0; axis < 3; ++axis) {
-    if (!(position[axis] >= -0.5 && position[axis] < static_cast<double>(labels.grid.size[axis]) - 0.5)) {
-      return kAir;
+    if (!(position[axis] >= -0.5 && position[axis] < static_cast<double>(grid.size[axis]) - 0.5)) {
+      return {};
     }
     const double fromEdge = position[axis] + 0.5;
     index[axis] = static_cast<std::ptrdiff_t>(fromEdge);
   }
-  return labels(index[0], index[1], index[2]);
+  const std::ptrdiff_t at = grid.Offset(index[0], index[1], index[2]);
+  return {head.labels[at], head.inclusions != nullptr ? head.inclusions[at] : std::uint8_t{0}};
 }
 
 Channels Between(const float* a, const float* b, float weight) {
@@ -87,7 +94,7 @@ class Painter {
       const int k = corner / 4;
       const std::ptrdiff_t at = m_White.grid.Offset(x + i, y + j, z + k);
       const Position position = Apply(m_Head.toLabels, {first[0] + i, first[1] + j, first[2] + k});
-      const Channels value = Mix(NearestLabel(m_Head.labels, position), std::min(m_White[at], m_Pial[at]), m_Pial[at]);
+      const Channels value = Mix(NearestLabels(m_Head, position), at);
       for (int channel = 0; channel < kPaintSignals; ++channel) {
         m_Signals[at + channel * m_White.grid.Count()] = value[channel];
       }
@@ -109,18 +116,39 @@ class Painter {
     return m_Fields[tissue];
   }
 
-  Channels Mix(std::uint8_t label, float white, float pial) {
+  Channels Cortex(std::ptrdiff_t at) {
+    if (m_Head.myelin == nullptr) {
+      return Fields(kCortex);
+    }
+    const auto last = static_cast<float>(m_Head.tissues - kFirstMyelinLevel - 1);
+    const float level = m_Head.myelin[at];
+    if (!(level >= 0.0F && level <= last)) {
+      throw std::invalid_argument("a level of myelin has no fields");
+    }
+    const auto below = static_cast<int>(std::min(level, last - 1.0F));
+    const auto tissue = static_cast<std::uint8_t>(kFirstMyelinLevel + below);
+    return Between(Fields(tissue).data(), Fields(tissue + 1).data(), level - static_cast<float>(below));
+  }
+
+  Channels Mix(Labels labels, std::ptrdiff_t at) {
     Channels value{};
-    if (label == kAir) {
+    if (labels.tissue == kAir) {
       return value;
     }
-    if (label != kAroundCortex && pial - white <= kLeastCortex) {
-      return Fields(label);
+    const float pial = m_Pial[at];
+    const float white = std::min(m_White[at], pial);
+    if (labels.tissue != kAroundCortex && pial - white <= kLeastCortex) {
+      return Fields(labels.inclusion != 0 ? labels.inclusion : labels.tissue);
+    }
+    std::uint8_t inner = kWhiteMatter;
+    std::uint8_t outer = kAroundCortex;
+    if (labels.inclusion != 0) {
+      (labels.inclusion == kLesion ? inner : outer) = labels.inclusion;
     }
     for (const auto& [tissue, fraction] :
-         {std::pair{kWhiteMatter, white}, std::pair{kCortex, pial - white}, std::pair{kAroundCortex, 1.0F - pial}}) {
+         {std::pair{inner, white}, std::pair{std::uint8_t{kCortex}, pial - white}, std::pair{outer, 1.0F - pial}}) {
       if (fraction > 0.0F) {
-        const Channels& fields = Fields(tissue);
+        const Channels fields = tissue == kCortex ? Cortex(at) : Fields(tissue);
         for (int channel = 0; channel < kPaintChannels; ++channel) {
           value[channel] += fraction * fields[channel];
         }
@@ -146,6 +174,9 @@ void PaintHead(const HeadModel& head, View<const float> white, View<const float>
     if (fine.size[axis] % 2 != 0 || head.fieldGrid.size[axis] < 2) {
       throw std::invalid_argument("the fine grid must be of even size, and the fields at least two voxels across");
     }
+  }
+  if (head.myelin != nullptr && head.tissues < kFirstMyelinLevel + 2) {
+    throw std::invalid_argument("myelin needs fields at two levels or more");
   }
   const Grid coarse{{fine.size[0] / 2, fine.size[1] / 2, fine.size[2] / 2}};
   ParallelFor(coarse.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {

@@ -77,6 +77,8 @@ def paint_head(
     to_fields: list[list[float]],
     white: NDArray[Any],
     pial: NDArray[Any],
+    inclusions: NDArray[Any] | None,
+    myelin: NDArray[Any] | None,
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
 # imageops.cpp

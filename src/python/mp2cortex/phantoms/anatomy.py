@@ -1,7 +1,7 @@
 """The head that ships with the package: tissue labels, and meshes for the cortex. See data/NOTICE."""
 
 import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
 
@@ -15,10 +15,12 @@ HEAD_FILE = Path(__file__).with_name("data") / "head.npz"
 
 #: Stored vertices are rounded to this many mm, which moves them by 0.018 mm RMS along each axis.
 VERTEX_STEP = 1 / 16
+#: Stored levels of myelin are rounded to this, as their source's are.
+MYELIN_STEP = 0.01
 
 
 class HeadTissue(IntEnum):
-    """The labels of the head. PaintHead.h shares the first four."""
+    """The labels of the head. PaintHead.h shares the first four and the last."""
 
     AIR = 0
     #: Shared out by the meshes into white matter, cortex and the CSF over it.
@@ -35,6 +37,10 @@ class HeadTissue(IntEnum):
     MARROW = 9
     MUSCLE = 10
     FAT = 11
+    #: These are only ever placed by inclusions.py. The first is the dura next to the cortex, with the veins in it.
+    DURAL_SHEET = 12
+    ARTERY = 13
+    LESION = 14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +73,8 @@ class Head:
     labels: Volume
     #: "L" and "R".
     cortex: dict[str, Sheet]
+    #: "L" and "R": the regional level of myelin at each vertex, where 0 is ordinary cortex and 1 is white matter.
+    myelin: dict[str, Array] = field(default_factory=dict)
 
     @property
     def centre(self) -> Array:
@@ -76,7 +84,7 @@ class Head:
 
     def moved(self, affine: Array) -> "Head":
         labels = replace(self.labels, affine=affine @ self.labels.affine)
-        return Head(labels=labels, cortex={side: sheet.moved(affine) for side, sheet in self.cortex.items()})
+        return replace(self, labels=labels, cortex={side: sheet.moved(affine) for side, sheet in self.cortex.items()})
 
     def thinned(self, millimetres: float) -> "Head":
         return replace(self, cortex={side: sheet.thinned(millimetres) for side, sheet in self.cortex.items()})
@@ -99,7 +107,9 @@ def load_head(path: Path = HEAD_FILE) -> Head:
             faces[:, 0] = np.cumsum(faces[:, 0])
             faces[:, 1:] += faces[:, :1]
             cortex[side] = Sheet(white=white * VERTEX_STEP, pial=(white + link) * VERTEX_STEP, faces=faces)
-        return Head(labels=Volume(stored["labels"], stored["affine"], "the head's labels"), cortex=cortex)
+        myelin = {side: stored[f"{side}_myelin"] * MYELIN_STEP for side in "LR" if f"{side}_myelin" in stored}
+        labels = Volume(stored["labels"], stored["affine"], "the head's labels")
+        return Head(labels=labels, cortex=cortex, myelin=myelin)
 
 
 def save_head(head: Head, path: Path) -> None:
@@ -113,6 +123,7 @@ def save_head(head: Head, path: Path) -> None:
         faces[:, 1:] -= faces[:, :1]
         faces[:, 0] = np.diff(faces[:, 0], prepend=0)
         arrays |= {f"{side}_white": _pack(white), f"{side}_link": _pack(pial - white), f"{side}_faces": faces}
+    arrays |= {f"{side}_myelin": np.rint(level / MYELIN_STEP).astype("i1") for side, level in head.myelin.items()}
     with zipfile.ZipFile(path, "w") as archive:
         for name, array in arrays.items():
             entry = zipfile.ZipInfo(f"{name}.npy")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -13,11 +14,15 @@ from scipy.spatial.transform import Rotation
 from .. import _core, images
 from ..errors import InputError
 from ..execution import stage
+from ..imageops.grids import resample
 from ..scan import Scan
 from ..sequence.protocol import Protocol
 from ..volume import Array, Volume
-from . import scanner, tissues
+from . import artefacts, scanner, tissues
+from . import myelin as myelination
 from .anatomy import Head, HeadTissue, load_head
+from .features import chosen_features
+from .inclusions import place_inclusions
 from .simulation import Simulation, Truth
 
 #: mm. It holds the head in any of its poses.
@@ -58,6 +63,8 @@ def simulate(
     noise: float = 1.0,
     atrophy: float = 0.0,
     subject: int = 0,
+    features: Iterable[str] = (),
+    myelin: float = 1.0,
 ) -> Simulation:
     """Simulate a scan of the head that ships with mp2cortex, and return it with its truth.
 
@@ -70,9 +77,14 @@ def simulate(
         noise: A multiple of what is usual for the field strength at 1 mm. 0 gives none.
         atrophy: How far the pial surface is moved towards the white one, in mm.
         subject: Any number but 0 stretches the head by up to 4 % and changes its pattern of T1. The folds stay.
+        features: Any of "myelin", "dura", "arteries", "lesions", "dropout" and "motion". None of them moves a true
+            surface, or changes the pose, the smooth fields or the noise of a seed.
+        myelin: A factor on the contrast of the feature "myelin".
     """
     sequence = _choose(protocol)
     _check(sequence.field_strength, seed=seed, voxel_size=voxel_size, noise=noise, atrophy=atrophy, subject=subject)
+    wanted = chosen_features(features)
+    _check_myelin(myelin, wanted)
     assert sequence.field_strength is not None
     coil = scanner.Coil.at(sequence.field_strength)
     person, session = np.random.default_rng([0, subject]), np.random.default_rng([1, subject, seed])
@@ -84,20 +96,30 @@ def simulate(
             Rotation.from_rotvec(session.uniform(-1, 1, 3) * TURN, degrees=True).as_matrix(),
             session.uniform(-SHIFT, SHIFT, 3) + BRAIN_CENTRE,
         )
-        head = head.moved(pose @ from_matvec(stretch, -stretch @ head.centre)).thinned(atrophy)
-        fields, transmit = _fields(sequence, coil, pose, person, session)
+        own = from_matvec(stretch, -stretch @ head.centre)
+        # Features are placed before any atrophy, so that they are the same in all scans of a subject.
+        inclusions, near = place_inclusions(head, wanted, subject)
+        cerebrum = apply_affine(own, np.concatenate([sheet.pial for sheet in head.cortex.values()]))
+        head = head.moved(pose @ own).thinned(atrophy)
+        fields, transmit = _fields(sequence, coil, pose, person, session, wanted, cerebrum)
+        layers = myelination.Myelin(head, myelin) if "myelin" in wanted else None
 
     with stage("computing signals"):
         # Sizes with large prime factors make the transforms slow.
         shape = [fft.next_fast_len(math.ceil(length / voxel_size), real=True) for length in FIELD_OF_VIEW]
         affine = _centred(shape, voxel_size)
-        ideal, means = _paint(head, fields, transmit.affine @ np.diag([2, 2, 2, 1]), shape, affine)
+        field_affine = transmit.affine @ np.diag([2, 2, 2, 1])
+        ideal, means, regional = _paint(head, inclusions, layers, fields, field_affine, shape, affine)
+        if "motion" in wanted:
+            ideal = artefacts.with_motion(ideal, voxel_size)
 
     with stage("adding noise"):
         sigma = noise * WHITE_LEVEL / coil.signal_to_noise
         inv1, inv2, uni = scanner.receive(ideal[..., 0], ideal[..., 1], sigma, coil.channels, session)
         volumes = {name: Volume(means[..., index], affine, f"the true {name}") for index, name in enumerate(_TRUTHS)}
-        truth = Truth(**volumes, sheets=head.cortex, pose=pose)
+        near = {name: replace(zone, affine=pose @ own @ zone.affine) for name, zone in near.items()}
+        zones = _zones(wanted, volumes["cortex"], near, regional, transmit)
+        truth = Truth(**volumes, sheets=head.cortex, pose=pose, zones=zones)
         if isinstance(sequence, scanner.Mprage):
             t1w = Volume(scanner.digitise(inv1), affine, "the simulated T1w")
             return Simulation(scan=Scan(t1w=t1w, prefix="sub-01"), truth=truth, protocol=sequence, b1_map=None)
@@ -140,6 +162,13 @@ def _check(tesla: float | None, *, seed: int, voxel_size: float, noise: float, a
             raise InputError(f"the {name} must be a whole number that is 0 or more, not {value}")
 
 
+def _check_myelin(gain: float, features: frozenset[str]) -> None:
+    if not 0 <= gain < math.inf:
+        raise InputError(f"the factor on myelin must be a number that is 0 or more, not {gain}")
+    if gain != 1 and "myelin" not in features:
+        raise InputError("a factor on myelin has no effect without that feature: add --with myelin")
+
+
 def _centred(shape: list[int], spacing: float) -> Array:
     affine: Array = from_matvec(np.eye(3) * spacing, -(np.array(shape) - 1) / 2 * spacing)
     return affine
@@ -160,6 +189,8 @@ def _fields(
     pose: Array,
     person: np.random.Generator,
     session: np.random.Generator,
+    features: frozenset[str],
+    cerebrum: Array,
 ) -> tuple[Array, Volume]:
     """Each tissue's signals and truths for PaintHead.h, at every other voxel of the transmit field; and that field."""
     assert protocol.field_strength is not None
@@ -171,6 +202,8 @@ def _fields(
     radius = np.linalg.norm(points, axis=-1) / 80
     bump = 2 * np.exp(-1.2 * radius**2) - 1 + 0.3 * smooth_field(session, points, 300)
     transmit = (1 + coil.transmit_peak * bump).astype(np.float32)
+    if "dropout" in features:
+        transmit *= artefacts.dropout(points, cerebrum)
     points, radius, b1 = (values[::2, ::2, ::2] for values in (points, radius, transmit))
     gain = np.exp(0.35 * np.minimum(radius, 1.2) ** 2 + 0.2 * smooth_field(session, points, 200))
     t1, density = tissues.properties(HeadTissue.WHITE_MATTER, protocol.field_strength)
@@ -179,20 +212,37 @@ def _fields(
     drifts = {name: smooth_field(person, points, 120) for name in ("gm", "wm")}
     for drift in drifts.values():
         drift -= drift[radius < 1].mean()
-    fields = np.zeros((2 + len(_TRUTHS), len(HeadTissue), *radius.shape), np.float32, order="F")
+    kinds: list[tuple[HeadTissue, Array | float, float]] = []
     for tissue in list(HeadTissue)[1:]:
         t1, density = tissues.properties(tissue, protocol.field_strength)
+        factor = 1 + T1_DRIFT[tissue] * drifts[tissues.BRAIN_CLASS[tissue]] if tissue in T1_DRIFT else 1.0
+        kinds.append((tissue, t1 * factor, density))
+    if "myelin" in features:
+        drift = 1 + T1_DRIFT[HeadTissue.CORTEX] * drifts["gm"]
+        for level in myelination.LEVELS:
+            kinds.append((HeadTissue.CORTEX, *myelination.properties(level, protocol.field_strength, drift)))
+
+    lost = artefacts.lost_efficiency(b1) * ("dropout" in features)
+    fields = np.zeros((2 + len(_TRUTHS), 1 + len(kinds), *radius.shape), np.float32, order="F")
+    for place, (tissue, local, density) in enumerate(kinds, 1):
         name = tissues.BRAIN_CLASS.get(tissue)
-        local = t1 * (1 + T1_DRIFT[tissue] * drifts[name]) if name and tissue in T1_DRIFT else t1
         truths = {"t1": local, name: 1, "cortex": tissue == HeadTissue.CORTEX, "deep": tissue == HeadTissue.DEEP_GREY}
-        ideal = [density * gain * signal for signal in scanner.ideal_signals(protocol, local, b1)]
+        ideal = [density * gain * signal for signal in scanner.poorly_inverted_signals(protocol, local, b1, lost)]
         for channel, values in enumerate([*ideal, *(truths.get(truth, 0) for truth in _TRUTHS)]):
-            fields[channel, tissue] = values
+            fields[channel, place] = values
     return fields, Volume(np.asfortranarray(transmit), affine, "the simulated B1+ map")
 
 
-def _paint(head: Head, fields: Array, field_affine: Array, shape: list[int], affine: Array) -> tuple[Array, Array]:
-    """The two signals as the scanner resolves them, and the mean of each truth in every voxel."""
+def _paint(
+    head: Head,
+    inclusions: Array | None,
+    myelin: myelination.Myelin | None,
+    fields: Array,
+    field_affine: Array,
+    shape: list[int],
+    affine: Array,
+) -> tuple[Array, Array, Array]:
+    """The two signals as the scanner resolves them, and in every voxel each truth and the regional level of myelin."""
     nx, ny, nz = shape
     fine = affine @ scanner.FINE_VOXELS
     rays = math.ceil(fine[0, 0] / _RAY_SPACING)
@@ -206,6 +256,7 @@ def _paint(head: Head, fields: Array, field_affine: Array, shape: list[int], aff
 
     ideal = np.empty((nx, ny, 2 * nz, 2), np.float32, order="F")
     means = np.empty((nx, ny, nz, len(_TRUTHS)), np.float32, order="F")
+    regional = np.zeros((nx, ny, nz), np.float32, order="F")
     step = max(_SLAB_VOXELS // (8 * nx * ny), 1)
     for start in range(0, nz, step):
         stop, corner = min(start + step, nz), np.array([0, 0, 2 * start])
@@ -213,6 +264,27 @@ def _paint(head: Head, fields: Array, field_affine: Array, shape: list[int], aff
         white, pial = (_core.rasterize(points - corner, both.faces, size, rays) for points in (both.white, both.pial))
         slab = fine @ from_matvec(np.eye(3), corner)
         to_labels, to_fields = (np.linalg.solve(grid, slab)[:3].tolist() for grid in (head.labels.affine, field_affine))
-        sharp, means[:, :, start:stop] = _core.paint_head(head.labels.data, to_labels, fields, to_fields, white, pial)
+        levels = None
+        if myelin:
+            levels, regional[:, :, start:stop] = myelin.sample(pial > white, slab)
+        sharp, means[:, :, start:stop] = _core.paint_head(
+            head.labels.data, to_labels, fields, to_fields, white, pial, inclusions, levels
+        )
         ideal[:, :, 2 * start : 2 * stop] = scanner.halve(scanner.halve(sharp, 0), 1)
-    return scanner.halve(ideal, 2), means
+    return scanner.halve(ideal, 2), means, regional
+
+
+def _zones(
+    features: frozenset[str], cortex: Volume, near: dict[str, Volume], myelin: Array, transmit: Volume
+) -> dict[str, Volume]:
+    """The voxels with cortex that each feature may disturb. `near` is from `place_inclusions`."""
+    zones: dict[str, Array] = {}
+    if "myelin" in features:
+        zones |= {"heavy-myelin": myelin > myelination.HEAVY, "light-myelin": myelin < myelination.LIGHT}
+    for name, zone in near.items():
+        zones[name] = resample(zone.with_data(zone.data.view(np.uint8)), cortex, nearest=True).data > 0
+    if "dropout" in features:
+        zones["dropout"] = resample(transmit, cortex, extend=True).data < artefacts.ADIABATIC_LIMIT
+    if "motion" in features:
+        zones["motion"] = cortex.data > 0
+    return {name: Volume(zone & (cortex.data > 0), cortex.affine, f"the zone {name}") for name, zone in zones.items()}

@@ -1,6 +1,6 @@
 """What a scanner does to ideal signals: its protocols, its limited k-space, its noise and its rounding."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,13 +56,33 @@ MP2RAGE = {
 }
 
 
+#: Signals are computed for inversion efficiencies this far apart, which moves them by under 0.5 % of M0.
+_EFFICIENCY_STEP = 0.005
+
+
 def ideal_signals(sequence: Protocol | Mprage, t1: ArrayLike, b1: ArrayLike = 1.0) -> tuple[Array, Array]:
     """The signed signals of the first and the last readout for M0 = 1, which in MPRAGE are the same."""
+    return _signals(sequence, t1, b1, 0.0)
+
+
+def poorly_inverted_signals(sequence: Protocol | Mprage, t1: ArrayLike, b1: Array, lost: Array) -> tuple[Array, Array]:
+    """Like `ideal_signals`, with the inversion's efficiency less by `lost`, which has the shape of `b1`."""
+    first, last = np.array(ideal_signals(sequence, t1, b1))
+    t1s, steps = np.broadcast_to(t1, b1.shape), np.rint(lost / _EFFICIENCY_STEP)
+    for step in np.unique(steps[steps > 0]):
+        at = steps == step
+        first[at], last[at] = _signals(sequence, t1s[at], b1[at], float(step) * _EFFICIENCY_STEP)
+    return first, last
+
+
+def _signals(sequence: Protocol | Mprage, t1: ArrayLike, b1: ArrayLike, lost: float) -> tuple[Array, Array]:
+    full = sequence.inversion_efficiency if isinstance(sequence, Protocol) else Protocol.inversion_efficiency
+    efficiency = max(full - lost, min(full, _EFFICIENCY_STEP))
     if isinstance(sequence, Protocol):
-        return signals(t1, sequence, b1=b1)
+        return signals(t1, replace(sequence, inversion_efficiency=efficiency), b1=b1)
     timing = asdict(sequence)
     del timing["field_strength"]
-    only = mprage_signal(t1, b1=b1, **timing)
+    only = mprage_signal(t1, b1=b1, inversion_efficiency=efficiency, **timing)
     return only, only
 
 

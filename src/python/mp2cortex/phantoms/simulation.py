@@ -1,7 +1,7 @@
 """A simulated scan, its truth, and their files."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,10 @@ from .scanner import Mprage
 #: mm. Shorter links are the medial wall, and longer ones are flaws of the meshes.
 CORTEX_LINKS = (1.0, 5.0)
 #: What `Simulation.save` writes, for finding a user's files that are in the way.
-FILE_PATTERNS = ("dataset_description.json", "protocol.json", "README", ".bidsignore", "sub-01/*/*", "truth/*")
+FILE_PATTERNS = (
+    *("dataset_description.json", "protocol.json", "README", ".bidsignore"),
+    *("sub-01/*/*", "truth/*.*", "truth/zones/*"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +43,8 @@ class Truth:
     sheets: dict[str, Sheet]
     #: 4 x 4 and rigid, from the subject's own coordinates, which all their scans share, to this scan's.
     pose: Array
+    #: Boolean: the cortex that each feature may disturb, by its name. Myelin has "heavy-myelin" and "light-myelin".
+    zones: dict[str, Volume] = field(default_factory=dict)
 
     @cached_property
     def mask(self) -> Volume:
@@ -120,6 +125,8 @@ class Simulation:
             volume: Volume = getattr(truth, name)
             # More decimals would be finer than the meshes are sampled, and would only fill the file.
             images.write(volume.with_data(volume.data.round(3)), folder / f"{name}.nii.gz")
+        for name, zone in truth.zones.items():
+            images.write(zone.with_data(zone.data.view(np.uint8)), folder / "zones" / f"{name}.nii.gz")
         for side, sheet in truth.sheets.items():
             for kind, points in (("white", sheet.white), ("pial", sheet.pial)):
                 arrays = [

@@ -17,6 +17,7 @@ BRAIN_CLASS = {
     HeadTissue.OTHER_GREY: "gm",
     HeadTissue.DEEP_GREY: "gm",
     HeadTissue.WHITE_MATTER: "wm",
+    HeadTissue.LESION: "wm",
 }
 
 #: label -> (T1 at 3 T, T1 at 7 T, visible proton density). Those written here are plausible values, not measurements.
@@ -27,10 +28,19 @@ _PROPERTIES = {label: (*BRAIN_T1[name], BRAIN_DENSITY[name]) for label, name in 
     HeadTissue.MARROW: (0.45, 0.60, 0.55),
     HeadTissue.MUSCLE: (1.30, 1.70, 0.62),
     HeadTissue.FAT: (0.38, 0.55, 0.90),
+    HeadTissue.DURAL_SHEET: (1.30, 1.95, 0.65),
+    # The apparent T1 of blood that flows in uninverted.
+    HeadTissue.ARTERY: (0.70, 0.45, 0.80),
+    HeadTissue.LESION: (1.40, 2.10, 0.80),
 }
 
 
 def properties(tissue: HeadTissue, tesla: float) -> tuple[float, float]:
-    """T1 and proton density. T1 follows the power of the field that passes through its values at 3 T and 7 T."""
+    """T1 and proton density."""
     low, high, density = _PROPERTIES[tissue]
-    return low * math.pow(high / low, math.log(tesla / 3, 7 / 3)), density
+    return at_field(low, high, tesla), density
+
+
+def at_field(low: float, high: float, tesla: float) -> float:
+    """T1 by the power of the field that passes through its values at 3 T and 7 T."""
+    return low * math.pow(high / low, math.log(tesla / 3, 7 / 3))

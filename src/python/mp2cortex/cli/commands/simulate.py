@@ -4,10 +4,28 @@ from pathlib import Path
 
 import click
 
+from ...phantoms.features import FEATURES
 from ..console import PATH, common
 
+_WITH = "--with"
 
-@click.command()
+
+class _Simulate(click.Command):
+    """Takes any number of features after one --with, which click alone does not."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words: list[str] = []
+        listing = False
+        for word in args:
+            if word.startswith("-"):
+                listing = word.partition("=")[0] == _WITH
+            elif listing and words[-1] != _WITH:
+                words.append(_WITH)
+            words.append(word)
+        return super().parse_args(ctx, words)
+
+
+@click.command(cls=_Simulate)
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The folder to write.")
 @click.option(
     "--protocol",
@@ -21,6 +39,15 @@ from ..console import PATH, common
 @click.option("--noise", default=1.0, show_default=True, help="A multiple of the usual noise at that field strength.")
 @click.option("--atrophy", default=0.0, show_default=True, metavar="MM", help="Thin the cortex from its pial side.")
 @click.option("--subject", default=0, show_default=True, help="Another subject has another size and pattern of T1.")
+@click.option(
+    _WITH,
+    "features",
+    type=click.Choice(FEATURES),
+    multiple=True,
+    metavar="FEATURE ...",
+    help=f"What real heads have: any of {', '.join(FEATURES)}. None moves a true surface.",
+)
+@click.option("--myelin", default=1.0, show_default=True, help="A factor on the contrast of --with myelin.")
 @common
 def command(
     folder: Path,
@@ -30,6 +57,8 @@ def command(
     noise: float,
     atrophy: float,
     subject: int,
+    features: tuple[str, ...],
+    myelin: float,
     overwrite: bool,
 ) -> None:
     """Simulate a scan of a head, and write it as a BIDS dataset with its truth."""
@@ -39,6 +68,15 @@ def command(
     from ...phantoms.simulation import FILE_PATTERNS
 
     check_folder(folder, overwrite=overwrite, patterns=FILE_PATTERNS)
-    simulation = simulate(protocol, seed=seed, voxel_size=voxel_size, noise=noise, atrophy=atrophy, subject=subject)
+    simulation = simulate(
+        protocol,
+        seed=seed,
+        voxel_size=voxel_size,
+        noise=noise,
+        atrophy=atrophy,
+        subject=subject,
+        features=features,
+        myelin=myelin,
+    )
     with stage("writing"):
         simulation.save(folder, overwrite=overwrite)
