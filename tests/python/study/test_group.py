@@ -10,6 +10,7 @@ from mp2cortex.cli import main
 from mp2cortex.cortex.surfaces import fsaverage
 from mp2cortex.cortex.surfaces.files import write_map
 from mp2cortex.study.design import read_design
+from scipy import stats
 
 PEOPLE = 16
 THINNING = 0.4
@@ -212,3 +213,107 @@ def test_scans_with_and_without_distortion_correction_are_pointed_out(tmp_path):
     result.save(tmp_path / "out")
     roi = nb.load(tmp_path / "out/hemi-L_space-fsaverage5_desc-cortex_mask.shape.gii").agg_data()
     assert np.array_equal(roi, fsaverage.load("L").regions > 0)
+
+
+def flag(folder, scan, side, name, why="no <b>contrast"):
+    """Give a scan of `write_cohort` a flagged region, whose values are far too low."""
+    (path,) = (folder / scan).glob("*_stats.tsv")
+    table = pd.read_csv(path, sep="\t", keep_default_na=False)
+    table["flag"] = ""
+    row = (table["name"] == name) & (table["hemisphere"] == side)
+    table.loc[row, ["thickness_mean", "flag"]] = -50, why
+    table.to_csv(path, sep="\t", index=False)
+    (path,) = (folder / scan).glob(f"*hemi-{side}_*.gii")
+    write_map(np.where(region(name, side), -50, nb.load(path).agg_data()), side, path, "")
+
+
+def region(name, side):
+    labels = [label for label, key in fsaverage.region_names().items() if key == (name, side)]
+    return np.isin(fsaverage.load(side).regions, labels)
+
+
+@pytest.fixture
+def small(tmp_path):
+    """Eight people whose regions are the left insula, one of another atlas, and the cortex."""
+    rows = write_cohort(tmp_path, 8)
+    for path in tmp_path.rglob("*_stats.tsv"):
+        path.write_text(path.read_text().replace("<i>patch", "insula"))
+    return rows.assign(result=[tmp_path / name for name in rows["result"]])
+
+
+def test_a_flagged_region_is_left_out_of_its_scan_and_tested_in_the_others(small, tmp_path):
+    rows = small[small["visit"] == 1]
+    flag(tmp_path, "p3v1", "L", "insula")
+    with pytest.warns(mc.DataWarning, match="1 of 8 scans have flagged regions.*: insula L") as caught:
+        result = mc.group(rows, "group")
+    assert len(caught) == 1
+
+    patient, kept = (rows["group"] == "patient").to_numpy(), (rows["participant_id"] != "003").to_numpy()
+    tables = np.array([pd.read_csv(next(f.glob("*.tsv")), sep="\t")["thickness_mean"] for f in rows["result"]])
+    maps = np.array([nb.load(next(f.glob("*hemi-L*"))).agg_data() for f in rows["result"]], float)
+
+    def t_test(values, scans):
+        return stats.ttest_ind(values[scans & patient], values[scans & ~patient])
+
+    found = result.regions[result.regions["term"] == "group[T.patient]"]
+    expected = [t_test(tables[:, 0], kept).pvalue, *t_test(tables[:, 1:], np.ones(8, bool)).pvalue]
+    np.testing.assert_allclose(found["p"], expected)
+    np.testing.assert_allclose(found["fdr"], stats.false_discovery_control(expected))
+    assert list(found["scans"]) == [7, 8, 8]
+    means = result.means.set_index(["group", "name"]).loc["group=patient", "insula"]
+    assert (means["scans"], means["mean"]) == (3, pytest.approx(tables[kept & patient, 0].mean()))
+
+    insula, t = region("insula", "L"), result.maps["group[T.patient]"]["t"]["L"]
+    rest = ~insula & (fsaverage.load("L").regions > 0)
+    np.testing.assert_allclose(t[insula], t_test(maps[:, insula], kept).statistic, atol=1e-8)
+    np.testing.assert_allclose(t[rest], t_test(maps[:, rest], np.ones(8, bool)).statistic, atol=1e-8)
+    np.testing.assert_allclose(result.mean_maps["all"]["L"][insula], maps[kept][:, insula].mean(0), rtol=1e-6)
+
+    result.save(tmp_path / "out")
+    entry = {"person": "003", "name": "insula", "hemisphere": "L", "flag": "no <b>contrast"}
+    entry["result"] = str(tmp_path / "p3v1/sub-3_provenance.json")
+    assert json.loads((tmp_path / "out/provenance.json").read_text())["left_out"] == [entry]
+    assert pd.read_csv(tmp_path / "out/left_out.tsv", sep="\t", dtype=str).to_dict("records") == [entry]
+    assert "<td>no &lt;b&gt;contrast</td>" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_flagged_values_are_not_smoothed_into_their_neighbours(small, tmp_path):
+    flag(tmp_path, "p3v1", "L", "insula")
+    with pytest.warns(mc.DataWarning, match="flagged"):
+        result = mc.group(small[small["visit"] == 1], "group", fwhm=10)
+    # No true mean is under 2.2 mm, and the flagged -50 would take over 1 mm off the mean of all scans beside it.
+    assert np.nanmin(result.mean_maps["all"]["L"]) > 2.2
+
+
+def test_a_flagged_hemisphere_is_left_out_with_all_its_vertices(small, tmp_path):
+    rows = small[small["visit"] == 1]
+    before, without = (mc.group(part, "group") for part in (rows, rows[rows["participant_id"] != "003"]))
+    flag(tmp_path, "p3v1", "L", "cortex")
+    with pytest.warns(mc.DataWarning, match="flagged regions.*: cortex L") as caught:
+        found = mc.group(rows, "group").maps["group[T.patient]"]["t"]
+    assert len(caught) == 1
+    for side, expected in (("L", without), ("R", before)):
+        np.testing.assert_allclose(found[side], expected.maps["group[T.patient]"]["t"][side], atol=1e-8)
+
+
+def test_with_repeated_scans_a_flagged_region_is_fitted_as_if_that_scan_were_absent(small, tmp_path):
+    flag(tmp_path, "p3v1", "L", "insula")
+    with pytest.warns(mc.DataWarning, match="flagged"):
+        whole = mc.group(small, "group")
+    without = mc.group(small[small["result"] != tmp_path / "p3v1"], "group")
+    pd.testing.assert_frame_equal(*(r.regions.query("name == 'insula'").drop(columns="fdr") for r in (whole, without)))
+
+
+def test_what_flags_leave_untested_or_in_the_maps_is_said(small, tmp_path):
+    for person in (1, 3, 5, 7):
+        flag(tmp_path, f"p{person}v1", "L", "insula")
+    flag(tmp_path, "p0v1", "L", "NA")
+    with pytest.warns(mc.DataWarning) as caught:
+        result = mc.group(small[small["visit"] == 1], "group")
+    _, foreign, singular = (str(warning.message) for warning in caught)
+    assert foreign.endswith("in the maps all the same: NA L") and singular.endswith("not tested: insula L")
+    assert list(result.regions["p"].isna()) == [True, False, False] * 2
+    insula = region("insula", "L")
+    assert np.isnan(result.maps["group[T.patient]"]["p"]["L"][insula]).all()
+    assert np.isnan(result.mean_maps["group=patient"]["L"][insula]).all()
+    assert np.isfinite(result.mean_maps["group=control"]["L"][insula]).all()

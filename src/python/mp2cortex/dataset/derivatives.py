@@ -31,6 +31,7 @@ COLUMNS = {
     "coverage": {"Description": "The share of the region that has a thickness, 0 to 1"},
     "volume": {"Description": "Grey matter volume", "Units": "mm^3"},
     "t1_middepth": {"Description": "T1 at mid-depth", "Units": "s"},
+    "flag": {"Description": "Why the region's values are in doubt; empty if they are not"},
 }
 
 

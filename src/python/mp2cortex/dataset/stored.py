@@ -103,7 +103,7 @@ class Stored:
         return [Path(os.path.normpath(self.path.parent / name)) for name in self.provenance["files"]]
 
     def statistics(self) -> pd.DataFrame:
-        """The regional table."""
+        """The regional table. Its `flag` is "" for a sound region, and results of release 0.1 lack that column."""
         _ = self.provenance
         with self.reading(layout.STATISTICS) as path:
             return read_tsv(path, text=["name", "hemisphere"])

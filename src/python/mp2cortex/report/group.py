@@ -40,6 +40,7 @@ def render(
     maps: dict[str, dict[str, dict[str, Array]]],
     mean_maps: dict[str, dict[str, Array]],
     record: Record,
+    left_out: pd.DataFrame,
 ) -> str:
     """The page that shows the fields of a GroupResult."""
     views = Views({side: fsaverage.load(side) for side in "LR"})
@@ -67,6 +68,7 @@ def render(
         unit=unit,
         level=LEVEL,
         scans=scans.to_dict("records"),
+        left_out=left_out.to_dict("records"),
         people=scans["person"].nunique(),
         fwhm=record.parameters["fwhm"]["value"],
         warnings=record.warnings,

@@ -139,12 +139,16 @@ def _matrix(fixed: str, cells: pd.DataFrame, name: str) -> tuple[pd.DataFrame, d
     for count, term in enumerate(matrix.columns, 1):
         if not np.isfinite(matrix[term]).all():
             raise InputError(f"the term {term} is not a finite number in every row")
-        so_far = matrix.to_numpy()[:, :count]
-        # A covariate that was worked out from others and rounded in the table is no new one.
-        if np.linalg.matrix_rank(so_far / np.maximum(np.linalg.norm(so_far, axis=0), 1e-300), tol=1e-7) < count:
+        if not has_full_rank(matrix.to_numpy()[:, :count]):
             before = ", ".join(matrix.columns[: count - 1])
             raise InputError(f"singular design: the term {term} follows from those before it ({before}); drop one")
     return matrix, groups
+
+
+def has_full_rank(matrix: Array) -> bool:
+    """Whether no column follows from the others. One that was worked out from them and rounded in the table does."""
+    scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    return bool(np.linalg.matrix_rank(scaled, tol=1e-7) == matrix.shape[1])
 
 
 def _results(cells: pd.DataFrame, name: str, folder: Path) -> list[Stored]:

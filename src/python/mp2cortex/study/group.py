@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ..execution import Record, note, recording, stage, warn
 from ..images import distortion
 from ..volume import Array
 from .design import MEASURES, Design, read_design
+from .flags import fit_without, flagged_regions, region_mask, unplaced_regions, vertex_mask
 from .mixed import MixedModel
 from .saving import write_maps, write_provenance, write_rois
 
@@ -28,14 +29,14 @@ _USUAL_LOSS = 0.1
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GroupResult:
-    """What `group` found. Maps have a value a vertex of fsaverage5, and NaN where any scan has none."""
+    """What `group` found. Maps have a value a vertex of fsaverage5, and NaN where it was not tested."""
 
     formula: str
     #: "thickness" or "T1".
     measure: str
     #: A row a scan: result, person, quality, and the value of each term.
     scans: pd.DataFrame
-    #: A row a term, region and hemisphere: term, name, hemisphere, effect, standard_error, t, df, p, fdr.
+    #: A row a term, region and hemisphere: term, name, hemisphere, effect, standard_error, t, df, p, fdr, scans.
     regions: pd.DataFrame
     #: A row a group, region and hemisphere: group, name, hemisphere, scans, mean, sd.
     means: pd.DataFrame
@@ -44,6 +45,8 @@ class GroupResult:
     #: group -> "L" or "R" -> values.
     mean_maps: dict[str, dict[str, Array]]
     record: Record
+    #: A row for each region that was left out of a scan because it is flagged: result, person, name, hemisphere, flag.
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables, the maps and a report into `out`, whole or not at all."""
@@ -51,8 +54,8 @@ class GroupResult:
 
         terms, groups = _labels(self.maps), _labels(self.mean_maps)
         with output.new_folder(out, overwrite=overwrite, owner="group") as folder, stage("Writing the results"):
-            for name, table in (("scans", self.scans), ("regions", self.regions), ("means", self.means)):
-                write_tsv(table, folder / f"{name}.tsv")
+            for name in ("scans", "regions", "means", "left_out"):
+                write_tsv(getattr(self, name), folder / f"{name}.tsv")
             for term, maps in self.maps.items():
                 for name, sides in maps.items():
                     stem = f"term-{terms[term]}_hemi-{{side}}_space-fsaverage5_{name}"
@@ -64,7 +67,10 @@ class GroupResult:
             write_rois([sides for maps in self.maps.values() for sides in maps.values()], folder)
             page = report.render(**vars(self), unit=MEASURES[self.measure][1])
             (folder / "report.html").write_text(page, encoding="utf-8")
-            write_provenance(folder, "group", self.record, formula=self.formula, terms=terms, groups=groups)
+            left_out = self.left_out.to_dict("records")
+            write_provenance(
+                folder, "group", self.record, formula=self.formula, terms=terms, groups=groups, left_out=left_out
+            )
 
 
 def group(
@@ -74,7 +80,8 @@ def group(
 
     `table` has a row a scan: its folder in the column `result`, its person in the column `person` (by default
     `participant_id` or `subject`), and covariates. `formula` is such as "thickness ~ group + age", and may
-    be written as in R. `fwhm` smooths each scan's map along the surface first, in mm.
+    be written as in R. `fwhm` smooths each scan's map along the surface first, in mm. A region that a scan's table
+    flags is left out of that scan, with its vertices, and is tested in the other scans.
     """
     if not 0 <= fwhm < np.inf:
         raise InputError(f"the FWHM must be zero or more millimetres, not {fwhm}")
@@ -82,25 +89,32 @@ def group(
         note("fwhm", fwhm, "option" if fwhm else "default")
         with stage("Reading the results"):
             design = read_design(table, formula, person)
-            model = MixedModel(design.matrix.to_numpy(), design.people)
-            scans, regional, vertices = _scans(design), _regional(design), _vertices(design, fwhm)
+            # This refuses a design that is singular even with every scan.
+            MixedModel(design.matrix.to_numpy(), design.people)
+            scans, tables = _scans(design), [stored.statistics() for stored in design.results]
+            flagged = flagged_regions(tables)
+            left_out = _left_out(scans, flagged)
+            regional, doubted = _regional(design, tables, flagged)
+            surface = _vertices(design, fwhm, flagged)
         with stage("Fitting"):
             maps, mean_maps = {}, {}
-            if vertices is not None:
-                fit = model.fit(vertices)
+            if surface is not None:
+                vertices, skipped = surface
+                fit, _ = fit_without(design, vertices, skipped)
                 found = {name: getattr(fit, name) for name in MAPPED}
                 for row, term in enumerate(design.matrix):
                     maps[str(term)] = {name: _sides(values[row]) for name, values in found.items()}
-                mean_maps = {name: _sides(vertices[rows].mean(0)) for name, rows in design.groups.items()}
+                mean_maps = {name: _sides(_mean(vertices[rows], skipped[rows])) for name, rows in design.groups.items()}
             return GroupResult(
                 formula=formula,
                 measure=design.measure,
                 scans=scans,
-                regions=_regional_effects(model, design, regional),
+                regions=_regional_effects(design, regional, doubted),
                 means=_regional_means(design, regional),
                 maps=maps,
                 mean_maps=mean_maps,
                 record=record,
+                left_out=left_out,
             )
 
 
@@ -118,6 +132,12 @@ def _labels(names: Iterable[str]) -> dict[str, str]:
 
 def _sides(values: Array) -> dict[str, Array]:
     return dict(zip(SIDES, np.split(values, 2), strict=True))
+
+
+def _mean(values: Array, left_out: Array) -> Array:
+    """Of each column, over the rows that are not left out. NaN if all are."""
+    counts = (~left_out).sum(axis=0).astype(values.dtype)
+    return np.asarray(np.where(left_out, 0, values).sum(axis=0) / np.where(counts > 0, counts, np.nan))
 
 
 def _some(names: Iterable[object]) -> str:
@@ -139,12 +159,22 @@ def _scans(design: Design) -> pd.DataFrame:
     return pd.concat([scans, design.matrix.add_prefix("term:").reset_index(drop=True)], axis=1)
 
 
-def _regional(design: Design) -> pd.DataFrame:
-    """A row a region and hemisphere, a column a scan."""
+def _left_out(scans: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
+    whose = scans.loc[flagged["scan"], ["result", "person"]].reset_index(drop=True)
+    if len(flagged):
+        names = (flagged["name"] + " " + flagged["hemisphere"]).unique()
+        warn(
+            f"{flagged['scan'].nunique()} of {len(scans)} scans have flagged regions, which were left out of those "
+            f"scans: {_some(names)}. left_out.tsv says which and why"
+        )
+    return pd.concat([whose, flagged.drop(columns="scan")], axis=1)
+
+
+def _regional(design: Design, tables: list[pd.DataFrame], flagged: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+    """A row a region and hemisphere, a column a scan, and NaN where flagged; and those places, as (scans, regions)."""
     column, _ = MEASURES[design.measure]
     columns = []
-    for stored in design.results:
-        table = stored.statistics()
+    for stored, table in zip(design.results, tables, strict=True):
         if column not in table or table[column].isna().all():
             raise InputError(f"{stored.path} has no {design.measure}")
         values = table[column].groupby([table["name"], table["hemisphere"]], sort=False)
@@ -152,36 +182,49 @@ def _regional(design: Design) -> pd.DataFrame:
             raise InputError(f"{stored.path} has several regions of the same name in one hemisphere")
         columns.append(values.first())
     regional = pd.concat(columns, axis=1, ignore_index=True, sort=False)
-    if lacking := [" ".join(key) for key in regional.index[regional.isna().any(axis=1)]]:
+    doubted = region_mask(flagged, regional.index, len(tables))
+    if lacking := [" ".join(key) for key in regional.index[(regional.isna() & ~doubted.T).any(axis=1)]]:
         warn(f"these regions lack a value in some scan, and were not tested: {_some(lacking)}")
-    return regional
+    return regional.mask(doubted.T), doubted
 
 
-def _vertices(design: Design, fwhm: float) -> Array | None:
-    """(scans, vertices of both hemispheres), or None if a scan has no surfaces."""
+def _vertices(design: Design, fwhm: float, flagged: pd.DataFrame) -> tuple[Array, Array] | None:
+    """The values and which are left out, as (scans, vertices of both hemispheres). None if a scan has no surfaces."""
     if bare := [stored.path for stored in design.results if not stored.provenance["hemispheres"]]:
         warn(f"only regions were tested, because these results have no surfaces: {_some(bare)}")
         return None
-    halves, cortex = [], []
+    if foreign := unplaced_regions(flagged):
+        warn(
+            "these flagged regions are not Desikan-Killiany's, so their place on fsaverage5 is unknown and their "
+            f"vertices are in the maps all the same: {_some(foreign)}"
+        )
+    halves, masks, cortex = [], [], []
     for side in SIDES:
         template = fsaverage.load(side)
         values = np.stack([stored.fsaverage5(design.measure, side) for stored in design.results], axis=1)
         values[template.regions == 0] = np.nan
+        # Before smoothing, which would spread them into the regions around.
+        masks.append(vertex_mask(flagged, side, len(design.results)))
+        values[masks[-1].T] = np.nan
         halves.append(smooth(values, template.meshes["midthickness"], template.faces, fwhm).T)
         cortex.append(template.regions > 0)
-    vertices = np.hstack(halves)
-    absent = np.isnan(vertices[:, np.concatenate(cortex)])
+    vertices, skipped = np.hstack(halves), np.hstack(masks)
+    absent = (np.isnan(vertices) & ~skipped)[:, np.concatenate(cortex)]
     if (lost := absent.any(axis=0).mean()) > _USUAL_LOSS:
         worst = design.results[absent.sum(axis=1).argmax()].path
         warn(f"{lost:.0%} of the cortex lacks a value in some scan, and was not tested; {worst} lacks most")
-    return vertices
+    return vertices, skipped
 
 
-def _regional_effects(model: MixedModel, design: Design, regional: pd.DataFrame) -> pd.DataFrame:
-    fit = model.fit(regional.to_numpy().T)
+def _regional_effects(design: Design, regional: pd.DataFrame, doubted: Array) -> pd.DataFrame:
+    fit, undetermined = fit_without(design, regional.to_numpy().T, doubted)
+    if names := [" ".join(key) for key in regional.index[undetermined]]:
+        warn(f"without flagged scans the design is singular in these regions, which were not tested: {_some(names)}")
     found = {name: getattr(fit, name) for name in ("effect", "standard_error", "t", "df", "p", "fdr")}
     parts = {
-        term: pd.DataFrame({name: values[row] for name, values in found.items()}, index=regional.index)
+        term: pd.DataFrame({name: values[row] for name, values in found.items()}, index=regional.index).assign(
+            scans=regional.count(axis=1)
+        )
         for row, term in enumerate(design.matrix)
     }
     return pd.concat(parts, names=["term"]).reset_index()

@@ -55,6 +55,29 @@ def test_one_table_with_the_participants_from_a_spreadsheet(tmp_path, out):
     assert all((out / path).is_file() for path in read_tsv(out / "group_desc-scans_stats.tsv")["result"])
 
 
+def test_flagged_regions_are_left_out_and_results_without_flags_stay_unknown(tmp_path, out):
+    for folder, flag in (("sub-001/ses-a", "'=no contrast"), ("sub-001/ses-b", "")):
+        rows = f"cortex\tL\t2.5\t1\t\ncortex\tR\t3\t0.4\t{flag}\n"
+        next((out / folder).rglob("*_stats.tsv")).write_text(
+            f"name\themisphere\tthickness_mean\tcoverage\tflag\n{rows}"
+        )
+    done = bids(tmp_path, out, "group")
+    assert done.exit_code == 0
+
+    def column(file, name):
+        header, *rows = (line.split("\t") for line in (out / file).read_text().splitlines())
+        return [row[header.index(name)] for row in rows]
+
+    assert column("group_stats.tsv", "flag") == ["", "'=no contrast", "", "", *["n/a"] * 4]
+    assert column("group_stats.tsv", "thickness_mean") == ["2.5", "n/a", "2.5", "3", *["2.25"] * 4]
+    assert column("group_stats.tsv", "coverage")[:2] == ["1", "0.4"]
+    assert column("group_desc-scans_stats.tsv", "flagged_regions") == ["1", "0", "n/a"]
+    assert column("group_desc-scans_stats.tsv", "thickness_right") == ["n/a", "3", "2.25"]
+    page = (out / "group_report.html").read_text()
+    assert all("1 of 3 scans have flagged regions" in text for text in (done.stderr, page))
+    assert re.findall(r"Flagged regions left out: (\d+)", page) == ["1"]
+
+
 def test_the_page_ranks_the_scans_and_links_to_their_reports(tmp_path, out):
     bids(tmp_path, out, "group")
     page = (out / "group_report.html").read_text()

@@ -15,7 +15,7 @@ from ...images import distortion
 from ...images.sidecars import entities
 from ...report.page import render
 from ..stored import Stored
-from ..tsv import write_tsv
+from ..tsv import FLAG, write_tsv
 from .covariates import SUBJECT as _ID
 from .covariates import covariates
 from .ledger import failures
@@ -25,6 +25,8 @@ from .renamed import true_prefix
 REGIONS = "group_stats.tsv"
 SCANS = "group_desc-scans_stats.tsv"
 REPORT = "group_report.html"
+#: The columns that a flagged region keeps: they say which it is and what is wrong, and are no measures of it.
+_KEPT_IF_FLAGGED = ("name", "hemisphere", "coverage", FLAG)
 
 
 def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions: Sequence[str] = ()) -> Path:
@@ -47,7 +49,7 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
         if failed.keys() & {prefix, stored.prefix} or not is_wanted(prefix):
             continue
         try:
-            table = stored.statistics()
+            table = _without_flagged(stored.statistics())
             scans.append(_scan(prefix, stored, table, out))
             model = stored.provenance["parameters"].get("pv_model", {}).get("value")
             methods.add(str((stored.provenance["version"], model, stored.provenance["options"])))
@@ -65,6 +67,11 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
     expected = wanted or {folder.name for folder in root.glob("sub-*") if folder.is_dir()}
     if absent := expected - {prefix.split("_")[0] for prefix in (*failed, *(scan["scan"] for scan in scans))}:
         notes.append(f"there is no result for {', '.join(sorted(absent))}")
+    if flagged := sum(bool(scan["flagged_regions"]) for scan in scans):
+        notes.append(
+            f"{flagged} of {len(scans)} scans have flagged regions, whose values were left out: "
+            f"the column {FLAG} of {REGIONS} says which and why"
+        )
     if len(methods) > 1:
         notes.append("the scans differ in their options, partial volume model or version, which can bias a comparison")
     with recording() as record:
@@ -106,6 +113,14 @@ def _results(out: Path) -> dict[str, Stored]:
     return dict(sorted(results.items(), key=lambda item: item[1].path))
 
 
+def _without_flagged(table: pd.DataFrame) -> pd.DataFrame:
+    """A regional table in which each flagged region keeps its row and lacks its measures."""
+    if FLAG not in table:
+        return table
+    sound = table[FLAG] == ""
+    return table.assign(**{name: table[name].where(sound) for name in table.columns if name not in _KEPT_IF_FLAGGED})
+
+
 def _scan(prefix: str, stored: Stored, table: pd.DataFrame, out: Path) -> dict[str, Any]:
     keys, quality = entities(Path(prefix)), stored.quality
     whole = table[table["name"] == "cortex"].groupby("hemisphere")["thickness_mean"].first()
@@ -118,6 +133,7 @@ def _scan(prefix: str, stored: Stored, table: pd.DataFrame, out: Path) -> dict[s
         "quality_score": quality.score,
         "thickness_left": whole.get("L"),
         "thickness_right": whole.get("R"),
+        "flagged_regions": int((table[FLAG] != "").sum()) if FLAG in table else None,
         "report": quote(stored.report.relative_to(out).as_posix()),
         "doubts": quality.doubts,
         "estimated": quality.estimated,
