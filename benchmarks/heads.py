@@ -21,6 +21,27 @@ SCANS = {
 
 
 @dataclass(frozen=True)
+class Features:
+    """What `mp2cortex simulate --with` adds to a scan. Its surfaces, pose, coil fields and noise stay the same."""
+
+    names: tuple[str, ...] = ()
+    #: The factor on the contrast of the feature "myelin".
+    myelin: float = 1.0
+
+    @property
+    def options(self) -> list[str]:
+        return ["--myelin", str(self.myelin), *(word for name in self.names for word in ("--with", name))]
+
+    @property
+    def suffix(self) -> str:
+        """Keeps a scan's folders apart from those with other features."""
+        return "".join(f"+{name}" for name in self.names) + (f"-x{self.myelin}" if self.myelin != 1 else "")
+
+
+CLEAN = Features()
+
+
+@dataclass(frozen=True)
 class Run:
     scan: Path
     out: Path
@@ -34,19 +55,29 @@ class Run:
         """The true meshes of the left and the right cortex."""
         return read_sheets(self.scan / "truth")
 
+    def zones(self) -> dict[str, Path]:
+        """The masks of the cortex that the scan's features may disturb, by name."""
+        return {file.name.removesuffix(".nii.gz"): file for file in sorted(self.scan.glob("truth/zones/*.nii.gz"))}
 
-def simulated(bench: Bench, name: str) -> Path:
+
+def simulated(bench: Bench, name: str, features: Features = CLEAN) -> Path:
     """The folder of one of SCANS, which is kept for later benchmarks."""
-    scan = bench.work / f"scan-{name}"
+    scan = bench.work / f"scan-{name}{features.suffix}"
     if not scan.exists():
-        bench.command("simulate", "-o", scan, *SCANS[name].split(), once=True)
+        bench.command("simulate", "-o", scan, *SCANS[name].split(), *features.options, once=True)
     return scan
 
 
-@cache
-def measured(bench: Bench, name: str, *, surfaces: bool = False) -> Run:
+def measured(bench: Bench, name: str, features: Features = CLEAN, *, surfaces: bool = False) -> Run:
     """`run` on one of SCANS. Each benchmark makes the result anew, once."""
-    scan, out = simulated(bench, name), bench.work / f"{'surfaces' if surfaces else 'result'}-{name}"
+    # A cache tells a default from the same value given, and would then run twice.
+    return _measured(bench, name, features, surfaces)
+
+
+@cache
+def _measured(bench: Bench, name: str, features: Features, surfaces: bool) -> Run:
+    scan = simulated(bench, name, features)
+    out = bench.work / f"{'surfaces' if surfaces else 'result'}-{name}{features.suffix}"
     stem = scan / "sub-01/anat/sub-01"
     files = {"--t1w": f"{stem}_T1w.nii.gz"}
     if name != "MPRAGE":
