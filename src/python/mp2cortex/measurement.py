@@ -7,8 +7,8 @@ import pandas as pd
 from .cortex.model import Hemisphere
 from .execution import Record
 from .model.segmentation import Segmentation
+from .preprocessing.background import head_image
 from .scan import Options, Scan
-from .segmentation.head import head_image
 from .volume import Volume
 
 

@@ -22,10 +22,10 @@ from .measurement import Measurement
 from .model.segmentation import Segmentation
 from .partial_volume import fractions as partial_volume
 from .preprocessing import bias
+from .preprocessing.background import head_image, suppress_background
 from .preprocessing.image import Preprocessed, prepare
 from .scan import Options, Scan
 from .segmentation.alignment import agreement
-from .segmentation.head import head_image, suppress_background
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
 from .sequence.combination import signal_pair
 from .sequence.t1 import t1_map

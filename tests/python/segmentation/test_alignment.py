@@ -3,12 +3,15 @@ import pytest
 from mp2cortex import InputError
 from mp2cortex.imageops import grids
 from mp2cortex.segmentation import template
-from mp2cortex.segmentation.alignment import LEVELS, align_affine
-from mp2cortex.segmentation.registration import align_rigid, warp
+from mp2cortex.segmentation.alignment import LEVELS, RIM, align_affine
+from mp2cortex.segmentation.head import evened
+from mp2cortex.segmentation.registration import Samples, align_rigid, warp
 from mp2cortex.volume import Volume
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
+
+from benchmarks.sections import alignment as sweep
 
 
 def pose(degrees, shift, scale=1.0):
@@ -32,6 +35,42 @@ def test_a_tilted_small_brain_far_from_the_origin_is_found():
     true = pose((-22, 8, 10), (90, -140, 60), 0.85)
     # One voxel of the template.
     assert greatest_error(align_affine(moved(template.load("t1"), true).canonical()).matrix, true) < 2
+
+
+# Each sequence, and each of whole, stripped and defaced. Head 11 is a small child's, from UNI alone.
+@pytest.mark.parametrize("number", [0, 3, 7, 9, 11, 13, 17, 39])
+def test_heads_of_the_benchmark_are_found(number):
+    head, true = sweep.head(number)
+    # One voxel.
+    assert sweep.error(align_affine(head).matrix, true) < sweep.VOXEL
+
+
+@pytest.mark.parametrize(
+    ("make", "reason"),
+    [(sweep.wrong_header, "upside down"), (sweep.without_brain, "no whole brain"), (sweep.ball, "no whole brain")],
+)
+def test_wrong_inputs_of_the_benchmark_are_refused(make, reason):
+    with pytest.raises(InputError, match=reason):
+        align_affine(make(3))
+
+
+@pytest.mark.parametrize("scale", [(0.6, 0.6, 0.6), (1.4, 1.4, 1.4), (0.9, 0.9, 0.6)])
+def test_a_wrong_voxel_size_is_refused(scale):
+    with pytest.raises(InputError, match="voxel size"):
+        align_affine(moved(template.load("t1"), np.diag([*scale, 1])))
+
+
+def test_more_iterations_never_make_a_fit_worse():
+    """At 7 T the dark rim of the brain is thinner than a coarse voxel, and full Gauss-Newton steps overshoot it."""
+    head, true = sweep.head(3)
+    image, t1 = grids.coarsened(evened(head), 6.0), grids.coarsened(template.load("t1"), 6.0)
+    samples = Samples(t1, grids.resample(template.load("depth"), t1).data > -RIM)
+    fits = [samples.fit(image, true, rigid=False, iterations=count) for count in (0, 1, 2, 3, 5, 10, 40)]
+    assert np.all(np.diff([fit.correlation for fit in fits]) >= 0)
+    # `match` solves for the intensities once, and its damping leaves a trace.
+    assert samples.match(image, fits[-1].matrix).correlation == pytest.approx(fits[-1].correlation, abs=1e-4)
+    # One voxel.
+    assert sweep.error(fits[-1].matrix, true) < 6
 
 
 def test_a_rigid_motion_is_recovered():

@@ -6,28 +6,42 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy import fft
 from scipy.spatial.transform import Rotation
 
 from ..errors import InputError
-from ..imageops.grids import coarsened, resample, subsampled, world_points
-from ..imageops.morphology import dilate, large_components
+from ..imageops.grids import coarsened, resample, smooth, subsampled
+from ..imageops.morphology import dilate
 from ..volume import Array, Volume
 from . import template
-from .head import evened, levelled
+from .head import evened
 from .registration import Fit, Level, Samples, Warp, translation, warp
 
-#: The template is larger than a typical brain, by about this factor along each axis.
-TYPICAL_SCALE = 0.92
+#: From a small child's brain to an adult's, relative to the template, which is larger than most along each axis.
+START_SCALES = (0.7, 0.8, 0.92)
+#: Degrees. The template is tried with these nods, and these rolls and turns. A rigid fit reaches about 20 further.
+NODS, LEANS = (0.0, -28.0, 28.0), (0.0, -18.0, 18.0)
+#: mm. The step between the shifts that are tried, which leaves every brain within reach of a rigid fit.
+SEARCH_SPACING = 10.0
+#: Along an axis. It bounds the time that an image far larger than a head takes.
+MOST_SHIFTS = 64
+#: mm. The template fits into a cube of this side however it is turned.
+TEMPLATE_EXTENT = 190.0
+#: mm of air added to the image, since the shifts wrap around: more than a whole brain can overhang it by.
+SEARCH_PADDING = 30.0
+#: A part of the evened head that varies by less than this is air, whose correlation would be rounding error.
+FLAT = 0.05
+#: At each size, so many of the best placings go on to a rigid fit, and so many of those to an affine one.
+RIGID_FITS, AFFINE_FITS = 12, 2
+#: A fit takes one in so many voxels: about 800 for a rigid one, 3000 for an affine one and 14000 for the last.
+RIGID_STRIDE, AFFINE_STRIDE, FINE_STRIDE = 11, 3, 17
 #: From a toddler's brain to the largest adult's, relative to the template.
 SCALE_RANGE = (0.65, 1.25)
-#: From the top of the scalp down to the centre of the brain, mm.
-CROWN_TO_CENTRE = 82.0
 #: No one lies in a head coil further than this from upright, in degrees. Beyond it, the header is wrong.
 GREATEST_TILT = 60.0
 #: The least correlation of a brain with the template after the affine fit.
 LEAST_CORRELATION = 0.55
-#: Wrong poses stay well below this, so a fit that reaches it needs no second attempt.
-GOOD_CORRELATION = 0.65
 #: Beyond this many mm under the surface, the template must explain a sixth of the variance. In a brain it is over half.
 INTERIOR, LEAST_INNER_CORRELATION = 10.0, 0.4
 #: The least share of the template's brain that must be within the image.
@@ -47,29 +61,43 @@ def align_affine(head: Volume) -> Fit:
     """
     if head.data.min() == head.data.max():
         raise InputError(f"{head.name} has no contrast")
-    fits = []
-    for picture in (levelled, evened):
-        fits.append(_search(picture(head)))
-        if _merit(fits[-1]) >= GOOD_CORRELATION:
-            break
-    best = max(fits, key=_merit)
-    _check(best, head.name)
-    return best
+    picture = evened(head)
+    start = _search(picture).matrix
+    # At a coarse scale the scalp bleeds into the dark rim, and the template shrinks away from it. So it does at any
+    # scale from the grey bone of a UNI: the rim counts only where it helps the match.
+    fits = {
+        depth: _samples(2.0, FINE_STRIDE, depth).fit(picture, start, rigid=False, iterations=15)
+        for depth in (-RIM, 0.0)
+    }
+    depth = max(fits, key=lambda depth: fits[depth].correlation)
+    coarse = coarsened(picture, 4.0)
+    fit, inside = (_samples(4.0, 1, deeper).match(coarse, fits[depth].matrix) for deeper in (depth, INTERIOR))
+    # Any ball of the right size matches the outline. Only a brain matches the inside too.
+    if inside.correlation < LEAST_INNER_CORRELATION:
+        fit = replace(fit, correlation=inside.correlation)
+    _check(fit, head.name)
+    return fit
 
 
 def _search(head: Volume) -> Fit:
-    coarse, samples = coarsened(head, 6.0), _samples(6.0)
-    sparse = _samples(6.0, every=5)
-    poses = [sparse.fit(coarse, start, rigid=True, iterations=15) for start in _starts(coarse, samples.centre)]
-    poses = sorted(poses, key=_merit, reverse=True)[:6]
-    best = max((samples.fit(coarse, pose.matrix, rigid=False, iterations=20) for pose in poses), key=_merit)
-    if _merit(best) > 0:
-        best = _samples(4.0).fit(coarsened(head, 4.0), best.matrix, rigid=False, iterations=25)
-        # Any ball of the right size matches the outline. Only a brain matches the inside too.
-        inside = _samples(4.0, depth=INTERIOR).fit(coarsened(head, 4.0), best.matrix, rigid=True, iterations=1)
-        if inside.correlation < LEAST_INNER_CORRELATION:
-            best = replace(best, correlation=inside.correlation)
-    return best
+    """The best affine fit at 6 mm. Each size has its own candidates, or those that fill the scalp would prevail."""
+    coarse, blurred = coarsened(head, 6.0), smooth(coarsened(head, 4.0), SEARCH_SPACING / 3)
+    sparse, samples = _samples(6.0, RIGID_STRIDE, -RIM), _samples(6.0, AFFINE_STRIDE, -RIM)
+    interior = _samples(6.0, AFFINE_STRIDE, INTERIOR)
+
+    def score(fit: Fit) -> float:
+        # Where the skull is thin, the scalp's outline matches as well as the brain's. The inside tells them apart.
+        return _match(fit) * interior.match(coarse, fit.matrix).correlation
+
+    fits = []
+    for scale in START_SCALES:
+        starts = sorted(_placings(blurred, scale), key=lambda placing: -placing[0])[:RIGID_FITS]
+        poses = [sparse.fit(coarse, start, rigid=True, iterations=12) for _, start in starts]
+        for pose in sorted(poses, key=score, reverse=True)[:AFFINE_FITS]:
+            # The inside leads, since it cannot catch on the scalp.
+            led = interior.fit(coarse, pose.matrix, rigid=False, iterations=10)
+            fits.append(samples.fit(coarse, led.matrix, rigid=False, iterations=12))
+    return max(fits, key=score)
 
 
 def refine_affine(tissue: Volume, to_template: Array) -> Array:
@@ -80,7 +108,7 @@ def refine_affine(tissue: Volume, to_template: Array) -> Array:
     image = coarsened(_template_tissue(), 4.0)
     samples = Samples(image, _reliable(image, -2 * RIM))
     fit = samples.fit(coarsened(tissue, 4.0), np.linalg.inv(to_template), rigid=False, iterations=15)
-    return np.linalg.inv(fit.matrix) if _merit(fit) > 0 else to_template
+    return np.linalg.inv(fit.matrix) if _match(fit) > 0 and _is_plausible(fit) else to_template
 
 
 def align_nonlinear(tissue: Volume, to_template: Array) -> Warp:
@@ -118,40 +146,91 @@ def _aging() -> Volume:
     return parts.with_data(dilate(parts.data == template.Part.VENTRICLES, VENTRICLE_GROWTH, parts.spacing))
 
 
-def _samples(spacing: float, every: int = 1, depth: float = -RIM) -> Samples:
+@cache
+def _samples(spacing: float, stride: int, depth: float) -> Samples:
+    """One in `stride` of the template's voxels of `spacing` mm that lie deeper than `depth`, spread evenly."""
     image = coarsened(template.load("t1"), spacing)
     mask = _reliable(image, depth)
-    return Samples(image, mask & (np.indices(mask.shape).T @ [1, 2, 3] % every == 0).T)
+    return Samples(image, mask & (np.indices(mask.shape).T @ [1, 2, 3] % stride == 0).T)
 
 
-def _starts(head: Volume, centre: Array) -> Iterator[Array]:
-    """Upright poses with the chin up and down, then the other 23 ways to lay out the axes, to notice a wrong header."""
-    points = world_points(head.with_data(large_components(head.data > 0.25)))
-    nods = [Rotation.from_euler("x", angle, degrees=True) for angle in (0, -25, 25)]
-    turns = [turn for turn in Rotation.create_group("O") if turn.magnitude() > 0.1]
-    for turn, lift in [*product(nods, (0.0, 15.0, -15.0)), *product(turns, (0.0,))]:
-        up = turn.apply([0, 0, 1]) if turn.magnitude() > 1 else np.array([0.0, 0.0, 1.0])
-        heights = (points * up).sum(axis=1)
-        level = np.percentile(heights, 99.9) - CROWN_TO_CENTRE
-        middle = points[heights > level].mean(axis=0)
-        matrix = translation(middle + up * (level + lift - middle @ up))
-        matrix[:3, :3] = turn.as_matrix() * TYPICAL_SCALE
-        yield matrix @ translation(-centre)
+@cache
+def _blurred_template() -> tuple[Volume, Volume]:
+    """The image and its mask, for the search over shifts."""
+    t1 = smooth(coarsened(template.load("t1"), 4.0), SEARCH_SPACING / 3)
+    return t1, t1.with_data(_reliable(t1, -RIM))
 
 
-def _merit(fit: Fit) -> float:
-    """The correlation, unless the fit has left the image or is no brain's shape."""
-    scales = np.linalg.svd(fit.matrix[:3, :3], compute_uv=False)
-    plausible = SCALE_RANGE[0] < scales.min() and scales.max() < SCALE_RANGE[1] and np.linalg.det(fit.matrix) > 0
-    return fit.correlation * min(fit.overlap / LEAST_OVERLAP, 1.0) if plausible else 0.0
+@cache
+def _turns() -> list[Array]:
+    """Upright poses; and, to notice a wrong header, the 23 other layouts of the axes, with the chin up and down."""
+    upright = Rotation.from_euler("xyz", list(product(NODS, LEANS, LEANS)), degrees=True).as_matrix()
+    nods = [Rotation.from_euler("x", nod, degrees=True).as_matrix() for nod in NODS]
+    layouts = [layout for layout in Rotation.create_group("O").as_matrix() if not np.allclose(layout, np.eye(3))]
+    return [*upright, *(layout @ nod for layout, nod in product(layouts, nods))]
+
+
+def _placings(head: Volume, scale: float) -> Iterator[tuple[float, Array]]:
+    """For each turn of the template at `scale`, its best correlation with `head` over all shifts, and that matrix.
+
+    The sums under the template's mask come for all shifts at once, as cross-correlations by Fourier transform.
+    """
+    corners = apply_affine(head.affine, list(product(*((0, size - 1) for size in head.shape))))
+    extent = np.maximum(np.ptp(corners, axis=0) + SEARCH_PADDING, TEMPLATE_EXTENT)
+    spacing = max(SEARCH_SPACING, extent.max() / MOST_SHIFTS)
+    shape = np.array([fft.next_fast_len(int(length / spacing) + 1, real=True) for length in extent])
+    grid = Volume(np.zeros(shape, np.float32), from_matvec(np.eye(3) * spacing, corners.min(axis=0)))
+    image = resample(head, grid).data
+    spectrum, squares = fft.rfftn(image), fft.rfftn(image * image)
+
+    (t1, inside), centre = _blurred_template(), _samples(6.0, AFFINE_STRIDE, -RIM).centre
+    side = int(TEMPLATE_EXTENT / spacing) + 1
+    box = Volume(np.zeros((side,) * 3, np.float32), from_matvec(np.eye(3) * spacing, [-(side // 2) * spacing] * 3))
+    for turn in _turns():
+        matrix = from_matvec(turn * scale) @ translation(-centre)
+        back = np.linalg.inv(matrix)
+        mask, values = resample(inside, box, back, nearest=True).data, resample(t1, box, back).data
+        count = max(int(mask.sum()), 1)
+        values = (values - (values * mask).sum() / np.float32(count)) * mask
+        pattern, window = (fft.rfftn(part, grid.shape).conj() for part in (values, mask.astype(np.float32)))
+        products, total, power = (
+            fft.irfftn(part, grid.shape) for part in (spectrum * pattern, spectrum * window, squares * window)
+        )
+        spread = np.maximum(power - total * total / count, FLAT**2 * count)
+        correlation = products / np.sqrt(spread * max(float(np.square(values).sum()), FLAT**2))
+        best = np.array(np.unravel_index(correlation.argmax(), grid.shape))
+        yield float(correlation.max()), translation(apply_affine(grid.affine, (best + side // 2) % shape)) @ matrix
+
+
+def _match(fit: Fit) -> float:
+    """The correlation, less in proportion where the fit has left the image."""
+    return fit.correlation * min(fit.overlap / LEAST_OVERLAP, 1.0)
+
+
+def _scales(fit: Fit) -> Array:
+    """The greatest, middle and least stretch of the template."""
+    scales: Array = np.linalg.svd(fit.matrix[:3, :3], compute_uv=False)
+    return scales
+
+
+def _is_plausible(fit: Fit) -> bool:
+    """Whether the fit has a brain's size and shape."""
+    greatest, _, least = _scales(fit)
+    return bool(SCALE_RANGE[0] < least and greatest < SCALE_RANGE[1] and np.linalg.det(fit.matrix) > 0)
 
 
 def _check(fit: Fit, name: str) -> None:
-    if _merit(fit) < LEAST_CORRELATION or fit.overlap < LEAST_OVERLAP:
+    if _match(fit) < LEAST_CORRELATION or fit.overlap < LEAST_OVERLAP:
         raise InputError(
-            f"found no whole brain in {name}: the template matches it with a correlation of {_merit(fit):.2f}, and "
+            f"found no whole brain in {name}: the template matches it with a correlation of {_match(fit):.2f}, and "
             f"{fit.overlap:.0%} of the template is within the image. It must be a T1-weighted human head with the "
             "right voxel size in its header; for a slab, give --mask"
+        )
+    if not _is_plausible(fit):
+        greatest, _, least = _scales(fit)
+        raise InputError(
+            f"found no whole brain in {name}: the best match is {least:.2f} to {greatest:.2f} times as long as the "
+            f"template, where a brain is {SCALE_RANGE[0]} to {SCALE_RANGE[1]}. Check the voxel size in its header"
         )
     left, _, right = np.linalg.svd(fit.matrix[:3, :3])
     tilt = np.degrees(Rotation.from_matrix(left @ right).magnitude())

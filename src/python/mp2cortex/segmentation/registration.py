@@ -12,6 +12,8 @@ from ..volume import Array, Volume
 
 #: The fit stops once a step moves the edge of a brain, `RADIUS` mm from its centre, by less than `SETTLED` mm.
 RADIUS, SETTLED = 80.0, 0.01
+#: A step that fails is halved. After one that succeeds it grows by this factor: under 2, or every other one would fail.
+REGROWTH = 1.25
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,18 @@ class Fit:
     overlap: float
 
 
+@dataclass(frozen=True)
+class _Comparison:
+    """Of the samples with an image, in one pose."""
+
+    #: [J r]' [J r] of Registration.h.
+    products: Array
+    #: The best gain, its three slopes and the offset.
+    intensity: Array
+    correlation: float
+    overlap: float
+
+
 class Samples:
     """The values of an image at the voxels of a mask on its grid, to be found again in another image."""
 
@@ -31,31 +45,53 @@ class Samples:
         points = world_points(image.with_data(mask))
         self.centre = points.mean(axis=0)
         self._table = np.asfortranarray(np.c_[points - self.centre, image.data[mask]].T, np.float32)
-        self._variance = float(self._table[3].var(dtype=np.float64))
 
     def fit(self, image: Volume, start: Array, *, rigid: bool, iterations: int) -> Fit:
-        """Refine `start` by Gauss-Newton on the squared difference, with the image's gain and offset left free."""
-        to_index = np.linalg.inv(image.affine)
+        """Refine `start` by damped Gauss-Newton on the squared difference, with the image's gain and offset left free.
+
+        A step counts only if it raises the correlation, so the result is never worse than the start. Where edges are
+        as thin as a voxel, full steps overshoot, and each would overshoot further than the last.
+        """
+        to_index, motions = np.linalg.inv(image.affine), _generators(rigid)
         matrix = start @ translation(self.centre)
-        intensity = np.zeros(5)
-        for iteration in range(iterations + 1):
-            sums, count = _core.affine_normal_equations(self._table, image.data, (to_index @ matrix)[:3], intensity)
-            products = np.reshape(sums, (18, 18))
-            products += np.triu(products, 1).T
-            # Each motion changes the matrix by itself times a generator. The first step fits the intensities alone.
-            motions = _generators(rigid) if iteration else np.empty((0, 4, 4))
+        # The derivatives by the motions scale with the gain, so that is needed first.
+        intensity = self._compare(image, to_index @ matrix, np.zeros(5)).intensity
+        best, length = self._compare(image, to_index @ matrix, intensity), 1.0
+        for _ in range(iterations):
+            # Each motion changes the matrix by itself times a generator.
             basis = np.zeros((17, len(motions) + 5))
             basis[:12, : len(motions)] = (to_index @ matrix @ motions)[:, :3].reshape(-1, 12).T
             basis[12:, len(motions) :] = np.eye(5)
-            step = _solve(basis.T @ products[:17, :17] @ basis, basis.T @ products[:17, 17])
-            intensity += step[-5:]
-            change = np.tensordot(step[:-5], motions, 1)
-            matrix = matrix @ _exponential(change, rigid)
-            if iteration and np.abs(change[:3] * [RADIUS, RADIUS, RADIUS, 1]).max() < SETTLED:
+            step = _solve(basis.T @ best.products[:17, :17] @ basis, basis.T @ best.products[:17, 17])
+            change = np.tensordot(length * step[:-5], motions, 1)
+            moved = matrix @ _exponential(change, rigid)
+            trial = self._compare(image, to_index @ moved, best.intensity)
+            if trial.correlation > best.correlation:
+                matrix, best, length = moved, trial, min(length * REGROWTH, 1.0)
+            else:
+                length /= 2
+            if np.abs(change[:3] * [RADIUS, RADIUS, RADIUS, 1]).max() < SETTLED:
                 break
-        explained = 1 - products[17, 17] / (count * self._variance) if count and self._variance else 0.0
-        correlation = float(np.sqrt(max(explained, 0))) if intensity[0] > 0 else 0.0
-        return Fit(matrix @ translation(-self.centre), correlation, count / self._table.shape[1])
+        return Fit(matrix @ translation(-self.centre), best.correlation, best.overlap)
+
+    def match(self, image: Volume, matrix: Array) -> Fit:
+        """How well the samples fit under `matrix`, which stays as it is."""
+        found = self._compare(image, np.linalg.inv(image.affine) @ matrix @ translation(self.centre), np.zeros(5))
+        return Fit(matrix, found.correlation, found.overlap)
+
+    def _compare(self, image: Volume, to_index: Array, intensity: Array) -> _Comparison:
+        sums, count = _core.affine_normal_equations(self._table, image.data, to_index[:3], intensity)
+        products = np.reshape(sums, (18, 18))
+        products += np.triu(products, 1).T
+        # The model is linear in the intensities, so the sums also give the best ones and the residual that they leave.
+        step = _solve(products[12:17, 12:17], products[12:17, 17])
+        residual = products[17, 17] - step @ products[12:17, 17]
+        # A sample's value is its model plus its residual, and column 16 holds ones.
+        value = np.append(intensity, 1)
+        spread = value @ products[12:, 12:] @ value - (value @ products[12:, 16]) ** 2 / max(count, 1)
+        intensity = intensity + step
+        explained = 1 - residual / spread if spread > 0 and intensity[0] > 0 else 0.0
+        return _Comparison(products, intensity, float(np.sqrt(max(explained, 0))), count / self._table.shape[1])
 
 
 def translation(shift: Array) -> Array:

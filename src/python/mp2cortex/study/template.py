@@ -14,7 +14,7 @@ from ..sequence.combination import automatic_beta, signal_pair
 from ..volume import Array, Volume
 from .poses import Brain, common_grid
 
-#: mm of head around the brain: the template alignment starts from the top of the scalp.
+#: mm of head around the brain: enough for the skull and the scalp, as in a scan.
 HEAD_MARGIN = 25.0
 #: The level to which each scan's white matter is scaled, so that all weigh alike.
 WHITE = 1000.0

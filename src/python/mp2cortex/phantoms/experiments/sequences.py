@@ -15,10 +15,10 @@ from ...cortex.thickness import streamlines
 from ...imageops.grids import resample
 from ...model.segmentation import Segmentation
 from ...partial_volume import fractions as partial_volume
+from ...preprocessing.background import head_image, suppress_background
 from ...preprocessing.image import prepare
 from ...report.charts import histogram
 from ...scan import Options, PartialVolumeModel, Scan, TissueMeans
-from ...segmentation.head import head_image, suppress_background
 from ...segmentation.segment import AFFINE_MARGIN
 from ...study.template import anatomy_on
 from ...volume import Array, Box, Volume
