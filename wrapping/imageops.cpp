@@ -4,6 +4,7 @@
 
 #include "Binding.h"
 #include "imageops/BiasField.h"
+#include "imageops/Components.h"
 #include "imageops/Distance.h"
 #include "imageops/Sampling.h"
 #include "imageops/Smoothing.h"
@@ -116,6 +117,26 @@ void BindDistances(py::module_& module) {
       "seeds"_a, "spacing"_a, "cost"_a, "limit"_a, "height"_a = py::none(), "climb"_a = 0.0F, "tolerance"_a = 0.0F);
 }
 
+void BindComponents(py::module_& module) {
+  module.def(
+      "components",
+      [](const Bytes& mask, bool corners) {
+        const auto source = Read(mask, GridOf(mask));
+        return Fill<std::int32_t>(source.grid,
+                                  [&](auto labels) { imageops::Components(source, corners).Label(labels); });
+      },
+      "mask"_a, "corners"_a);
+  module.def(
+      "keep_components",
+      [](const Bytes& mask, const Bytes& marked, double share, bool corners) {
+        const auto source = Read(mask, GridOf(mask));
+        const auto marks = Read(marked, source.grid);
+        return Fill<std::uint8_t>(source.grid,
+                                  [&](auto kept) { imageops::Components(source, corners).Keep(marks, share, kept); });
+      },
+      "mask"_a, "marked"_a, "share"_a, "corners"_a);
+}
+
 void BindFits(py::module_& module) {
   module.def(
       "affine_normal_equations",
@@ -174,6 +195,7 @@ void BindFits(py::module_& module) {
 
 const Area grids{BindGrids};
 const Area distances{BindDistances};
+const Area components{BindComponents};
 const Area fits{BindFits};
 
 }  // namespace

@@ -31,3 +31,17 @@ def test_smoothing_matches_scipy():
     expected = ndimage.gaussian_filter(data, 2 / np.array(SPACING), mode="nearest", truncate=3)
     # The two may cut the kernel one voxel apart, where it has under a hundredth of its height.
     np.testing.assert_allclose(grids.smooth(Volume(data, np.diag([*SPACING, 1])), 2.0).data, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("corners", [False, True])
+@pytest.mark.parametrize("shape", [(23, 17, 11), (1, 30, 30), (30, 1, 30), (30, 30, 1)])
+def test_components_match_scipy(shape, corners):
+    rng = np.random.default_rng(1)
+    for density in (0.0, 0.1, 0.3, 0.6, 1.0):
+        mask, marked = rng.random(shape) < density, rng.random(shape) < 0.2
+        expected = ndimage.label(mask.T, np.ones((3, 3, 3)) if corners else None)[0].T
+        assert np.array_equal(morphology.components(mask, corners=corners), expected)
+        marks = np.bincount(expected[mask & marked], minlength=expected.max() + 1)
+        for share in (0.0, 0.3):
+            kept = ((marks > 0) & (marks >= share * marks.max()))[expected]
+            assert np.array_equal(morphology.marked_components(mask, marked, share, corners=corners), kept)

@@ -1,8 +1,5 @@
 """Operations on boolean masks, with radii in mm."""
 
-import numpy as np
-from scipy import ndimage
-
 from .. import _core
 from ..volume import Array
 
@@ -29,20 +26,19 @@ def closed(mask: Array, radius: float, spacing: Spacing) -> Array:
     return erode(dilate(mask, radius, spacing), radius, spacing)
 
 
-def components(mask: Array) -> Array:
-    """A number from 1 for each face-connected part."""
-    labels: Array = ndimage.label(mask.T)[0].T
-    return labels
+def components(mask: Array, *, corners: bool = False) -> Array:
+    """A number from 1 for each part. Voxels are joined by their faces, or with `corners` by any point."""
+    return _core.components(mask.view("u1"), corners)
 
 
-def large_components(mask: Array, share: float = 1.0) -> Array:
-    """The face-connected parts that have at least `share` of the voxels of the largest."""
-    labels = components(mask).T
-    sizes = np.bincount(labels[mask.T])
-    if sizes.size <= 2:
-        return mask
-    kept: Array = (sizes >= share * sizes.max()).take(labels).T
-    return kept
+def large_components(mask: Array, share: float = 1.0, *, corners: bool = False) -> Array:
+    """The parts that have at least `share` of the voxels of the largest."""
+    return marked_components(mask, mask, share, corners=corners)
+
+
+def marked_components(mask: Array, marked: Array, share: float = 0.0, *, corners: bool = False) -> Array:
+    """The parts that hold `marked` voxels, and at least `share` of as many as the part with the most."""
+    return _core.keep_components(mask.view("u1"), marked.view("u1"), share, corners).view(bool)
 
 
 def filled(mask: Array) -> Array:
