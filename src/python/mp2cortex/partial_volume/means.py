@@ -36,15 +36,3 @@ def core(mask: Array, radius: float = 1.0, spacing: tuple[float, float, float] =
     """The mask without its border, which is mixed with other tissue, unless next to nothing would be left."""
     inner = erode(mask, radius, spacing)
     return inner if np.count_nonzero(inner) >= FEWEST_VOXELS else mask
-
-
-def linear_scale(values: Array, means: Sequence[Array]) -> Array:
-    """`values` on the tissue scale: 1 at the mean of CSF, 2 at GM and 3 at WM, and linear between and beyond.
-
-    Between two tissues, this is equation 4 of Duché and others (2017).
-    """
-    csf, gm, wm = means
-    above = values - gm
-    step = np.where(above > 0, wm - gm, gm - csf)
-    scale: Array = 2 + above / np.maximum(step, 1e-3 * np.abs(np.max(wm) - np.min(csf)) + 1e-30)
-    return scale.astype(np.float32, copy=False)

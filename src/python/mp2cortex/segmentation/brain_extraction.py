@@ -9,16 +9,37 @@ import numpy as np
 from .. import _core
 from ..errors import InputError
 from ..imageops.grids import local_average, smooth
-from ..imageops.morphology import Spacing, closed, dilate, erode, filled, large_components, opened
+from ..imageops.morphology import Spacing, closed, dilate, erode, filled, large_components, marked_components, opened
+from ..model.tissue_scale import PIAL, WHITE
 from ..preprocessing.image import Preprocessed, roughness
 from ..scan import Scan
 from ..volume import Array, Volume
 from .classes import majorities
+from .structures import ATLAS_TOLERANCE
 
 #: The longest path from white matter through grey, mm. The thickest cortex is 5 mm.
-REACH = 7.0
+REACH = 6.0
 #: A path is lengthened by this many mm for each unit of the tissue scale that it climbs, beyond a step of `RIPPLE`.
 CLIMB, RIPPLE = 15.0, 0.06
+#: Above this on the tissue scale only `BLADE_SLOPE` of a climb counts: a blade of white matter has thin stretches.
+BLADE, BLADE_SLOPE = 2.4, 0.2
+#: mm. White matter lies under at least this much tissue. What is bright and nearer to the dark is vessel or marrow.
+SHELTER = 2.3
+#: mm under the edge of the template's brain, from where a sheet three voxels thick counts as sheltered.
+DEEP = 8.0
+#: The cost of 1 mm is 1 up to the first of these on the tissue scale. At the second it is that of a blade of white
+#: matter where it is sheltered, and at the third that of a vessel where it is not.
+GRAY, BRIGHT, BRIGHTER = 2.1, 2.5, 2.9
+BLADE_COST, VESSEL_COST = 0.2, 9.0
+#: Where the template's probability of GM is over the first, 1 mm costs at most the second: at the poles and in the
+#: cerebellum, white matter is often too fine to show.
+LIKELY, LIKELY_COST = 0.6, 0.5
+#: mm. What hangs on the brain by a bridge under twice this wide is dura or vessel.
+BRIDGE = 1.8
+#: On the tissue scale. A thin blade of white matter is darker than its body, so what is thin and above this is blood.
+ARTERY = 3.4
+#: A part under this share of the largest is no part of the brain's body.
+SMALL_PART = 0.05
 #: On the tissue scale, a voxel above this holds little but tissue.
 SOLID = 1.8
 #: On the tissue scale, nothing in the brain is brighter than this; fat and flowing blood are.
@@ -27,7 +48,7 @@ BRIGHTEST = 3.8
 LEAST_DENSITY = 0.7
 #: Where UNI is this many times as rough as in most of the brain, there is next to no signal.
 ROUGHEST = 2.5
-#: Sheets and strands thinner than twice this many mm are membranes and vessels: a gyrus is thicker.
+#: The mask closes over gaps under twice this many mm, which membranes and vessels leave in it.
 THINNEST = 1.5
 #: The mask spans sulci and cisterns up to twice this wide, mm.
 SPAN = 6.0
@@ -37,7 +58,7 @@ FOREIGN = 1.75
 
 def plausible(scan: Scan, contrast: Preprocessed, scale: Volume, brain: Array) -> Array:
     """Where the signal could be that of GM or WM. `brain` is a rough mask."""
-    candidates = (scale.data > 1.5) & (scale.data < BRIGHTEST)
+    candidates = (scale.data > PIAL) & (scale.data < BRIGHTEST)
     if scan.uni is None or contrast.magnitude is None:
         return candidates
     if scan.inv2 is None:
@@ -55,25 +76,42 @@ def plausible(scan: Scan, contrast: Preprocessed, scale: Volume, brain: Array) -
     return result
 
 
-def grow_tissue(scale: Volume, allowed: Array, white_zone: Array, certain: Array, likely: Array) -> Array:
-    """The voxels that are mostly GM or WM of the brain.
+def grow_tissue(scale: Volume, allowed: Array, certain: Array, depth: Array, gm_prior: Array) -> Array:
+    """The voxels among `allowed` that are mostly GM or WM of the brain, grown from its white matter and from `certain`.
 
-    They are among `allowed`, and grow from the white matter within `white_zone` and from `certain`. Where brain is
-    `likely`, they may lie twice as far from it: at the poles and in the cerebellum, it is often too fine to show.
+    `depth`, in mm under the edge of the brain, and `gm_prior` are the template's.
     """
-    white = large_components(opened(allowed & white_zone & (scale.data > 2.5), 1.0, (1.0, 1.0, 1.0)), 0.05)
+    values, spacing = scale.data, scale.spacing
+    solid, bright = allowed & (values > SOLID), allowed & (values > WHITE)
+    sheltered = erode(allowed | certain, SHELTER, spacing) | (erode(allowed, 1.0) & (depth > DEEP))
+    white = marked_components(erode(bright & (depth > -ATLAS_TOLERANCE), 1.0) & sheltered, certain, SMALL_PART)
     if not white.any():
         raise InputError(f"found no white matter in {scale.name}")
-    # Paths run cheaply along blades of white matter too thin for the seed, and may brighten a little along them.
-    cost = np.where(allowed, np.clip(1 - 1.5 * (scale.data - 2.15), 0.4, 1), np.float32(np.inf))
-    cost = np.where(likely & erode(allowed & (scale.data > SOLID), 1.0), np.minimum(cost, np.float32(0.5)), cost)
-    height = np.minimum(scale.data, 1.4 + 0.3 * scale.data)
-    seeds = white | (certain & allowed)
-    reached = _core.propagate(seeds.view("u1"), scale.spacing, cost, REACH, height, CLIMB, RIPPLE)[0].view(bool)
-    body = large_components(opened(reached, THINNEST, scale.spacing) | seeds, 0.05)
-    tissue: Array = reached & dilate(body, 1.0)
+    seeds = (dilate(white, SHELTER, spacing) & bright) | (certain & solid)
+
+    cost = _path_cost(values, sheltered, (gm_prior > LIKELY) & erode(solid, 1.0))
+    cost[~solid] = np.inf
+    height = np.minimum(values, BLADE + BLADE_SLOPE * (values - BLADE))
+    reached = (
+        filled(_core.propagate(seeds.view("u1"), spacing, cost, REACH, height, CLIMB, RIPPLE)[0].view(bool)) & solid
+    )
+
+    core = large_components(erode(reached | certain, BRIDGE, spacing) | seeds, SMALL_PART)
+    body = reached & dilate(dilate(core, BRIDGE, spacing), 1.0)
+    # Paths do not cross the mixed voxels at the edge, which would lead them on into the dura.
+    tissue: Array = body | (allowed & ~solid & (dilate(body, 1.0) | certain))
     # What it encloses is brain too, whatever its signal.
-    return tissue | (filled(tissue) & (scale.data > 1.5))
+    tissue |= filled(tissue) & (values > PIAL)
+    arteries = dilate((values > ARTERY) & ~dilate(white, SHELTER, spacing) & ~certain, 1.5) & ~seeds
+    return tissue & ~arteries
+
+
+def _path_cost(values: Array, sheltered: Array, likely: Array) -> Array:
+    excess = values - np.float32(GRAY)
+    blade = np.clip(1 + excess * ((BLADE_COST - 1) / (BRIGHT - GRAY)), BLADE_COST, 1)
+    vessel = np.clip(1 + excess * ((VESSEL_COST - 1) / (BRIGHTER - GRAY)), 1, VESSEL_COST)
+    cost: Array = np.where(sheltered, blade, vessel)
+    return np.minimum(cost, LIKELY_COST, out=cost, where=likely)
 
 
 def with_sulci(tissue: Array, spacing: Spacing) -> Array:
@@ -86,4 +124,4 @@ def enclose(tissue: Array, scale: Volume) -> Array:
     """The brain mask: the tissue, the voxels that hold its edge, and the CSF among it."""
     foreign = (scale.data > FOREIGN) & ~tissue
     mask = with_sulci(tissue, scale.spacing) & ~foreign
-    return filled(large_components(closed(mask, THINNEST, scale.spacing), 0.05))
+    return filled(large_components(closed(mask, THINNEST, scale.spacing), SMALL_PART))

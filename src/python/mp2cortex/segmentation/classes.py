@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
-from ..errors import InputError
 from ..imageops.grids import resample, smooth
 from ..imageops.morphology import nearest_label
 from ..model.segmentation import Tissue
-from ..partial_volume.means import core, linear_scale, tissue_means
+from ..partial_volume.means import core
 from ..volume import Array, Volume
 
 #: The classes in the order of the tissue scale, after 0 for outside the mask.
@@ -18,8 +17,6 @@ ORDERED = np.array([0, Tissue.CSF, Tissue.CSF_GM, Tissue.GM, Tissue.GM_WM, Tissu
 SWEEPS = 3
 #: The spread of a pure tissue on the tissue scale is held within this range.
 SPREAD = (0.02, 0.15)
-#: A voxel counts towards its tissue's mean when it lies this close to it on the tissue scale.
-WINDOW = 0.3
 #: A class that is carried to another grid is pure within this of its tissue on the tissue scale.
 STILL_PURE = 0.1
 #: How much likelier CSF is on the sheet where the fronts from two banks of a sulcus meet.
@@ -28,15 +25,6 @@ SULCAL_FAVOUR = 30.0
 # By Tissue, from 0 for outside: where each class lies on the tissue scale, and how far a voxel of it may stray.
 _CENTRES = np.array([1, 2, 3, 1, 1.5, 2.5, 2], np.float32)
 _LEEWAYS = np.array([0.49, 0.49, 0.49, 0.49, 0.99, 0.99, 0.99], np.float32)
-
-
-def fit_scale(image: Volume, mask: Array, start: Array | None = None, rounds: int = 3) -> Array:
-    """`image` on the tissue scale (1 CSF, 2 GM, 3 WM), by the local means of the tissues within `mask`."""
-    scale = _global_scale(image, mask) if start is None else start
-    for _ in range(rounds):
-        pure = [_near(scale, centre, inner) for centre, inner in enumerate(majorities(scale, mask), 1)]
-        scale = linear_scale(image.data, tissue_means(image, pure))
-    return scale
 
 
 def majorities(scale: Array, mask: Array) -> list[Array]:
@@ -76,32 +64,6 @@ def carry_classes(classes: Volume, grid: Volume, transform: Array) -> Volume:
     edges = [1 + STILL_PURE, 2 - STILL_PURE, 2 + STILL_PURE, 3 - STILL_PURE]
     kept = (nearest.data == 0) | (nearest.data == Tissue.SUBCORTICAL_GM)
     return nearest.with_data(np.where(kept, nearest.data, ORDERED[1:].take(np.digitize(scale.T, edges)).T))
-
-
-def _near(scale: Array, centre: float, mask: Array) -> Array:
-    near = mask & (np.abs(scale - centre) < WINDOW)
-    return near if near.any() else mask
-
-
-def three_levels(values: Array) -> Array | None:
-    """CSF, GM and WM, as the medians of three clusters of a brain's values. None if there are fewer clusters."""
-    values = values[:: max(values.size // 100_000, 1)]
-    # A brain is about a tenth CSF, half GM and the rest WM. Fat and vessels lie beyond it.
-    levels = np.percentile(values, [4, 40, 85]) if values.size else np.zeros(3)
-    values = values[values <= 2 * levels[2] - levels[1]]
-    for _ in range(10):
-        nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
-        if not np.bincount(nearest, minlength=3).all():
-            return None
-        levels = np.array([np.median(values[nearest == tissue]) for tissue in range(3)])
-    return levels.astype(np.float32)
-
-
-def _global_scale(image: Volume, mask: Array) -> Array:
-    levels = three_levels(image.data.T[mask.T])
-    if levels is None:
-        raise InputError(f"{image.name} does not show three tissues within the brain mask")
-    return linear_scale(image.data, list(levels))
 
 
 def _spreads(scale: Array, mask: Array) -> list[float]:

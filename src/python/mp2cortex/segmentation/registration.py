@@ -144,6 +144,12 @@ class Warp:
     displacement: list[Array]
     grid: Volume
 
+    @classmethod
+    def of_affine(cls, affine: Array) -> "Warp":
+        """With no displacement."""
+        still = Volume(np.zeros((1, 1, 1), np.float32), np.eye(4))
+        return cls(affine, [still.data] * 3, still)
+
     def pull(self, volume: Volume, onto: Volume, *, nearest: bool = False) -> Array:
         """A volume of the template's world, on the grid of `onto`. Its border continues outwards."""
         first = np.linalg.inv(self.grid.affine) @ self.affine @ onto.affine

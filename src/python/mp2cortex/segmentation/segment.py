@@ -9,14 +9,17 @@ from ..execution import note, stage
 from ..imageops.grids import resample, smooth, world_points
 from ..imageops.morphology import dilate, erode, filled
 from ..model.segmentation import Segmentation, Structure, Tissue
+from ..model.tissue_scale import CSF, PIAL, WM
 from ..preprocessing.image import Preprocessed
 from ..scan import Scan
 from ..volume import Array, Volume
 from . import regions as atlas
 from . import template
 from .alignment import align_affine, align_nonlinear, refine_affine
-from .brain_extraction import FOREIGN, enclose, grow_tissue, plausible, with_sulci
-from .classes import classify, fit_scale, hold
+from .brain_extraction import DEEP, FOREIGN, enclose, grow_tissue, plausible, with_sulci
+from .classes import classify, hold
+from .mixture import fit_levels, sampling_grid
+from .priors import flat_priors, label_priors, template_priors
 from .registration import Warp
 from .structures import ATLAS_TOLERANCE, find_structures, find_ventricles, is_cerebrum, is_deep
 from .template import Part
@@ -27,6 +30,10 @@ AFFINE_MARGIN, WARP_MARGIN = 10.0, 5.0
 THINNEST_BRAIN = 70.0
 #: A prior is this plus the template's probability, so that the scan can always overrule it.
 PRIOR_FLOOR = 0.5
+#: mm under the edge of the template's brain, from where its white matter is brain whatever the scan shows there.
+SURELY_WHITE = 15.0
+#: The range of the deep nuclei on the tissue scale, from the caudate to the pallidum.
+NUCLEI = (1.8, 2.75)
 
 
 @dataclass(frozen=True)
@@ -59,14 +66,22 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
     """The anatomy of a scan, on its grid, which may be cropped to the brain."""
     brain, own = location.brain.data, scan.mask is not None or scan.labels is not None
     with stage("mask the brain"):
-        scale = _tissue_scale(contrast, brain)
+        image, has_gain = contrast.values, scan.uni is None
+        grid = sampling_grid(image)
+        if scan.labels is not None:
+            priors = label_priors(sampling_grid(scan.labels), sampling_grid(location.brain).data)
+        elif location.to_template is None:
+            priors = flat_priors(sampling_grid(location.brain).data)
+        else:
+            priors = template_priors(grid, Warp.of_affine(location.to_template), sampling_grid(location.brain).data)
+        levels = fit_levels(image, priors, has_gain=has_gain)
+        scale = levels.scale(image)
         if scan.labels is not None:
             if scan.mask is None:
                 # What was added around the labels is kept only where it holds some CSF.
                 brain = brain & ((scan.labels.data > 0) | (scale.data <= FOREIGN))
-                scale = _tissue_scale(contrast, brain)
             scale = scale.with_data(hold(scale.data, scan.labels.data.astype(np.uint8)))
-        allowed = plausible(scan, contrast, scale, brain) if scan.labels is None else scale.data > 1.5
+        allowed = plausible(scan, contrast, scale, brain) if scan.labels is None else scale.data > PIAL
         if own:
             allowed &= brain
         if location.to_template is None:
@@ -78,17 +93,22 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
     with stage("warp the template"):
         warp = align_nonlinear(_unit(scale, tissue), to_template)
         parts = warp.pull(template.load("parts"), scale, nearest=True).astype(np.uint8)
+        gm, wm = (warp.pull(template.load(name), scale) for name in ("gm", "wm"))
     with stage("classify"):
         if scan.labels is None:
+            priors = template_priors(grid, warp, sampling_grid(location.brain).data)
+            scale = fit_levels(image, priors, has_gain=has_gain, start=levels).scale(image)
+            allowed = plausible(scan, contrast, scale, brain) & (brain if own else True)
             depth = warp.pull(template.load("depth"), scale)
-            inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing)
+            inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing) | (depth > SURELY_WHITE) & (
+                parts == Part.WHITE
+            )
             allowed &= own or depth > -WARP_MARGIN
-            tissue = grow_tissue(scale, allowed, depth > 0, inner, depth > -ATLAS_TOLERANCE)
+            tissue = grow_tissue(scale, allowed, inner, depth, gm)
         mask = brain if own else enclose(tissue, scale)
         scale = _only(tissue, scale)
         structures = find_structures(scale, mask, parts, warp.pull(_rightward(), scale))
         mask = structures > 0
-        gm, wm = (warp.pull(template.load(name), scale) for name in ("gm", "wm"))
         classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])[0]
         if scan.labels is None:
             classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
@@ -117,24 +137,21 @@ def _own_mask(scan: Scan) -> Volume | None:
     return scan.grid.with_data(mask)
 
 
-def _tissue_scale(contrast: Preprocessed, brain: Array) -> Volume:
-    values = contrast.values
-    return values.with_data(fit_scale(values, erode(brain, 2.0, values.spacing), rounds=2))
-
-
 def _first_tissue(scale: Volume, allowed: Array, to_template: Array) -> Array:
     depth = resample(template.load("depth"), scale, to_template, extend=True).data
-    near = depth > -ATLAS_TOLERANCE
-    return grow_tissue(scale, allowed & (depth > -AFFINE_MARGIN), near, depth > 0.8 * AFFINE_MARGIN, near)
+    gm = resample(template.load("gm"), scale, to_template).data
+    return grow_tissue(scale, allowed & (depth > -AFFINE_MARGIN), depth > DEEP, depth, gm)
 
 
 def _only(tissue: Array, scale: Volume) -> Volume:
     """With whatever only looks like GM or WM set to CSF."""
-    return scale.with_data(np.where(tissue | (scale.data < 1.5), scale.data, np.float32(1)))
+    return scale.with_data(np.where(tissue | (scale.data < PIAL), scale.data, np.float32(CSF)))
 
 
 def _unit(scale: Volume, tissue: Array) -> Volume:
-    return scale.with_data(np.clip((scale.data - 1) / 2, 0, 1) * (tissue | (dilate(tissue, 1.0) & (scale.data < 1.5))))
+    """From 0 in CSF to 1 in WM, as the template is, within the tissue and its edge."""
+    kept = tissue | (dilate(tissue, 1.0) & (scale.data < PIAL))
+    return scale.with_data(np.clip((scale.data - CSF) / (WM - CSF), 0, 1) * kept)
 
 
 def _rightward() -> Volume:
@@ -148,7 +165,7 @@ def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:
     """Deep grey matter. Its T1 lies between that of cortex and of WM, so it would otherwise be taken for a mixture."""
     level = smooth(scale, 0.7).data
     near = dilate(parts == Part.NUCLEI, 1.0, scale.spacing)
-    nuclei: Array = near & is_deep(structures) & (level > 1.8) & (level < 2.75)
+    nuclei: Array = near & is_deep(structures) & (level > NUCLEI[0]) & (level < NUCLEI[1])
     return nuclei
 
 

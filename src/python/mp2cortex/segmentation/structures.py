@@ -55,7 +55,10 @@ def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Arra
     deep = (parts == Part.NUCLEI) | (parts == Part.VENTRICLES) | (parts == Part.DIENCEPHALON)
     limbic = parts == Part.LIMBIC
     seeds = (dark & (parts <= Part.CORTEX) & ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)).astype(np.uint8)
-    seeds[erode(deep, 1.0, spacing)] = 2
+    gray = cerebrum & (scale.data < 2.25) & ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)
+    horns = gray & ~large_components(gray, 0.05) & (scale.data < 1.75) & dilate(parts == Part.WHITE, 2.0, spacing)
+    seeds[~large_components(gray, 0.05)] = 0
+    seeds[horns | erode(deep, 1.0, spacing)] = 2
     seeds[erode(limbic, 1.0, spacing)] = 3
     cost = np.where(cerebrum, np.where(dark, np.float32(1), np.float32(WHITE_BARRIER)), np.float32(np.inf))
     winner = _spread(seeds * cerebrum, scale, cost)

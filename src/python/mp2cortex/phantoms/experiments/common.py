@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...execution import listening, stage
-from ...partial_volume.means import linear_scale
+from ...model.tissue_scale import linear_scale
 from ...volume import Array
 
 #: Seconds at 3 T, from Duché 2017, table II.

@@ -1,0 +1,51 @@
+"""Spatial priors of the tissues: from the template, from a user's labels, or none."""
+
+from functools import cache
+
+import numpy as np
+
+from ..imageops.grids import subsampled
+from ..imageops.morphology import dilate
+from ..model.segmentation import Tissue
+from ..volume import Array, Volume
+from . import template
+from .mixture import Priors
+from .registration import Warp
+from .template import Part
+
+#: mm by which the ventricles may lie from the template's, after an affine fit.
+VENTRICLE_MARGIN = 6.0
+#: mm under the edge of the template's brain, from where a voxel is sure not to be skull or membrane.
+RIM = 4.0
+
+
+def template_priors(grid: Volume, warp: Warp, brain: Array) -> Priors:
+    """Within `brain`. Deep nuclei and brainstem are not sampled: they are neither GM nor WM as the cortex has them."""
+    gm, wm, depth = (warp.pull(template.load(name), grid) for name in ("gm", "wm", "depth"))
+    parts = warp.pull(template.load("parts"), grid, nearest=True)
+    inside = np.clip(depth / np.float32(RIM), 0, 1)
+    ventricles = warp.pull(_near_ventricles(), grid, nearest=True) > 0
+    apart = np.isin(parts, (Part.NUCLEI, Part.DIENCEPHALON, Part.BRAINSTEM))
+    return Priors(
+        tissues=(np.maximum(1 - gm - wm, 0) * inside, gm, wm),
+        sampled=brain & (depth > 0) & ~apart,
+        ventricles=ventricles,
+    )
+
+
+def label_priors(labels: Volume, brain: Array) -> Priors:
+    """From labels 1 GM, 2 WM and 3 CSF. The rest of `brain` is taken for CSF."""
+    gm, wm = (labels.data == tissue for tissue in (Tissue.GM, Tissue.WM))
+    csf = brain & ~gm & ~wm
+    return Priors(tissues=(csf.astype("f4"), gm.astype("f4"), wm.astype("f4")), sampled=brain, ventricles=csf)
+
+
+def flat_priors(brain: Array) -> Priors:
+    third = np.full(brain.shape, 1 / 3, np.float32, order="F")
+    return Priors(tissues=(third, third, third), sampled=brain, ventricles=brain)
+
+
+@cache
+def _near_ventricles() -> Volume:
+    parts = subsampled(template.load("parts"), 2.0)
+    return parts.with_data(dilate(parts.data == Part.VENTRICLES, VENTRICLE_MARGIN, parts.spacing))
