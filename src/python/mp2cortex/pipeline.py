@@ -23,8 +23,8 @@ from .model.segmentation import Segmentation
 from .partial_volume import fractions as partial_volume
 from .preprocessing import bias
 from .preprocessing.background import head_image, suppress_background
-from .preprocessing.image import Preprocessed, prepare
-from .scan import Options, Scan
+from .preprocessing.image import Preprocessed, evened, prepare
+from .scan import Options, PartialVolumeModel, Scan, TissueMeans
 from .segmentation.alignment import agreement
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
 from .sequence.combination import signal_pair
@@ -54,10 +54,21 @@ def classes(scan: Scan, *, mixed: bool) -> Volume:
     if mixed:
         return work.restore(anatomy.classes)
     model = partial_volume.choose_model(scan, None)
-    fractions = partial_volume.estimate(
-        work.scan, work.contrast, anatomy.classes, anatomy.structures.data, model, "local"
+    return work.restore(
+        tissue_fractions(work.scan, evened(work.contrast, anatomy), anatomy, model, Options.tissue_means).labels()
     )
-    return work.restore(fractions.labels())
+
+
+def tissue_fractions(
+    scan: Scan, contrast: Preprocessed, anatomy: Segmentation, model: PartialVolumeModel, means: TissueMeans
+) -> partial_volume.Fractions:
+    """Partial volume estimation, which for laminar means takes turns with the measurement of depth."""
+
+    def cortex(gm: Volume, wm: Volume) -> tuple[Volume, Volume]:
+        ribbon = extract_ribbon(gm, wm, anatomy)
+        return streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)
+
+    return partial_volume.estimate(scan, contrast, anatomy.classes, anatomy.structures.data, model, means, cortex)
 
 
 def upright(scan: Scan) -> Scan:
@@ -112,7 +123,12 @@ class _Work:
         return self.given.grid.with_data(volume.oriented_like(self.given.grid.affine).data)
 
     def restore(self, volume: Volume) -> Volume:
-        return self.reorient(volume.uncropped(self.box, self.upright.grid))
+        # Turning is the slow part, so it comes while the volume is small.
+        grid = self.given.grid
+        turned = volume.oriented_like(grid.affine)
+        corner = np.rint(np.linalg.solve(grid.affine, turned.affine[:, 3])).astype(int)
+        x, y, z = (slice(start, start + size) for start, size in zip(corner[:3], turned.shape, strict=True))
+        return grid.with_data(turned.uncropped((x, y, z), grid).data)
 
 
 def _each(holder: _Volumes, change: Callable[[Volume], Volume]) -> _Volumes:
@@ -143,10 +159,11 @@ def _measure(
     meshes: dict[str, Hemisphere] | None,
     given: Volume | None = None,
 ) -> Measurement:
+    work = replace(work, contrast=evened(work.contrast, anatomy))
     scan, structures = work.scan, anatomy.structures.data
     model = partial_volume.choose_model(scan, options.pv_model)
     note("pv_model", model, "option" if options.pv_model else "default")
-    note("tissue_means", options.tissue_means, "default" if options.tissue_means == "local" else "option")
+    note("tissue_means", options.tissue_means, "default" if options.tissue_means == Options.tissue_means else "option")
 
     if anatomy.is_slab:
         warn(
@@ -160,9 +177,7 @@ def _measure(
         if whole.uni and whole.protocol:
             t1 = t1_map(whole.uni, whole.protocol, inv1=whole.inv1, inv2=whole.inv2, b1=whole.b1)
     with stage("estimate tissue fractions"):
-        fractions = partial_volume.estimate(
-            scan, work.contrast, anatomy.classes, structures, model, options.tissue_means
-        )
+        fractions = tissue_fractions(scan, work.contrast, anatomy, model, options.tissue_means)
         ratio = partial_volume.ratio_map(work.contrast.weighted(), anatomy.classes, structures)
     with stage("measure thickness"):
         ribbon = extract_ribbon(fractions.gm, fractions.wm, anatomy)
@@ -176,6 +191,8 @@ def _measure(
         statistics = regional_statistics(
             thickness, regions, names=anatomy.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
         )
+        # The map holds the voxels whose centres lie between the two boundaries, so that its extent is the cortex's.
+        thickness = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
         gray = (ribbon.gm.data >= 0.5) | (thickness.data > 0)
         tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
         alignment = np.nan if anatomy.is_slab else agreement(tissue, anatomy.to_template)

@@ -9,7 +9,7 @@ from .sequence.protocol import Protocol
 from .volume import Volume
 
 PartialVolumeModel = Literal["bloch", "empirical", "linear"]
-TissueMeans = Literal["local", "global"]
+TissueMeans = Literal["laminar", "local", "global"]
 SurfaceThickness = Literal["streamline", "linked", "closest"]
 
 
@@ -60,7 +60,7 @@ class Options:
 
     #: None chooses: "bloch" for MP2RAGE, "empirical" when it has no protocol, "linear" for T1w.
     pv_model: PartialVolumeModel | None = None
-    tissue_means: TissueMeans = "local"
+    tissue_means: TissueMeans = "laminar"
     #: Of the robust combination. None chooses it from the noise.
     beta: float | None = None
     surfaces: bool = True

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from . import images, pipeline
+from .cortex.thickness import streamlines
 from .errors import InputError
 from .images import Image, ImageLike
 from .images.appearance import has_grey_air
 from .model.segmentation import Tissue
 from .partial_volume import fractions as partial_volume
 from .preprocessing.image import denoised, from_signals
-from .scan import Options, Scan, TissueMeans
+from .scan import Options, Scan, TissueMeans, check_options
 from .sequence.combination import read_voxels
 from .sequence.protocol import Protocol
 from .volume import Volume
@@ -71,9 +72,10 @@ def bloch_partial_volume(
     """Volume fractions from the Bloch equations (Duché 2017). No receive field changes them.
 
     `classes` are those of `segment`, or just its labels 1 to 3. They say which voxels are pure, and so give each
-    tissue's T1: within 20 mm for `tissue_means="local"`, or in the whole image for "global". The magnitudes `inv1` and
-    `inv2` are needed where CSF lies past the fold of UNI. `b1` is a map of the transmit field on any grid. With
-    `denoise`, the ratio of the signals first goes through non-local means.
+    tissue's T1: within 20 mm for `tissue_means="local"`, or in the whole image for "global". With "laminar", GM also
+    follows the cortex through its depth, as in `run`. The magnitudes `inv1` and `inv2` are needed where CSF lies past
+    the fold of UNI. `b1` is a map of the transmit field on any grid. With `denoise`, the ratio of the signals first
+    goes through non-local means.
     """
     if not isinstance(protocol, Protocol):
         raise InputError("the protocol must be an mp2cortex.Protocol: Protocol.from_json reads one from a file")
@@ -131,11 +133,13 @@ def _read_classes(classes: ImageLike, grid: Volume) -> Volume:
 
 
 def _fractions(scan: Scan, classes: ImageLike, like: ImageLike, means: TissueMeans, denoise: bool) -> TissueFractions:
+    check_options(Options(tissue_means=means))
     grid = scan.grid
     labels, scan = _read_classes(classes, grid).canonical(), pipeline.upright(scan)
     contrast = from_signals(scan)
     if denoise:
         contrast = denoised(contrast, labels.data > 0, labels.data > 0)
-    found = partial_volume.estimate(scan, contrast, labels, None, partial_volume.choose_model(scan, None), means)
+    model = partial_volume.choose_model(scan, None)
+    found = partial_volume.estimate(scan, contrast, labels, None, model, means, streamlines)
     parts = (grid.with_data(part.oriented_like(grid.affine).data) for part in (found.gm, found.wm, found.csf))
     return TissueFractions(*(images.like(part, like) for part in parts))

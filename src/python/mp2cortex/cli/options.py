@@ -127,10 +127,11 @@ def method_options(callback: Callback) -> Callback:
         ),
         click.option(
             "--tissue-means",
-            type=click.Choice(["local", "global"]),
-            default="local",
+            type=click.Choice(["laminar", "local", "global"]),
+            default="laminar",
             show_default=True,
-            help="Take each pure tissue's value from a sphere of 20 mm, or from the whole brain.",
+            help="Where pure grey matter's value comes from: the cortex at that place and depth, which keeps myelin "
+            "out of the thickness; a sphere of 20 mm; or the whole brain.",
         ),
         click.option(
             "--beta", type=click.FloatRange(min=0), help="Of the robust combination. Default: from the noise."

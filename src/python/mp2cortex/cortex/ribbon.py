@@ -2,22 +2,28 @@
 
 import numpy as np
 
-from ..imageops.morphology import filled
+from ..imageops.morphology import components, dilate, filled, large_components, marked_components
 from ..model.segmentation import Segmentation
 from ..segmentation.structures import is_cerebrum, is_limbic, sides
-from ..volume import Volume
+from ..volume import Array, Volume
 from .model import Ribbon
+
+#: Fractions of WM: a trace that may be a thin blade, the white boundary, and next to nothing else.
+TRACE, BOUNDARY, SOLID = 0.25, 0.5, 0.75
+#: A body of white matter under this share of the largest is an island.
+ISLAND = 0.05
+#: An island is a vessel if over this share of it lies within `COVER` mm of the outside. Thin cortex is that thick.
+EXPOSED, COVER = 0.25, 1.5
 
 
 def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
-    """Drop cerebellum and brainstem, and count ventricles, deep nuclei and whatever WM encloses as WM."""
+    """Drop cerebellum, brainstem and arteries, and count ventricles, deep nuclei and whatever WM encloses as WM."""
     side = sides(anatomy.structures.data)
     cerebrum = is_cerebrum(anatomy.structures.data)
     inside = (side > 0) & ~cerebrum
     if not anatomy.is_slab:
-        # Lesions, perivascular spaces and the claustrum.
-        white = inside | (cerebrum & (wm.data > 0.75))
-        inside |= filled(white) & ~white
+        inside |= _enclosed(wm.data, inside, cerebrum)
+        wm = wm.with_data(wm.data * ~_vessels(gm, wm, inside, cerebrum))
     outside = cerebrum & ~inside
     limbic = is_limbic(anatomy.structures.data)
     return Ribbon(
@@ -28,3 +34,28 @@ def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
         side=gm.with_data(side),
         cortex=gm.with_data((outside & (anatomy.regions.data > 0)).view("u1")),
     )
+
+
+def _enclosed(wm: Array, inside: Array, cerebrum: Array) -> Array:
+    """Lesions, perivascular spaces and the claustrum, with their mixed border."""
+    white, solid = inside | (cerebrum & (wm > BOUNDARY)), cerebrum & (wm > SOLID)
+    holes = dilate(filled(white) & ~white, 1.0) & cerebrum
+    enclosed: Array = filled(inside | solid | holes) & ~solid
+    return enclosed
+
+
+def _vessels(gm: Volume, wm: Volume, inside: Array, cerebrum: Array) -> Array:
+    """Arteries and marrow, which are as bright as WM but no part of its body. They would start lines of their own.
+
+    The other islands are faint and lie under grey matter: they are pieces of thin blades.
+    """
+    white = inside | (cerebrum & (wm.data > TRACE))
+    islands = white & ~large_components(white, ISLAND, corners=True)
+    at = np.flatnonzero(islands.T)
+    labels = components(islands, corners=True).ravel("F")[at]
+    exposed = dilate(gm.data + wm.data < BOUNDARY, COVER, gm.spacing).ravel("F")[at]
+    marked = islands & (wm.data > SOLID)
+    marked.T.flat[at[(np.bincount(labels, exposed) > EXPOSED * np.bincount(labels))[labels]]] = True
+    vessels = marked_components(islands, marked, corners=True)
+    with_edge: Array = dilate(vessels, 1.0) & (vessels | ~white)
+    return with_edge

@@ -24,6 +24,8 @@ COLUMNS = (
 )
 #: A voxel is at mid-depth when its relative depth is within this of 0.5.
 MIDDLE = 0.15
+#: Voxels off the mid-surface keep this share of their weight, for a region that is too small to hold any of it.
+LEAST_WEIGHT = 1e-3
 
 
 def regional_statistics(
@@ -39,8 +41,9 @@ def regional_statistics(
 
     `names` maps each label of `regions` to its name and hemisphere, "L" or "R"; the default is Desikan-Killiany's, with
     FreeSurfer's numbers. Thickness is averaged over the area of the cortex, not over its voxels, of which thick cortex
-    has more. `coverage` is the share of the region's voxels that have a thickness, and `volume` is in mm3. With the
-    fraction `gm`, only voxels that are mostly GM count towards coverage, and each adds its fraction to the volume.
+    has more: with `depth`, over the voxels at the mid-surface. `coverage` is the share of the region's voxels that have
+    a thickness, and `volume` is in mm3. With the fraction `gm`, only voxels that are mostly GM count towards coverage,
+    and each adds its fraction to the volume.
     `t1_middepth`, in seconds, is the median of `t1` where `depth` is near 0.5, and needs both.
     """
     measured = images.read(thickness, "thickness")
@@ -53,14 +56,13 @@ def regional_statistics(
         return np.broadcast_to(np.asarray(found, float), int(np.count_nonzero(inside)))
 
     fraction = None if gm is None else images.read_fraction(gm, "grey matter", measured)
-    middle = np.abs(values(depth, "depth", 0) - 0.5) < MIDDLE
-    voxels = np.stack(
-        [
-            values(measured, "thickness", 0),
-            values(fraction, "grey matter", 1),
-            np.where(middle, values(t1, "T1", np.nan), np.nan),
-        ]
-    )
+    lengths, gray = values(measured, "thickness", 0), values(fraction, "grey matter", 1)
+    off_middle, step = np.abs(values(depth, "depth", 0) - 0.5), max(measured.spacing)
+    # Both are in proportion to the area that a voxel stands for, and neither can exceed 1.
+    area = gray * step / np.maximum(lengths, step)
+    if depth is not None:
+        area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
+    voxels = np.stack([lengths, gray, area, np.where(off_middle < MIDDLE, values(t1, "T1", np.nan), np.nan)])
     order = np.argsort(voxels[0], kind="stable")
     voxels, keys = voxels[:, order], labels.T[inside][order].round().astype(np.int32)
     if not np.isin(keys, list(names)).any():
@@ -74,15 +76,14 @@ def regional_statistics(
 
 
 def _summary(voxels: Array, voxel_volume: float) -> tuple[float, ...]:
-    """Of the rows thickness, GM and T1 of voxels that are sorted by thickness."""
-    thickness, gm, t1 = voxels
+    """Of the rows thickness, GM, area and T1 of voxels that are sorted by thickness."""
+    thickness, gm, area, t1 = voxels
     found = (thickness > 0) & (gm > 0)
     volume = float(gm.sum()) * voxel_volume
     if not found.any():
         return np.nan, np.nan, np.nan, 0.0, volume, np.nan
     coverage = np.count_nonzero(found & (gm >= 0.5)) / max(int(np.count_nonzero(gm >= 0.5)), 1)
-    thickness, t1 = thickness[found], t1[found & np.isfinite(t1)]
-    area = gm[found] / thickness
+    thickness, area, t1 = thickness[found], area[found], t1[found & np.isfinite(t1)]
     mean = np.average(thickness, weights=area)
     spread = np.sqrt(np.average((thickness - mean) ** 2, weights=area))
     median = thickness[np.searchsorted(area.cumsum(), area.sum() / 2)]

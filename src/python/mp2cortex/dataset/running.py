@@ -36,7 +36,7 @@ def run(
     atlas_names: PathLike | dict[int, str] | None = None,
     atlas_space: str | None = None,
     pv_model: PartialVolumeModel | None = None,
-    tissue_means: TissueMeans = "local",
+    tissue_means: TissueMeans = "laminar",
     beta: float | None = None,
     surfaces: bool = True,
     csf_skeleton: bool = True,
@@ -60,8 +60,8 @@ def run(
     `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni".
 
     `pv_model` is "bloch", "empirical" or "linear"; by default the first of these that the input allows.
-    `tissue_means` is "local" or "global". `beta` is that of `robust_combination`. The other options are those of
-    `mp2cortex run`.
+    `tissue_means` is "laminar", "local" or "global". `beta` is that of `robust_combination`. The other options are
+    those of `mp2cortex run`.
     """
     inputs = Inputs(
         uni=uni,

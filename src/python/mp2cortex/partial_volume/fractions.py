@@ -1,5 +1,6 @@
 """Volume fractions of GM, WM and CSF, by the models of Duché and others (2017)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..errors import InputError
 from ..execution import note, warn
 from ..imageops.morphology import dilate
 from ..model.segmentation import Structure, Tissue
+from ..model.tissue_scale import CSF, GM, PIAL, WM, linear_scale
 from ..preprocessing.image import Preprocessed
 from ..scan import PartialVolumeModel, Scan, TissueMeans
 from ..segmentation.classes import classify, hold
@@ -17,12 +19,22 @@ from ..sequence.signals import signals
 from ..sequence.t1 import t1_map
 from ..volume import Array, Volume
 from .bloch import DENSITIES, two_tissue_fraction
-from .means import FEWEST_VOXELS, NAMES, core, linear_scale, tissue_means
+from .laminar import laminar_scale
+from .means import FEWEST_VOXELS, NAMES, core, tissue_means
 
 #: Seconds. That of CSF hardly depends on the field.
 CSF_T1 = 4.4
 #: What is left of the receive field may lower a fraction that comes from the strength of the signal by this much.
 RECEIVE_TOLERANCE = 0.05
+#: While depth is being found, a voxel within this of a pure tissue counts as pure. That is about the noise.
+NEARLY_PURE = 0.08
+#: Noise and ringing take a voxel at most this far past pure CSF or WM on the tissue scale.
+OVERSHOOT = 0.5
+#: The step from GM to WM is between these multiples of that from CSF to GM in any usable T1-weighted image.
+STEP_RANGE = (0.1, 10.0)
+
+#: From the fractions of GM and WM to the thickness and the depth of their cortex.
+Measure = Callable[[Volume, Volume], tuple[Volume, Volume]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,10 +62,8 @@ def choose_model(scan: Scan, wanted: PartialVolumeModel | None) -> PartialVolume
     return wanted or ("linear" if scan.uni is None else "empirical" if scan.protocol is None else "bloch")
 
 
-def pure_voxels(classes: Volume, structures: Array | None, means: TissueMeans) -> list[Array]:
+def pure_voxels(classes: Volume, structures: Array | None, *, local: bool) -> list[Array]:
     """The voxels that stand for pure CSF, GM and WM. Where the structures are known, GM and WM are the cerebrum's."""
-    if means not in ("local", "global"):
-        raise InputError(f"the tissue means must be local or global, not {means!r}")
     data = classes.data
     pure = [data == tissue for tissue in (Tissue.CSF, Tissue.GM, Tissue.WM)]
     # Away from the other pure tissues, and from the edge of the mask.
@@ -65,12 +75,12 @@ def pure_voxels(classes: Volume, structures: Array | None, means: TissueMeans) -
     zones = [inner]
     if structures is not None:
         cerebrum = is_cerebrum(structures)
-        zones.append([is_deep(structures) if means == "global" else data > 0, cerebrum, cerebrum])
+        zones.append([data > 0 if local else is_deep(structures), cerebrum, cerebrum])
     for zone in zones:
         pure = [
             both if np.count_nonzero(both := a & b) >= FEWEST_VOXELS else a for a, b in zip(pure, zone, strict=True)
         ]
-    return pure if means == "local" else [core(mask, 1.0, classes.spacing) for mask in pure]
+    return pure if local else [core(mask, 1.0, classes.spacing) for mask in pure]
 
 
 def estimate(
@@ -80,9 +90,14 @@ def estimate(
     structures: Array | None,
     model: PartialVolumeModel,
     means: TissueMeans,
+    measure: Measure,
 ) -> Fractions:
-    """The fractions within the classified voxels. The classes (Tissue) say what is pure, and bound the rest."""
-    pure, local = pure_voxels(classes, structures, means), means == "local"
+    """The fractions within the classified voxels. The classes (Tissue) say what is pure, and bound the rest.
+
+    Only laminar means call `measure`.
+    """
+    local = means != "global"
+    pure = pure_voxels(classes, structures, local=local)
     if model == "bloch":
         scale = _bloch(scan, contrast, pure, local)
         if structures is not None and scan.inv2 is not None:
@@ -92,8 +107,47 @@ def estimate(
     else:
         image = contrast.weighted()
         scale = linear_scale(image.data, tissue_means(image, pure, local=local))
+    scale = _with_nuclei(scale, classes.data)
+    if means == "laminar":
+        scale = _laminar(scan, scale, _white_step(contrast, pure, model), classes, structures, measure)
+    else:
+        scale = hold(scale, classes.data)
+    return _fractions(scan, scale, classes, structures)
+
+
+def _laminar(
+    scan: Scan, scale: Array, white: float, classes: Volume, structures: Array | None, measure: Measure
+) -> Array:
+    """The classes assume an even cortex, so here they bound only what is CSF or no brain. A user's labels bound all."""
+    outside = classes.data == 0
+    foreign = outside | (classes.data == Tissue.CSF)
+    ceiling = np.where(foreign, np.float32(PIAL - 0.01), np.float32(np.inf))
+
+    def bounded(found: Array) -> Array:
+        return np.minimum(found, ceiling) if scan.labels is None else hold(found, scan.labels.data.astype(np.uint8))
+
+    def cortex_of(found: Array) -> tuple[Volume, Volume]:
+        excess = bounded(found) - np.float32(GM)
+        other = np.clip((np.abs(excess) - np.float32(NEARLY_PURE)) / np.float32(1 - 2 * NEARLY_PURE), 0, 1)
+        return measure(classes.with_data(1 - other), classes.with_data(other * (excess > 0)))
+
+    scale = np.where(foreign, hold(scale, classes.data), np.clip(scale, CSF - OVERSHOOT, WM + OVERSHOOT))
+    scale[outside] = CSF
+    cerebrum = ~outside if structures is None else is_cerebrum(structures)
+    return bounded(laminar_scale(classes.with_data(scale), white, cerebrum, cortex_of))
+
+
+def _white_step(contrast: Preprocessed, pure: list[Array], model: PartialVolumeModel) -> float:
+    """The step in signal from GM to WM, over that from CSF to GM. For MP2RAGE, across the signal pair of GM."""
+    images = [contrast.weighted()] if model == "linear" else contrast.pair()
+    csf, gm, wm = np.array([[np.median(image.data.T[part.T][::5]) for image in images] for part in pure], float)
+    direction = np.ones(1) if model == "linear" else np.array([gm[1], -gm[0]])
+    return float(np.clip(abs((wm - gm) @ direction) / max(abs((gm - csf) @ direction), 1e-30), *STEP_RANGE))
+
+
+def _fractions(scan: Scan, scale: Array, classes: Volume, structures: Array | None) -> Fractions:
     mask = classes.data > 0
-    scale = _without_haze(hold(_with_nuclei(scale, classes.data), classes.data))
+    scale = _without_haze(scale)
     # Cutting a noisy fraction off at 0 and 1 would take GM from pure voxels; its expected value does not.
     scale = classify(classes.with_data(scale), mask)[1]
     wm, csf = np.clip(scale - 2, 0, 1), np.clip(2 - scale, 0, 1) * mask
@@ -112,7 +166,7 @@ def estimate(
 
 def ratio_map(image: Volume, classes: Volume, structures: Array | None) -> Volume:
     """The local mean of pure GM over that of pure WM, at every voxel."""
-    _, gm, wm = tissue_means(image, pure_voxels(classes, structures, "local"))
+    _, gm, wm = tissue_means(image, pure_voxels(classes, structures, local=True))
     return image.with_data(np.broadcast_to(gm / np.maximum(wm, 1e-30), image.shape))
 
 

@@ -9,10 +9,11 @@ from .. import _core
 from ..execution import note
 from ..imageops.grids import local_average, resample, smooth
 from ..imageops.morphology import dilate
+from ..model.segmentation import Segmentation, Structure, Tissue
 from ..scan import Scan
 from ..sequence.combination import signal_pair
 from ..volume import Array, Volume
-from .bias import bias_field, refined
+from .bias import bias_field, corrected, residual_field
 
 #: A scanner samples a band-limited image at points, while a fraction is a mean over the voxel. These weights have the
 #: variance of that box, 1/12 of a voxel squared. They also damp the Gibbs ringing.
@@ -59,13 +60,22 @@ def prepare(scan: Scan, brain: Volume) -> Preprocessed:
     field = _NO_BIAS
     if scan.uni is None or scan.inv2 is not None:
         field = bias_field(signals[-1], brain)
-        if scan.uni is None:
-            field = refined(field, signals[0], brain)
         gain = resample(field, brain, extend=True).data
         note("bias_field_range", np.percentile(gain.T[brain.data.T][::17], [2, 98]).round(3).tolist(), "estimated")
         signals = [signal.with_data(signal.data / gain) for signal in signals]
     near = dilate(brain.data, MARGIN, brain.spacing)
     return denoised(_contrast(scan, signals, field), brain.data, near, VOXEL_MEAN)
+
+
+def evened(image: Preprocessed, segmentation: Segmentation) -> Preprocessed:
+    """A T1-weighted image without the bias that its tissue classes reveal. MP2RAGE has no receive field to lose."""
+    if image.magnitude is not None:
+        return image
+    classes, structures = segmentation.classes.data, segmentation.structures.data
+    white = (classes == Tissue.WM) & (structures != Structure.BRAINSTEM)
+    residual = residual_field(image.values, classes == Tissue.GM, white)
+    field = residual.with_data(residual.data * resample(image.field, residual, extend=True).data)
+    return replace(image, values=corrected(image.values, residual), field=field)
 
 
 def from_signals(scan: Scan) -> Preprocessed:

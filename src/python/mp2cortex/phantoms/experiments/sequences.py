@@ -14,7 +14,6 @@ from ...cortex.surfaces.maps import at_middepth
 from ...cortex.thickness import streamlines
 from ...imageops.grids import resample
 from ...model.segmentation import Segmentation
-from ...partial_volume import fractions as partial_volume
 from ...preprocessing.background import head_image, suppress_background
 from ...preprocessing.image import prepare
 from ...report.charts import histogram
@@ -89,7 +88,7 @@ def _thicknesses(whole: Scan, box: Box, anatomy: Segmentation) -> Iterator[tuple
     contrast = prepare(scan, structures.with_data(structures.data > 0))
     for (name, model), means in product(METHODS.items(), MEANS):
         if (name == "MPRAGE") == (scan.uni is None):
-            fractions = partial_volume.estimate(scan, contrast, anatomy.classes, structures.data, model, means)
+            fractions = pipeline.tissue_fractions(scan, contrast, anatomy, model, means)
             ribbon = extract_ribbon(fractions.gm, fractions.wm, anatomy)
             yield (name, means), streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)[0]
 

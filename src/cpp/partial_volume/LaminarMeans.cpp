@@ -1,0 +1,147 @@
+#include "partial_volume/LaminarMeans.h"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
+#include "imageops/Distance.h"
+#include "imageops/Smoothing.h"
+#include "imageops/Voxels.h"
+
+namespace mp2cortex::partial_volume {
+namespace {
+
+using imageops::ForEachVoxel;
+
+/** In relative depth. Voxels count towards the level under a Gaussian this wide about mid-depth. */
+constexpr float kMiddleWidth = 0.15F;
+
+/** A Gaussian mean of `sigma` mm, which goes halfway to its own value where the mean weight is `evidence`. */
+struct Window {
+  double sigma;
+  float evidence;
+};
+/** The wide window bridges cortex that was missed. The narrow one then follows the edge of a myelinated area. */
+constexpr std::array<Window, 2> kWindows{{{4.0, 0.003F}, {1.5, 0.005F}}};
+
+/** mm. The gradient is fitted in cortex thick enough to have an inside, and too thin to be two banks taken for one. */
+constexpr float kThinnestFitted = 3.0F, kThickestFitted = 4.6F;
+/** Voxels from either boundary, beyond which the scanner's blur mixes in next to nothing of another tissue. */
+constexpr float kClearance = 1.1F;
+/** With fewer voxels than this, the gradient is taken to be zero. */
+constexpr double kFewestFitted = 200;
+/** The range of the gradient, as shares of the step from GM to WM. Published profiles fall by about 0.4 of it. */
+constexpr float kLeastGradient = -0.2F, kGreatestGradient = 0.5F;
+/** Myelin gathers in the deep layers, so brighter cortex is steeper: by this much for each unit of its level. */
+constexpr float kGradientByLevel = 0.5F;
+/** GM lies at most this share of the way to CSF, and to WM. Any closer, and noise would decide the fractions. */
+constexpr float kDarkest = 0.4F, kBrightest = 0.8F;
+/** mm. Further than this from measured cortex, GM has its typical value. */
+constexpr double kReach = 2.5;
+
+/** A blade of WM under twice this many voxels is too blurred to reach the level of WM, and shows only as a ridge. */
+constexpr int kBladeRadius = 2;
+/** A ridge is a blade if it stands this share of the step from GM to WM over its banks, in cortex over this many mm. */
+constexpr float kBladeHeight = 0.08F, kHidingThickness = 3.5F;
+
+/** The grey-level opening by a diamond of kBladeRadius voxels. */
+std::vector<float> Opened(const Grid& grid, std::vector<float> values) {
+  std::vector<float> other(values.size());
+  for (int half = 0; half < 2; ++half) {
+    std::transform(values.begin(), values.end(), values.begin(), std::negate<>());
+    for (int step = 0; step < kBladeRadius; ++step) {
+      imageops::FaceMaximum({values.data(), grid}, {other.data(), grid});
+      values.swap(other);
+    }
+  }
+  return values;
+}
+
+}  // namespace
+
+LaminarMeans::LaminarMeans(View<const float> signal, float white)
+    : grid_(signal.grid),
+      white_(white),
+      signal_(signal.data, signal.data + grid_.Count()),
+      opened_(Opened(grid_, signal_)),
+      thick_(signal_.size()) {}
+
+std::vector<float> LaminarMeans::MidDepthLevel(View<const float> depth) const {
+  const auto count = signal_.size();
+  std::vector<float> level(count), weights(count), total(count), support(count), scratch;
+  ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
+    const float off = (depth[at] - 0.5F) / kMiddleWidth;
+    weights[at] = depth[at] > 0.0F ? std::exp(-0.5F * off * off) : 0.0F;
+  });
+  const float gradient = Gradient();
+  for (const Window& window : kWindows) {
+    ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
+      total[at] = weights[at] * (signal_[at] - gradient * (0.5F - depth[at]) - level[at]);
+      support[at] = weights[at];
+    });
+    const auto kernels = imageops::GaussianKernels(grid_, window.sigma);
+    imageops::Convolve({total.data(), grid_}, kernels, scratch);
+    imageops::Convolve({support.data(), grid_}, kernels, scratch);
+    ForEachVoxel(grid_, [&](auto, auto, auto, auto at) { level[at] += total[at] / (support[at] + window.evidence); });
+  }
+  return level;
+}
+
+LaminarMeans::Profile LaminarMeans::FitProfile(View<const float> thickness, View<const float> depth,
+                                               const std::vector<float>& level) const {
+  const double clearance = kClearance * *std::max_element(grid_.spacing.begin(), grid_.spacing.end());
+  double n = 0, x = 0, y = 0, xx = 0, xy = 0, levels = 0;
+  // In one thread, so that the sums have one order.
+  for (std::ptrdiff_t at = 0; at < grid_.Count(); ++at) {
+    const float length = thickness[at];
+    if (length > kThinnestFitted && length < kThickestFitted &&
+        length * std::min(depth[at], 1.0F - depth[at]) > clearance) {
+      const double inward = 0.5 - depth[at], excess = signal_[at] - level[at];
+      n += 1;
+      x += inward;
+      y += excess;
+      xx += inward * inward;
+      xy += inward * excess;
+      levels += level[at];
+    }
+  }
+  if (n < kFewestFitted || n * xx <= x * x) {
+    return {};
+  }
+  const auto slope = static_cast<float>((n * xy - x * y) / (n * xx - x * x));
+  return {std::clamp(slope, kLeastGradient * white_, kGreatestGradient * white_), static_cast<float>(levels / n)};
+}
+
+void LaminarMeans::Update(View<const float> thickness, View<const float> depth, View<float> scale) {
+  const std::vector<float> level = MidDepthLevel(depth);
+  // Fitted again, the gradient would feed on itself: a steeper one takes more bright voxels into the cortex.
+  if (!profile_) {
+    profile_ = FitProfile(thickness, depth, level);
+  }
+  const Profile profile = *profile_;
+
+  std::vector<std::uint8_t> cortex(signal_.size()), near(signal_.size());
+  ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
+    cortex[at] = depth[at] > 0.0F ? 1 : 0;
+    thick_[at] |= thickness[at] > kHidingThickness ? 1 : 0;
+  });
+  imageops::Dilate({cortex.data(), grid_}, kReach, {near.data(), grid_});
+
+  ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
+    float gray = 0.0F;
+    if (near[at] != 0) {
+      const float beyond = signal_[at] < level[at] ? 1.0F : 0.0F;
+      const float gradient =
+          std::max(profile.gradient + kGradientByLevel * (level[at] - profile.level), kLeastGradient * white_);
+      gray = level[at] + gradient * (0.5F - (cortex[at] != 0 ? depth[at] : beyond));
+      gray = std::clamp(gray, -kDarkest, kBrightest * white_);
+      if (thick_[at] != 0 && signal_[at] - opened_[at] > kBladeHeight * white_) {
+        gray = std::min(gray, std::max(opened_[at], 0.0F));
+      }
+    }
+    const float excess = signal_[at] - gray;
+    scale[at] = 2.0F + excess / (excess > 0.0F ? white_ - gray : 1.0F + gray);
+  });
+}
+
+}  // namespace mp2cortex::partial_volume
