@@ -81,6 +81,16 @@ def test_pipelines_on_several_threads_keep_their_results_and_progress_apart(ball
         np.testing.assert_equal(list(pool.map(work, pipelines())), list(map(work, pipelines())))
 
 
+@pytest.mark.parametrize("lacks", ["__New_orig__", "_SetSelf", "SetPyGenerateOutputInformation"])
+def test_an_itk_without_what_the_filters_need_is_named(ball, monkeypatch, lacks):
+    image = itk.Image[itk.F, 3]
+    monkeypatch.delattr(itk.PyImageFilter[image, image], lacks)
+    with pytest.raises(mc.ProcessingError, match=f"itk {itk.__version__}, which lacks PyImageFilter.{lacks}: pip"):
+        filters.LocalTissueMeanImageFilter.New()
+    # What the message offers instead.
+    assert isinstance(mc.local_tissue_means(ball.inv1, ball.gm), image)
+
+
 def test_the_work_units_are_the_threads_of_the_work(ball, monkeypatch):
     counts, kernel = [], _core.local_means
     monkeypatch.setattr(_core, "local_means", lambda *given: counts.append(_core.threads()) or kernel(*given))

@@ -17,6 +17,7 @@ from ..errors import InputError, ProcessingError
 from ..execution import threads
 from ..images import Image, itk_images
 from ..volume import Volume
+from .itk_internals import new_port, reset_pipeline_of
 
 T = TypeVar("T")
 AnyFilter = TypeVar("AnyFilter", bound="Filter")
@@ -77,7 +78,7 @@ class Filter:
         self._work_units: int | None = None
         self._ports: list[Any] = []
         #: It never runs. It holds the observers, the progress and the time of the last change.
-        self._process = _new_port(3)
+        self._process = new_port(3)
 
     def __class_getitem__(cls: type[AnyFilter], types: Any) -> type[AnyFilter]:
         first = types[0] if isinstance(types, tuple) else types
@@ -203,7 +204,7 @@ class Filter:
         return next(self._inputs[name] for name in self._INPUTS if name in self._inputs)
 
     def _open_port(self, dimension: int, index: int) -> Any:
-        port = _new_port(dimension)
+        port = new_port(dimension)
         # With an input that is always newer, the port asks us at every update whether anything has changed.
         always_new = type(port.GetOutput()).New()
         always_new.SetPipelineMTime(_END_OF_TIME)
@@ -273,15 +274,6 @@ class Filter:
             raise InputError(f"with these inputs, {self.GetNameOfClass()} does not make output {wanted}")
 
 
-def _new_port(dimension: int) -> Any:
-    import itk
-
-    port = itk.PyImageFilter[itk.Image[itk.F, dimension], itk.Image[itk.F, dimension]].__New_orig__()
-    # What the callbacks are given. The port does not keep it alive, so it must be something that never goes.
-    port._SetSelf(Ellipsis)
-    return port
-
-
 def _owner_of(image: Image) -> Filter | None:
     source = image.GetSource()
     return _owners.get(source.GetObjectName()) if source else None
@@ -303,9 +295,7 @@ def _callback(owner: Filter, action: Callable[[Filter], None]) -> Callable[[Any]
             # ITK leaves the filters after a failed one marked as running, and their next update would do nothing. The
             # frame that called us is the method, such as a writer's Update(), of the last of them.
             frame = inspect.currentframe()
-            caller = frame.f_back if frame else None
-            if caller and caller.f_globals.get("__name__", "").startswith("itk."):
-                getattr(caller.f_locals.get("self"), "ResetPipeline", lambda: None)()
+            reset_pipeline_of(frame.f_back if frame else None)
             raise
 
     return call
