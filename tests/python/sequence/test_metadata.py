@@ -236,3 +236,11 @@ def test_one_sidecar_for_both_inversions_has_the_time_of_only_one(tmp_path):
         read_protocol(None, inv1=both, inv2=both)
     with pytest.warns(DataWarning, match="one FlipAngle"):
         assert read_protocol({"InversionTime": [0.7, 2.5]}, inv1=both, inv2=both).flip_angles == (4, 4)
+
+
+def test_an_impossible_partial_fourier_is_refused_only_where_the_shots_depend_on_it():
+    keys = EXPECTED.to_bids() | {"SlicePartialFourier": 0.3}
+    assert read_protocol(keys) == EXPECTED
+    with pytest.raises(InputError, match=r"SlicePartialFourier .* must be from 0\.5 to 1"):
+        read_protocol(keys | {"NumberShots": 176})
+    assert read_protocol(keys | {"NumberShots": 176, "SlicePartialFourier": "n/a"}).shots == (88, 88)

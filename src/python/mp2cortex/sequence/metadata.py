@@ -64,6 +64,9 @@ def read_protocol(
         return protocol
     found, doubts = given_values(protocol), list[str]()
     keys, whole = given_readout(protocol), found.keys() >= REQUIRED.keys()
+    # Beside the shots before and after the centre it has no effect, and so cannot be wrong.
+    if "shots" not in found or len(found["shots"].numbers) == 1:
+        _check_partial_fourier(keys)
     if not whole or len(found["shots"].numbers) == 1:
         sidecars = [Sidecar() if image is None else images.sidecar_of(image) for image in (inv1, inv2, uni)]
         keys = {key: value for sidecar in sidecars for key, value in sidecar.values.items()} | keys
@@ -128,15 +131,14 @@ def given_readout(protocol: ProtocolLike) -> dict[str, Any]:
     """The keys that the user gave on the encoding of the slices, from which the shots follow."""
     source = protocol.file if isinstance(protocol, GivenProtocol) else protocol
     keys = read_json(source) if isinstance(source, str | os.PathLike) else source
-    found = {k: v for k, v in keys.items() if plain(k) in shots.READOUT_KEYS} if isinstance(keys, Mapping) else {}
-    for key, value in found.items():
-        if (
-            "fourier" in key.lower()
-            and str(value).lower() not in ("off", "none")
-            and not shots.partial_fourier({key: value})
-        ):
+    return {k: v for k, v in keys.items() if plain(k) in shots.READOUT_KEYS} if isinstance(keys, Mapping) else {}
+
+
+def _check_partial_fourier(keys: Mapping[str, Any]) -> None:
+    for key, value in keys.items():
+        stated = "fourier" in key.lower() and str(value).lower() != "off" and numbers_in(value) != ()
+        if stated and not shots.partial_fourier({key: value}):
             raise InputError(f'{key} in the protocol is {value!r}, but must be from 0.5 to 1, such as 0.75 or "6/8"')
-    return found
 
 
 def _split(value: Value, fourier: float | None) -> Value:
