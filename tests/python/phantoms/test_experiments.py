@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import mp2cortex as mc
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from bloch_oracle import mp2rage
 from click.testing import CliRunner
 from mp2cortex.cli import main
+from mp2cortex.model.segmentation import Structure
 from mp2cortex.phantoms.experiments import beta, gel_phantom, pv_bias, two_contrast
 from mp2cortex.phantoms.planes import fraction_below
 from mp2cortex.phantoms.scanner import MP2RAGE
@@ -90,13 +92,17 @@ def test_sequences_at_7_t_find_the_linear_model_thinner():
 
 def test_beta(monkeypatch):
     # Only the robust image of the first scan goes through the pipeline, whose time does not fall with larger voxels.
-    process, results = beta.pipeline.process, []
+    # The rescan's gets that result with a tenth more grey matter in one part.
+    process, results, images = beta.pipeline.process, [], []
 
     def once(scan, options):
         if np.median(scan.t1w.data[:5, :5]) > 0.3 and scan.t1w.data.max() <= 1:
             raise mc.ProcessingError("the air is grey")
+        images.append(scan.t1w.data)
         results[:] = results or [process(scan, options)]
-        return results[0]
+        first = results[0]
+        grown = (first.anatomy.structures.data == Structure.LEFT_CEREBRUM) & (len(images) == 3)
+        return replace(first, gm=first.gm.with_data(first.gm.data * np.where(grown, 1.1, 1)))
 
     monkeypatch.setattr(beta.pipeline, "process", once)
     with pytest.warns(mc.DataWarning, match="from the plain image: the air is grey"):
@@ -106,7 +112,10 @@ def test_beta(monkeypatch):
     assert np.diff([found[f"{name}: SD of the air, of the full range"] for name in beta.STRENGTHS]).max() < 0
     assert np.diff([found[f"{name}: loss in WM"] for name in beta.STRENGTHS]).min() > 0
     assert abs(found["robust as T1w: error of WM volume"]) < 20
-    assert found["robust as T1w: rescan difference, worst part"] == 0
+    assert len(images) == 4 and not np.array_equal(images[0], images[2])
+    planted, parts = 100 * 0.1 / 1.05, sum(map(len, beta.PARTS.values()))
+    assert found["robust as T1w: rescan difference, worst part"] == pytest.approx(planted)
+    assert found["robust as T1w: rescan difference, mean of the parts"] == pytest.approx(planted / parts)
     assert found["plain as T1w: heads left out because a scan failed"] == 1
 
 
@@ -114,6 +123,8 @@ def test_clasp():
     data = mc.experiment("clasp", voxel_size=3).data.groupby("variant").mean()
     # Within half a voxel.
     assert data[["white_error", "pial_error", "white_rescan", "pial_rescan"]].max(axis=None) < 1.5
+    # A scan that was set against itself would give 0.
+    assert data[["white_rescan", "pial_rescan"]].min(axis=None) > 0.05
     assert data["true_positive_cortex"].min() > max(80, data["true_positive"].max())
     assert data["pial_error"].nunique() == 2
     assert data["white_error"].nunique() == 1

@@ -42,13 +42,27 @@ def test_known_differences_are_found_across_sequences(forward):
     thickness = forward.summary.loc["thickness"]
     assert (thickness["sd"], thickness["mean_absolute"]) == pytest.approx((0.25, 0.25), abs=0.005)
     assert (thickness["lower"], thickness["upper"]) == pytest.approx((-0.74, 0.24), abs=0.01)
-    assert thickness["r_squared"] == pytest.approx(1)
     cortex = forward.regions.set_index(["name", "hemisphere"]).loc["cortex"]
     assert list(cortex["thickness_difference"]) == pytest.approx([-0.5, 0])
     assert cortex["t1_difference"].isna().all()
     assert forward.tissues.loc["WM", "volume_difference"] == pytest.approx(
         8e-3 / 3 * np.pi * (12.2**3 - 12**3), rel=0.03
     )
+
+
+def test_r_squared_is_the_share_of_the_variance_that_both_have(pair):
+    """Each toy has two thicknesses, which always lie on a line. So B gets a pattern that A lacks."""
+    a, b = (result.measurement for result in pair)
+    surfaces = {}
+    for side, half in b.surfaces.items():
+        values = half.maps["thickness"]
+        front = half.meshes["sphere"][:, 1]
+        # As large as the step between B's sides, and as often up as down: half of B's variance.
+        pattern = np.float32(0.05) * np.sign(front - np.median(front[np.isfinite(values)]))
+        surfaces[side] = replace(half, maps={"thickness": values + pattern})
+    found = mc.compare(mc.Result(a), mc.Result(replace(b, surfaces=surfaces)))
+    # Interpolation softens the pattern's edge, which passes through 3 % of the triangles.
+    assert found.summary.loc["thickness", "r_squared"] == pytest.approx(0.5, abs=0.015)
 
 
 def test_swapping_only_changes_signs(pair, forward):
