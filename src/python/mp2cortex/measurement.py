@@ -1,6 +1,7 @@
 """What comes out of the pipeline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib import metadata
 
 import pandas as pd
 
@@ -18,6 +19,8 @@ class Measurement:
 
     scan: Scan
     options: Options
+    #: Of the mp2cortex that measured it, which stays when a later one loads and saves it.
+    version: str = field(default_factory=lambda: metadata.version("mp2cortex"))
     anatomy: Segmentation
 
     #: The robust combination, from -0.5 to 0.5. None for T1w.

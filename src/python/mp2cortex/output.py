@@ -95,6 +95,11 @@ def finished_files(path: PathLike, *, owner: str = "results") -> list[Path]:
     return files if complete and all(file.exists() for file in files) else []
 
 
+def listed_files(path: PathLike, *, owner: str) -> list[Path]:
+    """Those of the files that `new_folder` wrote there that are still there."""
+    return [file for name in _listed(Path(path), owner)[0] if (file := Path(path, name)).is_file()]
+
+
 def remove(path: PathLike, *, owner: str) -> None:
     """Remove the files that `new_folder` wrote there for `owner`, and no others."""
     with new_folder(path, overwrite=True, owner=owner):

@@ -4,7 +4,6 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from enum import IntEnum
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +116,7 @@ def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, s
     return {
         "format_version": layout.FORMAT_VERSION,
         "software": "mp2cortex",
-        "version": version("mp2cortex"),
+        "version": measurement.version,
         "inputs": scan.sources,
         "protocol": scan.protocol.to_bids() if scan.protocol else None,
         "options": asdict(measurement.options),

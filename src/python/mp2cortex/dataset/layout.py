@@ -20,6 +20,8 @@ REPORT = "report.html"
 REGION_NAMES = "desc-regions_dseg.tsv"
 #: A SUBJECTS_DIR within the dataset, where BIDS allows any file.
 FREESURFER = "sourcedata/freesurfer"
+#: The folder in which `bids` keeps the results of other versions. A search for results does not go into it.
+EARLIER = "earlier-versions"
 
 
 @dataclass(frozen=True)

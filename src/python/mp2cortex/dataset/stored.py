@@ -42,7 +42,7 @@ class Stored:
     @classmethod
     def find_all(cls, root: Path) -> list["Stored"]:
         """Every finished result under `root`, by path. Hidden folders hold unfinished ones."""
-        found = root.rglob(f"*_{layout.PROVENANCE}")
+        found = (p for p in root.rglob(f"*_{layout.PROVENANCE}") if layout.EARLIER not in p.relative_to(root).parts)
         return [cls(path) for path in sorted(found) if not any(p.startswith(".") for p in path.relative_to(root).parts)]
 
     @classmethod
@@ -165,6 +165,7 @@ class Stored:
             measured = ("gm", "wm", "csf", "labels", "thickness", "depth", "gwr", "regions")
             return Measurement(
                 scan=self.scan(),
+                version=keys["version"],
                 options=Options(**keys["options"]),
                 anatomy=self.anatomy(),
                 denoised=self._optional("denoised"),

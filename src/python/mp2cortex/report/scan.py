@@ -99,6 +99,7 @@ def render(measurement: Measurement, quality: Quality) -> str:
     doubts = {check.warning for check in quality.doubts}
     return page.render(
         "scan.html",
+        version=measurement.version,
         scan=scan,
         options=measurement.options,
         protocol=asdict(scan.protocol) if scan.protocol else {},

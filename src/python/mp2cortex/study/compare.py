@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import images, output
 from ..cortex.surfaces.geometry import transformed
+from ..dataset import versions
 from ..dataset.tsv import write_tsv
 from ..execution import Record, recording, stage, warn
 from ..imageops.grids import resample
@@ -96,6 +97,10 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
             warn(f"{sources[0].name} and {sources[1].name} have the same tissue fractions: is one a copy of the other?")
         recorded = (distortion.recorded(found.record.parameters) for found in both)
         distortion.warn_if_mixed(zip((source.name for source in sources), recorded, strict=True))
+        versions.warn_if_mixed(
+            ((source.name, found.version) for source, found in zip(sources, both, strict=True)),
+            "the change of method is part of every difference. Measure both scans with one version",
+        )
         with stage("align the scans"):
             poses = to_mean_position(brains)
         with stage("compare"):

@@ -13,6 +13,7 @@ from .. import images, output, pipeline
 from ..cortex.model import Hemisphere, Ribbon
 from ..cortex.ribbon import extract_ribbon
 from ..cortex.surfaces.geometry import transformed
+from ..dataset import versions
 from ..dataset.result import Result
 from ..dataset.tsv import write_tsv
 from ..errors import DataWarning, InputError
@@ -160,7 +161,9 @@ def _visit(source: Source) -> Visit:
     doubts = {check.warning for check in source.found.quality.doubts}
     record = replace(found.record, warnings=[warning for warning in found.record.warnings if warning not in doubts])
     brain = Brain.of(found, source.name)
-    return Visit(scan=found.scan, options=found.options, record=record, brain=brain, t1w=found.t1w)
+    return Visit(
+        scan=found.scan, options=found.options, record=record, brain=brain, t1w=found.t1w, version=found.version
+    )
 
 
 def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> Cortex:
@@ -183,6 +186,10 @@ def _check(visits: Sequence[Visit]) -> None:
             raise InputError(f"{a.brain.tissue.name} and {b.brain.tissue.name} are results of the same scan")
     distortion.warn_if_mixed(
         (visit.brain.tissue.name, distortion.recorded(visit.record.parameters)) for visit in visits
+    )
+    versions.warn_if_mixed(
+        ((visit.brain.tissue.name, visit.version) for visit in visits),
+        "all are measured again with this one, but each with the options and the protocol of its own run",
     )
     traits = [
         {

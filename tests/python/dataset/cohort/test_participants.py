@@ -13,6 +13,7 @@ import pytest
 import stand_in_jobs
 from mp2cortex import InputError, output
 from mp2cortex.dataset.cohort import cluster
+from mp2cortex.dataset.cohort.earlier import keep_result
 from mp2cortex.dataset.cohort.ledger import Entry
 from mp2cortex.dataset.cohort.participants import run_participants
 from mp2cortex.dataset.cohort.planning import plan
@@ -140,6 +141,77 @@ def test_a_result_without_the_plus_of_its_label_counts_as_finished_and_is_replac
     assert Entry(out, "sub-+ab").former is None
     assert having("done", outcomes(root, out, scheduler=scheduler, overwrite=True)) == ["a+b"]
     assert visible(out) == whole("a+b")
+
+
+def test_another_versions_result_without_the_plus_of_its_label_is_kept(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a+b"), tmp_path / "out"
+    with output.new_folder(out, overwrite=False, owner=Entry(out, "sub-ab").owner) as staging:
+        (staging / "sub-ab/anat").mkdir(parents=True)
+        keys = {"format_version": 1, "version": "0.1.0", "inputs": {"uni": "sub-a+b_UNIT1.nii"}}
+        (staging / "sub-ab/anat/sub-ab_provenance.json").write_text(json.dumps(keys))
+    assert having("done", outcomes(root, out, scheduler=scheduler)) == ["a+b"]
+    kept = "sourcedata/earlier-versions/0.1.0/sub-ab/anat/sub-ab_provenance.json"
+    assert visible(out) == sorted([*whole("a+b"), kept])
+
+
+def as_if_by(version, out, subject):
+    """Make a stand-in's result that of another version, with a number of its own."""
+    file = out / f".mp2cortex-scans/sub-{subject}.inputs"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"version": version}))
+    (out / f"sub-{subject}/anat/sub-{subject}_second.txt").write_text(f"published with {version}")
+
+
+def test_results_of_another_version_are_kept_when_they_are_replaced(tmp_path, scheduler):
+    subjects = ["failing", "partial", "same", "whole", "wild"]
+    root, out = dataset(tmp_path / "in", *subjects), tmp_path / "out"
+    earlier = out / "sourcedata/earlier-versions"
+    outcomes(root, out, scheduler=scheduler)
+    for subject in ("failing", "partial", "whole"):
+        as_if_by("0.0.1", out, subject)
+    as_if_by("../x", out, "wild")
+    (out / "sub-partial/anat/sub-partial_first.txt").unlink()
+    (root / "sub-failing/anat/full").touch()
+
+    found = outcomes(root, out, scheduler=scheduler)
+    assert (having("skipped", found), having("failed", found)) == (["same"], ["failing"])
+    assert (found["whole"].kept, found["wild"].kept) == ([earlier / "0.0.1"], [earlier / "_._x"])
+    assert {name: (earlier / name).read_text() for name in visible(earlier) if "second" in name} == {
+        "0.0.1/sub-partial/anat/sub-partial_second.txt": "published with 0.0.1",
+        "0.0.1/sub-whole/anat/sub-whole_second.txt": "published with 0.0.1",
+        "_._x/sub-wild/anat/sub-wild_second.txt": "published with ../x",
+    }
+    assert (out / "sub-whole/anat/sub-whole_second.txt").read_text() == "whole"
+    assert (out / "sub-failing/anat/sub-failing_second.txt").read_text() == "published with 0.0.1"
+
+    # Back to that version and forward again, with --overwrite. This version's own results are just replaced.
+    as_if_by("0.0.1", out, "whole")
+    (out / "sub-whole/anat/sub-whole_second.txt").write_text("measured later")
+    found = outcomes(root, out, scheduler=scheduler, overwrite=True)
+    assert {subject: one.kept for subject, one in found.items() if one.kept} == {"whole": [earlier / "0.0.1-2"]}
+    texts = [(earlier / name / "sub-whole/anat/sub-whole_second.txt").read_text() for name in ("0.0.1", "0.0.1-2")]
+    assert texts == ["published with 0.0.1", "measured later"]
+
+
+def test_a_result_that_cannot_be_kept_is_not_replaced(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a"), tmp_path / "out"
+    outcomes(root, out, scheduler=scheduler)
+    as_if_by("0.0.1", out, "a")
+    (out / "sourcedata").touch()
+    assert "sourcedata is not a folder" in outcomes(root, out, scheduler=scheduler)["a"].message
+    assert (out / "sub-a/anat/sub-a_second.txt").read_text() == "published with 0.0.1"
+
+
+def test_keeping_works_without_hard_links_and_again_after_a_stop(tmp_path, scheduler, monkeypatch):
+    def unsupported(*_):
+        raise OSError("Operation not supported")
+
+    out = tmp_path / "out"
+    outcomes(dataset(tmp_path / "in", "a"), out, scheduler=scheduler)
+    as_if_by("0.0.1", out, "a")
+    monkeypatch.setattr(Path, "hardlink_to", unsupported)
+    first, second = (keep_result(Entry(out, "sub-a")) for _ in range(2))
+    assert first == second
+    assert (first / "sub-a/anat/sub-a_second.txt").read_text() == "published with 0.0.1"
 
 
 def test_a_scheduler_without_the_package_is_refused_before_anything_is_written(tmp_path, scheduler, monkeypatch):

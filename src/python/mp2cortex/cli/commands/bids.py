@@ -96,8 +96,9 @@ def command(
     """Measure every scan of a BIDS dataset.
 
     The level `participant` skips the scans that are finished, and redoes those whose inputs or options have changed;
-    --overwrite redoes all. --threads counts for each scan. The level `group` then writes one table of all scans and
-    regions, and a page that ranks the scans by quality.
+    --overwrite redoes all. Results of another version are redone too, and kept in OUT/sourcedata/earlier-versions.
+    --threads counts for each scan. The level `group` then writes one table of all scans and regions, and a page that
+    ranks the scans by quality.
     """
     if level == "group":
         from ...dataset.cohort.summary import summarise
@@ -171,10 +172,17 @@ def _measure(tasks: list["Task"], out: Path, options: "Options", **how: Any) -> 
     from ...dataset.cohort.participants import run_participants
 
     given = click.get_current_context().params
-    counts, failed = Counter[str](), []
+    counts, failed, kept = Counter[str](), [], set[Path]()
     with stage(f"scans found: {len(tasks)}"):
         for number, outcome in enumerate(run_participants(tasks, out, options, threads=given["count"], **how), start=1):
             counts[outcome.status] += 1
+            for folder in set(outcome.kept) - kept:
+                kept.add(folder)
+                click.echo(
+                    f"Warning: results of another version of mp2cortex are being replaced, and are kept in {folder}. "
+                    "Do not pool them with the new ones",
+                    err=True,
+                )
             for warning in outcome.warnings:
                 click.echo(f"Warning: {outcome.prefix}: {warning}", err=True)
             for file, why in outcome.unused.items():

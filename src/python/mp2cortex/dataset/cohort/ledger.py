@@ -16,13 +16,14 @@ from ...sequence.metadata import given_readout, given_values
 from ...sequence.protocol import Protocol
 from ..atlases import names_file
 from ..inputs import Inputs
+from ..layout import provenance_path
 from .renamed import former_prefix
 
 _SCANS = "scans"
 _FOLDER = f".mp2cortex-{_SCANS}"
 _FAILED = ".failed"
 
-State = Literal["new", "changed", "finished"]
+State = Literal["new", "changed", "outdated", "finished"]
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,20 @@ class Entry:
     def is_whole(self) -> bool:
         return bool(output.finished_files(self.root, owner=self.owner))
 
+    def version(self) -> str | None:
+        """Of the mp2cortex that wrote the scan's files: "unknown" if none of them says, and None if there are none."""
+        if set(output.listed_files(self.root, owner=self.owner)) <= {self._file(".inputs")}:
+            return None
+        # Release 0.1 names its version only in the provenance.
+        for file in (self._file(".inputs"), provenance_path(self.root, self.prefix)):
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                return str(json.loads(file.read_bytes())["version"])
+        return "unknown"
+
     def state(self, inputs: Inputs, options: Options) -> State:
-        """Whether there is a whole result, and whether it came from these inputs and options."""
+        """Whether there is a whole result, and whether it came from this version, these inputs and these options."""
+        if self.version() not in (None, this_version()):
+            return "outdated"
         if not self.is_whole:
             return former.state(inputs, options) if (former := self.former) else "new"
         try:
@@ -71,7 +84,8 @@ class Entry:
         files = {role: {"stamp": _stamp(file), "sha256": _digest(file)} for role, file in _files(inputs).items()}
         path = self._file(".inputs", staging)
         path.parent.mkdir()
-        path.write_text(json.dumps({"settings": _settings(inputs, options), "files": files}, indent=1))
+        keys = {"version": this_version(), "settings": _settings(inputs, options), "files": files}
+        path.write_text(json.dumps(keys, indent=1))
 
     def set_failure(self, message: str | None) -> None:
         """Keep the reason why the last attempt failed, for the group level. The disk may be too full for it."""
@@ -118,7 +132,7 @@ def _digest(file: Path) -> str:
 
 
 @cache
-def _version() -> str:
+def this_version() -> str:
     return version("mp2cortex")
 
 
@@ -127,7 +141,7 @@ def _settings(inputs: Inputs, options: Options) -> str:
     protocol = inputs.protocol
     given: Any = asdict(protocol) if isinstance(protocol, Protocol) else given_values(protocol)
     settings: dict[str, Any] = {
-        "version": _version(),
+        "version": this_version(),
         "options": asdict(options),
         "choices": [inputs.b1_nominal, inputs.label_order, inputs.atlas_space],
         "names": inputs.atlas_names if isinstance(inputs.atlas_names, dict) else None,

@@ -19,7 +19,7 @@ from ...scan import Options
 from ...text import read_json, read_text
 from .. import layout
 from ..inputs import Inputs
-from . import cluster
+from . import cluster, earlier
 from .ledger import Entry
 from .planning import Task
 
@@ -38,6 +38,8 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     #: file -> why it was not used.
     unused: dict[str, str] = field(default_factory=dict)
+    #: The folders that now hold the scan's results from other versions.
+    kept: list[Path] = field(default_factory=list)
 
 
 def measure_and_write(inputs: Inputs, options: Options, root: Path) -> str:
@@ -113,13 +115,14 @@ def _voxels(task: Task) -> int:
 
 def _describe(out: Path) -> None:
     """Write the top of the dataset, keeping what the user has added. Runs on other subjects may do so at once."""
+    earlier.keep_top(out)
     with output.new_file(out / "dataset_description.json", overwrite=True) as description:
         layout.describe_dataset(description.parent)
         if (out / description.name).exists():
             description.unlink()
-        if (earlier := out / ".bidsignore").exists():
-            ignore = description.with_name(earlier.name)
-            lines = dict.fromkeys([*read_text(earlier).splitlines(), *read_text(ignore).splitlines()])
+        if (theirs := out / ".bidsignore").exists():
+            ignore = description.with_name(theirs.name)
+            lines = dict.fromkeys([*read_text(theirs).splitlines(), *read_text(ignore).splitlines()])
             ignore.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
 
 
@@ -149,11 +152,13 @@ class _Work:
                 with output.new_folder(self.out, overwrite=True, owner=entry.owner) as staging:
                     entry.write_fingerprint(staging, task.inputs, self.options)
                     verdict = self.job(task.inputs, self.options, staging)
-                if former := entry.former:
+                    former = entry.former
+                    kept = [folder for one in (entry, former) if one and (folder := earlier.keep_result(one))]
+                if former:
                     output.remove(self.out, owner=former.owner)
             except Exception as error:
                 return Outcome(task.prefix, "failed", _explain(error), record.warnings, record.unused)
-        return Outcome(task.prefix, "done", verdict, record.warnings, record.unused)
+        return Outcome(task.prefix, "done", verdict, record.warnings, record.unused, kept)
 
 
 def _explain(error: BaseException) -> str:

@@ -14,11 +14,17 @@ from ...images.sidecars import stem
 from ...images.transmit import declared_nominal
 from ...sequence.metadata import REQUIRED
 from ...sequence.protocol import BIDS_KEYS
+from ..layout import EARLIER
 from ..reading import optional_protocol
 from .ledger import State
 from .planning import Task
 
-_STATES = {"new": "to do", "changed": "to do again, as its inputs or options have changed", "finished": "finished"}
+_STATES = {
+    "new": "to do",
+    "changed": "to do again, as its inputs or options have changed",
+    "outdated": f"to do again, as its result is of another version, which will be kept in sourcedata/{EARLIER}",
+    "finished": "finished",
+}
 _OWN = ("mask", "labels", "atlas")
 
 
