@@ -9,7 +9,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check
 unexport PYTHONDONTWRITEBYTECODE
 BUILD := build/editable
-CPP := $(shell find include src/cpp wrapping tests examples -name '*.cpp' -o -name '*.h' -o -name '*.hxx')
+# Not tests/releases, which must stay as it is.
+CPP := $(shell find include src/cpp wrapping tests/cpp tests/package examples -name '*.cpp' -o -name '*.h' -o -name '*.hxx')
 # Folders are listed too, so that removing a file also leads to a build.
 NATIVE := pyproject.toml CMakeLists.txt tests/cpp/CMakeLists.txt $(shell find cmake include src/cpp wrapping)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS

@@ -1,4 +1,4 @@
-"""Run the program built from examples/cpp on a simulated head, and compare it with the same steps in Python."""
+"""Run programs built from examples/cpp on a simulated head, and compare each with the same steps in Python."""
 
 import subprocess
 import sys
@@ -25,23 +25,26 @@ def in_python(scan, labels, protocol):
     return mc.laplacian_thickness(gm, wm)
 
 
-def main(program, folder):
+def main(programs, folder):
     simulate(voxel_size=2.0).save(folder / "head")
     scan = [folder / f"head/sub-01/anat/sub-01_{name}.nii.gz" for name in ("UNIT1", "inv-1_MP2RAGE", "inv-2_MP2RAGE")]
     labels, output = folder / "head/truth/labels.nii.gz", folder / "thickness.nii.gz"
     p = mc.Protocol.from_json(folder / "head/protocol.json")
     timing = (p.cycle_time, *p.inversion_times, *p.flip_angles, p.echo_spacings[0], *p.shots)
-    subprocess.run([program, *scan, labels, output, *map(str, timing)], check=True)
-
-    theirs, ours = nib.load(output), in_python(scan, labels, p)
+    ours = in_python(scan, labels, p)
     measured = ours.data > 0
-    difference = np.abs(theirs.get_fdata() - ours.data)
-    print(f"C++ and Python differ by at most {difference.max():.2g} mm, on {measured.sum()} voxels of cortex")
-    np.testing.assert_allclose(theirs.affine, ours.affine, atol=1e-4)  # Both went through a float32 header.
     assert 2.0 < np.median(ours.data[measured]) < 4.0, "this is no cortex, so agreeing would show nothing"
-    assert difference.max() == 0  # The same kernels on the same numbers.
+    assert programs
+    for program in programs:
+        subprocess.run([program, *scan, labels, output, *map(str, timing)], check=True)
+        theirs = nib.load(output)
+        difference = np.abs(theirs.get_fdata() - ours.data).max()
+        print(f"{Path(program).name}: C++ and Python differ by at most {difference:.2g} mm, on {measured.sum()} voxels")
+        np.testing.assert_allclose(theirs.affine, ours.affine, atol=1e-4)  # Both went through a float32 header.
+        assert difference == 0  # The same kernels on the same numbers.
+        output.unlink()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(sys.argv[1], Path(temporary))
+        main(sys.argv[1:], Path(temporary))
