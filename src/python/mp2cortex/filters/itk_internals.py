@@ -21,8 +21,11 @@ def new_port(dimension: int) -> Any:
         kind = itk.PyImageFilter[image, image]
     except AttributeError as error:
         raise _unsupported(["PyImageFilter"]) from error
-    if missing := [f"PyImageFilter.{name}" for name in ("__New_orig__", *_METHODS) if not hasattr(kind, name)]:
-        raise _unsupported(missing)
+    # The constructor must be the class's own: an inherited one makes an object of the base class.
+    missing = [] if "__New_orig__" in vars(kind) else ["__New_orig__"]
+    missing += [name for name in _METHODS if not hasattr(kind, name)]
+    if missing:
+        raise _unsupported([f"PyImageFilter.{name}" for name in missing])
     port = kind.__New_orig__()
     # What the callbacks are given. The port does not keep it alive, so it must be something that never goes.
     port._SetSelf(Ellipsis)
