@@ -33,7 +33,7 @@ constexpr double kFewestFitted = 200;
 /** The range of the gradient, as shares of the step from GM to WM. Published profiles fall by about 0.4 of it. */
 constexpr float kLeastGradient = -0.2F, kGreatestGradient = 0.5F;
 /** Myelin gathers in the deep layers, so brighter cortex is steeper: by this much for each unit of its level. */
-constexpr float kGradientByLevel = 0.5F;
+constexpr float kGradientByLevel = 0.3F;
 /** GM lies at most this share of the way to CSF, and to WM. Any closer, and noise would decide the fractions. */
 constexpr float kDarkest = 0.4F, kBrightest = 0.8F;
 /** mm. Further than this from measured cortex, GM has its typical value. */

@@ -14,6 +14,8 @@ TRACE, BOUNDARY, SOLID = 0.25, 0.5, 0.75
 ISLAND = 0.05
 #: An island is a vessel if over this share of it lies within `COVER` mm of the outside. Thin cortex is that thick.
 EXPOSED, COVER = 0.25, 1.5
+#: Voxels. This radius reaches the neighbours across faces and edges.
+DIAGONAL = 1.5
 
 
 def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
@@ -50,10 +52,13 @@ def _vessels(gm: Volume, wm: Volume, inside: Array, cerebrum: Array) -> Array:
     The other islands are faint and lie under grey matter: they are pieces of thin blades.
     """
     white = inside | (cerebrum & (wm.data > TRACE))
-    islands = white & ~large_components(white, ISLAND, corners=True)
+    outside = gm.data + wm.data < BOUNDARY
+    # An artery may touch white matter, but somewhere on its way there it lies bare.
+    body = large_components(inside | (white & ~dilate(outside, DIAGONAL)), ISLAND, corners=True)
+    islands = white & ~dilate(body, DIAGONAL)
     at = np.flatnonzero(islands.T)
     labels = components(islands, corners=True).ravel("F")[at]
-    exposed = dilate(gm.data + wm.data < BOUNDARY, COVER, gm.spacing).ravel("F")[at]
+    exposed = dilate(outside, COVER, gm.spacing).ravel("F")[at]
     marked = islands & (wm.data > SOLID)
     marked.T.flat[at[(np.bincount(labels, exposed) > EXPOSED * np.bincount(labels))[labels]]] = True
     vessels = marked_components(islands, marked, corners=True)

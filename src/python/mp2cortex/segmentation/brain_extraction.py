@@ -15,7 +15,7 @@ from ..preprocessing.image import Preprocessed, roughness
 from ..scan import Scan
 from ..volume import Array, Volume
 from .classes import majorities
-from .structures import ATLAS_TOLERANCE
+from .structures import ATLAS_TOLERANCE, SMALL_PART
 
 #: The longest path from white matter through grey, mm. The thickest cortex is 5 mm.
 REACH = 6.0
@@ -38,8 +38,6 @@ LIKELY, LIKELY_COST = 0.6, 0.5
 BRIDGE = 1.8
 #: On the tissue scale. A thin blade of white matter is darker than its body, so what is thin and above this is blood.
 ARTERY = 3.4
-#: A part under this share of the largest is no part of the brain's body.
-SMALL_PART = 0.05
 #: On the tissue scale, a voxel above this holds little but tissue.
 SOLID = 1.8
 #: On the tissue scale, nothing in the brain is brighter than this; fat and flowing blood are.

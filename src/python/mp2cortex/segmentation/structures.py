@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from ..imageops.morphology import closed, components, dilate, erode, large_components, nearest_label, opened
 from ..model.segmentation import Structure
+from ..model.tissue_scale import PIAL, WHITE
 from ..volume import Array, Volume
 from .template import Part
 
@@ -18,6 +19,12 @@ ATLAS_TOLERANCE = 2.5
 WHITE_BARRIER = 8.0
 #: White matter makes over this share of a ventricle's wall. The rest is caudate, thalamus and choroid plexus.
 WHITE_WALL = 0.35
+#: On the tissue scale: under the first a voxel holds little WM, and under the second a good share of CSF.
+MOSTLY_GRAY, SOME_CSF = 2.25, 1.75
+#: A part under this share of the largest is no part of the same body.
+SMALL_PART = 0.05
+#: mm. The claustrum lies within the first of the putamen, and the insular cortex within the second of the CSF.
+CLAUSTRUM_REACH, CORTEX_REACH = 6.0, 4.0
 
 _LEFT, _RIGHT = Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM
 
@@ -33,10 +40,10 @@ def find_structures(scale: Volume, mask: Array, parts: Array, rightward: Array) 
 
 
 def _compartments(scale: Volume, mask: Array, parts: Array, rightward: Array) -> Array:
-    spacing, tissue = scale.spacing, mask & (scale.data > 1.5)
+    spacing, tissue = scale.spacing, mask & (scale.data > PIAL)
     below = closed(parts >= Part.CEREBELLUM, ATLAS_TOLERANCE, spacing)
     above = (parts > 0) & ~below
-    white = large_components(mask & (scale.data > 2.5) & ~dilate(below, ATLAS_TOLERANCE, spacing), 0.05)
+    white = large_components(mask & (scale.data > WHITE) & ~dilate(below, ATLAS_TOLERANCE, spacing), SMALL_PART)
     cerebrum = (white & dilate(above, ATLAS_TOLERANCE, spacing)) | (tissue & erode(above, ATLAS_TOLERANCE, spacing))
 
     seeds = np.zeros(scale.shape, np.uint8, order="F")
@@ -51,14 +58,16 @@ def _compartments(scale: Volume, mask: Array, parts: Array, rightward: Array) ->
 
 def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Array]:
     """Ventricles with deep nuclei, and hippocampus with amygdala."""
-    spacing, dark = scale.spacing, scale.data < 2.5
+    spacing, dark = scale.spacing, scale.data < WHITE
     deep = (parts == Part.NUCLEI) | (parts == Part.VENTRICLES) | (parts == Part.DIENCEPHALON)
     limbic = parts == Part.LIMBIC
-    seeds = (dark & (parts <= Part.CORTEX) & ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)).astype(np.uint8)
-    gray = cerebrum & (scale.data < 2.25) & ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)
-    horns = gray & ~large_components(gray, 0.05) & (scale.data < 1.75) & dilate(parts == Part.WHITE, 2.0, spacing)
-    seeds[~large_components(gray, 0.05)] = 0
-    seeds[horns | erode(deep, 1.0, spacing)] = 2
+    apart = ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)
+    gray = cerebrum & (scale.data < MOSTLY_GRAY) & apart
+    sheet = large_components(gray, SMALL_PART)
+    seeds = (sheet & (parts <= Part.CORTEX)).astype(np.uint8)
+    # The horns of the ventricles reach further than the atlas's, and are no part of the sheet of cortex and sulci.
+    horns = gray & ~sheet & (scale.data < SOME_CSF) & dilate(parts == Part.WHITE, 2.0, spacing)
+    seeds[horns | _claustrum(scale, parts) | erode(deep, 1.0, spacing)] = 2
     seeds[erode(limbic, 1.0, spacing)] = 3
     cost = np.where(cerebrum, np.where(dark, np.float32(1), np.float32(WHITE_BARRIER)), np.float32(np.inf))
     winner = _spread(seeds * cerebrum, scale, cost)
@@ -69,17 +78,25 @@ def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Arra
     )
 
 
+def _claustrum(scale: Volume, parts: Array) -> Array:
+    """Grey matter beside the deep nuclei, under the atlas's cortex and far from any CSF."""
+    under = erode((parts >= Part.WHITE) & (parts <= Part.DIENCEPHALON), 1.5, scale.spacing)
+    beside = dilate(parts == Part.NUCLEI, CLAUSTRUM_REACH, scale.spacing)
+    found: Array = under & beside & (scale.data < WHITE) & ~dilate(scale.data < PIAL, CORTEX_REACH, scale.spacing)
+    return found
+
+
 def find_ventricles(scale: Volume, mask: Array) -> Array:
     """Without an atlas: the bodies of CSF whose walls are largely white matter, with the voxels that hold those walls.
 
     Sulci and cisterns are lined with cortex.
     """
     step = min(scale.spacing)
-    bodies = components(opened(mask & (scale.data < 1.5), step, scale.spacing))
+    bodies = components(opened(mask & (scale.data < PIAL), step, scale.spacing))
     distance, nearest = nearest_label(bodies, scale.spacing)
     wall = mask & (distance > 1.5 * step) & (distance <= 2.5 * step)
     white, total = (
-        np.bincount(nearest[part], minlength=bodies.max() + 1) for part in (wall & (scale.data > 2.5), wall)
+        np.bincount(nearest[part], minlength=bodies.max() + 1) for part in (wall & (scale.data > WHITE), wall)
     )
     ventricles: Array = mask & (distance <= 2 * step) & (white > WHITE_WALL * total)[nearest] & (nearest > 0)
     return ventricles
