@@ -43,6 +43,8 @@ constexpr double kReach = 2.5;
 constexpr int kBladeRadius = 2;
 /** A ridge is a blade if it stands this share of the step from GM to WM over its banks, in cortex over this many mm. */
 constexpr float kBladeHeight = 0.08F, kHidingThickness = 3.5F;
+/** Such a blade has less myelin than deep WM. Its crest is its level, down to this share of the step from GM to WM. */
+constexpr float kDimmestBlade = 0.85F;
 
 /** The grey-level opening by a diamond of kBladeRadius voxels. */
 std::vector<float> Opened(const Grid& grid, std::vector<float> values) {
@@ -127,8 +129,8 @@ void LaminarMeans::Update(View<const float> thickness, View<const float> depth, 
   });
   imageops::Dilate({cortex.data(), grid_}, kReach, {near.data(), grid_});
 
-  ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
-    float gray = 0.0F;
+  ForEachVoxel(grid_, [&](auto x, auto y, auto z, auto at) {
+    float gray = 0.0F, white = white_;
     if (near[at] != 0) {
       const float beyond = signal_[at] < level[at] ? 1.0F : 0.0F;
       const float gradient =
@@ -137,10 +139,14 @@ void LaminarMeans::Update(View<const float> thickness, View<const float> depth, 
       gray = std::clamp(gray, -kDarkest, kBrightest * white_);
       if (thick_[at] != 0 && signal_[at] - opened_[at] > kBladeHeight * white_) {
         gray = std::min(gray, std::max(opened_[at], 0.0F));
+        white = std::min(gray + kDimmestBlade * white_, white_);
+        for (const auto neighbour : imageops::Faces(grid_, x, y, z)) {
+          white = std::clamp(std::max(signal_[at], signal_[neighbour]), white, white_);
+        }
       }
     }
     const float excess = signal_[at] - gray;
-    scale[at] = 2.0F + excess / (excess > 0.0F ? white_ - gray : 1.0F + gray);
+    scale[at] = 2.0F + excess / (excess > 0.0F ? white - gray : 1.0F + gray);
   });
 }
 
