@@ -62,10 +62,14 @@ def choose_model(scan: Scan, wanted: PartialVolumeModel | None) -> PartialVolume
     return wanted or ("linear" if scan.uni is None else "empirical" if scan.protocol is None else "bloch")
 
 
-def pure_voxels(classes: Volume, structures: Array | None, *, local: bool) -> list[Array]:
+def pure_voxels(image: Volume, classes: Volume, structures: Array | None, *, local: bool) -> list[Array]:
     """The voxels that stand for pure CSF, GM and WM. Where the structures are known, GM and WM are the cerebrum's."""
     data = classes.data
     pure = [data == tissue for tissue in (Tissue.CSF, Tissue.GM, Tissue.WM)]
+    if pure[0].any() and pure[1].any():
+        # Arteries and dura among the folds are classed as CSF, for want of a class. They must not set its value.
+        csf, gm = (np.median(image.data.T[part.T][::5]) for part in pure[:2])
+        pure[0] &= np.abs(image.data - csf) <= abs(gm - csf) / 2
     # Away from the other pure tissues, and from the edge of the mask.
     inner = [
         core(pure[0] | (data == Tissue.CSF_GM)),
@@ -97,7 +101,7 @@ def estimate(
     Only laminar means call `measure`.
     """
     local = means != "global"
-    pure = pure_voxels(classes, structures, local=local)
+    pure = pure_voxels(contrast.values, classes, structures, local=local)
     if model == "bloch":
         scale = _bloch(scan, contrast, pure, local)
         if structures is not None and scan.inv2 is not None:
@@ -166,7 +170,7 @@ def _fractions(scan: Scan, scale: Array, classes: Volume, structures: Array | No
 
 def ratio_map(image: Volume, classes: Volume, structures: Array | None) -> Volume:
     """The local mean of pure GM over that of pure WM, at every voxel."""
-    _, gm, wm = tissue_means(image, pure_voxels(classes, structures, local=True))
+    _, gm, wm = tissue_means(image, pure_voxels(image, classes, structures, local=True))
     return image.with_data(np.broadcast_to(gm / np.maximum(wm, 1e-30), image.shape))
 
 
