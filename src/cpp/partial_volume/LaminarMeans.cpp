@@ -44,7 +44,7 @@ constexpr int kBladeRadius = 2;
 /** A ridge is a blade if it stands this share of the step from GM to WM over its banks, in cortex over this many mm. */
 constexpr float kBladeHeight = 0.08F, kHidingThickness = 3.5F;
 /** Such a blade has less myelin than deep WM. Its crest is its level, down to this share of the step from GM to WM. */
-constexpr float kDimmestBlade = 0.85F;
+constexpr float kDimmestBlade = 0.8F;
 
 /** The grey-level opening by a diamond of kBladeRadius voxels. */
 std::vector<float> Opened(const Grid& grid, std::vector<float> values) {

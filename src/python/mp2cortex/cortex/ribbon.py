@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..imageops.grids import smooth
 from ..imageops.morphology import components, dilate, filled, large_components, marked_components
 from ..model.segmentation import Segmentation
 from ..segmentation.structures import is_cerebrum, is_limbic, sides
@@ -16,6 +17,8 @@ ISLAND = 0.05
 EXPOSED, COVER = 0.25, 1.5
 #: Voxels. This radius reaches the neighbours across faces and edges.
 DIAGONAL = 1.5
+#: Voxels. Under a Gaussian this wide, the neighbours outweigh the voxel itself.
+NEIGHBOURS = 0.7
 
 
 def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
@@ -25,7 +28,10 @@ def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
     inside = (side > 0) & ~cerebrum
     if not anatomy.is_slab:
         inside |= _enclosed(wm.data, inside, cerebrum)
-        wm = wm.with_data(wm.data * ~_vessels(gm, wm, inside, cerebrum))
+        blood = wm.data * _vessels(gm, wm, inside, cerebrum)
+        # Blood is so bright that a little of it hides the cortex in the same voxel, which is taken from the neighbours.
+        gm = gm.with_data(gm.data + blood * smooth(gm, max(gm.spacing) * NEIGHBOURS).data)
+        wm = wm.with_data(wm.data - blood)
     outside = cerebrum & ~inside
     limbic = is_limbic(anatomy.structures.data)
     return Ribbon(

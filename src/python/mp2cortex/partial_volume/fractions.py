@@ -14,11 +14,12 @@ from ..model.tissue_scale import CSF, GM, PIAL, WM, linear_scale
 from ..preprocessing.image import Preprocessed
 from ..scan import PartialVolumeModel, Scan, TissueMeans
 from ..segmentation.classes import classify, hold
-from ..segmentation.structures import find_ventricles, is_cerebrum, is_deep
+from ..segmentation.structures import find_ventricles, is_cerebrum, is_deep, sides
 from ..sequence.signals import signals
 from ..sequence.t1 import t1_map
 from ..volume import Array, Volume
 from .bloch import DENSITIES, two_tissue_fraction
+from .dura import without_dura
 from .laminar import laminar_scale
 from .means import FEWEST_VOXELS, NAMES, core, tissue_means
 
@@ -26,6 +27,8 @@ from .means import FEWEST_VOXELS, NAMES, core, tissue_means
 CSF_T1 = 4.4
 #: What is left of the receive field may lower a fraction that comes from the strength of the signal by this much.
 RECEIVE_TOLERANCE = 0.05
+#: In steps from CSF to GM. Membranes and veins are no brighter than GM, but for noise.
+BRIGHTEST_IN_CSF = 1.3
 #: While depth is being found, a voxel within this of a pure tissue counts as pure. That is about the noise.
 NEARLY_PURE = 0.08
 #: Noise and ringing take a voxel at most this far past pure CSF or WM on the tissue scale.
@@ -67,9 +70,10 @@ def pure_voxels(image: Volume, classes: Volume, structures: Array | None, *, loc
     data = classes.data
     pure = [data == tissue for tissue in (Tissue.CSF, Tissue.GM, Tissue.WM)]
     if pure[0].any() and pure[1].any():
-        # Arteries and dura among the folds are classed as CSF, for want of a class. They must not set its value.
+        # Membranes and veins are classed as CSF, and the cortex does border on that mixture. Arteries are too, but are
+        # so bright that a few would set the mean.
         csf, gm = (np.median(image.data.T[part.T][::5]) for part in pure[:2])
-        pure[0] &= np.abs(image.data - csf) <= abs(gm - csf) / 2
+        pure[0] &= np.abs(image.data - csf) <= BRIGHTEST_IN_CSF * abs(gm - csf)
     # Away from the other pure tissues, and from the edge of the mask.
     inner = [
         core(pure[0] | (data == Tissue.CSF_GM)),
@@ -135,10 +139,15 @@ def _laminar(
         other = np.clip((np.abs(excess) - np.float32(NEARLY_PURE)) / np.float32(1 - 2 * NEARLY_PURE), 0, 1)
         return measure(classes.with_data(1 - other), classes.with_data(other * (excess > 0)))
 
-    scale = np.where(foreign, hold(scale, classes.data), np.clip(scale, CSF - OVERSHOOT, WM + OVERSHOOT))
-    scale[outside] = CSF
-    cerebrum = ~outside if structures is None else is_cerebrum(structures)
-    return bounded(laminar_scale(classes.with_data(scale), white, cerebrum, cortex_of))
+    brain = classes.with_data(
+        np.where(foreign, hold(scale, classes.data), np.clip(scale, CSF - OVERSHOOT, WM + OVERSHOOT))
+    )
+    brain.data[outside] = CSF
+    if structures is None:
+        return bounded(laminar_scale(brain, white, ~outside, cortex_of))
+    if scan.labels is None:
+        brain = brain.with_data(without_dura(brain, scale, sides(structures) > 0))
+    return bounded(laminar_scale(brain, white, is_cerebrum(structures), cortex_of))
 
 
 def _white_step(contrast: Preprocessed, pure: list[Array], model: PartialVolumeModel) -> float:

@@ -100,7 +100,7 @@ def grow_tissue(scale: Volume, allowed: Array, certain: Array, depth: Array, gm_
     tissue: Array = body | (allowed & ~solid & (dilate(body, 1.0) | certain))
     # What it encloses is brain too, whatever its signal.
     tissue |= filled(tissue) & (values > PIAL)
-    arteries = dilate((values > ARTERY) & ~dilate(white, SHELTER, spacing) & ~certain, 1.5) & ~seeds
+    arteries = (values > ARTERY) & ~dilate(white, SHELTER, spacing) & ~certain
     return tissue & ~arteries
 
 
