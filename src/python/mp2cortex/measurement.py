@@ -43,8 +43,11 @@ class Measurement:
     gwr: Volume
     #: The regions of the anatomy, in the grey matter of the cortex only.
     regions: Volume
+    #: uint8: 1 where the signal cannot support a measurement. None in a result of release 0.1.
+    unreliable: Volume | None = None
     #: A row a region and hemisphere, and one named "cortex" for each whole hemisphere: name, hemisphere,
-    #: thickness_mean, thickness_sd, thickness_median, coverage (0 to 1), volume (mm3), t1_middepth (s).
+    #: thickness_mean, thickness_sd, thickness_median, coverage (0 to 1), volume (mm3), t1_middepth (s), flag.
+    #: All but the volume leave out what is `unreliable`.
     statistics: pd.DataFrame
     #: "L" and "R"; empty when no surfaces were asked for.
     surfaces: dict[str, Hemisphere]

@@ -27,6 +27,7 @@ from .preprocessing.image import Preprocessed, evened, prepare
 from .scan import Options, PartialVolumeModel, Scan, TissueMeans
 from .segmentation.alignment import agreement
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
+from .segmentation.unreliable import find_unreliable, flags
 from .sequence.combination import signal_pair
 from .sequence.t1 import t1_map
 from .volume import Box, Volume
@@ -82,20 +83,21 @@ def measure(
     options: Options,
     surfaces: dict[str, Hemisphere] | None = None,
     thickness: Volume | None = None,
+    unreliable: Volume | None = None,
 ) -> Measurement:
     """The second half of `process`, with an anatomy on the scan's grid that may have come from another scan.
 
     Given `surfaces` in the scan's world, those meshes are refined, and keep their vertices. Given a `thickness` on the
-    scan's grid, it takes the place of the streamlines' own in the result, its table and its surfaces.
+    scan's grid, it takes the place of the streamlines' own in the result, its table and its surfaces. What
+    `unreliable` marks on that grid is left out of the table too.
     """
     partial_volume.choose_model(scan, options.pv_model)
     with recording():
         turned, anatomy = upright(scan), _each(anatomy, Volume.canonical)
         brain = turned.grid.with_data(anatomy.structures.data > 0)
         work = _Work.around(brain, scan, turned, _combine(turned, options))
-        return _measure(
-            work, _each(anatomy, work.crop), options, surfaces, thickness and work.crop(thickness.canonical())
-        )
+        given, also = (volume and work.crop(volume.canonical()) for volume in (thickness, unreliable))
+        return _measure(work, _each(anatomy, work.crop), options, surfaces, given, also)
 
 
 @dataclass(frozen=True)
@@ -158,6 +160,7 @@ def _measure(
     options: Options,
     meshes: dict[str, Hemisphere] | None,
     given: Volume | None = None,
+    also: Volume | None = None,
 ) -> Measurement:
     work = replace(work, contrast=evened(work.contrast, anatomy))
     scan, structures = work.scan, anatomy.structures.data
@@ -188,9 +191,12 @@ def _measure(
     with stage("tabulate the regions"):
         regions = anatomy.regions.with_data(anatomy.regions.data * ribbon.cortex.data)
         t1_near = t1 and work.crop(t1)
+        cortex = (regions.data > 0) & (ribbon.gm.data >= 0.5)
+        poor = find_unreliable(scan, work.contrast.field, anatomy, cortex=cortex, wm=ribbon.wm, depth=depth, also=also)
+        reliable = thickness.with_data(thickness.data * (poor.mask.data == 0))
         statistics = regional_statistics(
-            thickness, regions, names=anatomy.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
-        )
+            reliable, regions, names=anatomy.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
+        ).assign(flag=flags(poor, anatomy, cortex))
         # The map holds the voxels whose centres lie between the two boundaries, so that its extent is the cortex's.
         thickness = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
         gray = (ribbon.gm.data >= 0.5) | (thickness.data > 0)
@@ -219,6 +225,7 @@ def _measure(
             depth=work.restore(depth),
             gwr=work.restore(ratio.with_data(ratio.data * (gray & (regions.data > 0)))),
             regions=work.restore(regions.with_data(regions.data * gray)),
+            unreliable=work.restore(poor.mask),
             statistics=statistics,
             surfaces=surfaces,
             alignment=alignment,

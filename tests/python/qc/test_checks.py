@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import toy
-from mp2cortex.qc import metrics
+from mp2cortex.qc import cropping
 from mp2cortex.qc.checks import assess
 from mp2cortex.qc.verdict import Limits, Quality
 
@@ -40,12 +40,12 @@ def test_inverted_contrast_fails(good):
 
 
 def test_a_cut_is_measured_by_its_area(good):
-    assert metrics.cut_area(good) == 0
+    assert cropping.cut_area(good) == 0
     kept = np.arange(good.labels.shape[2]) < good.labels.shape[2] // 2
     inv2, labels = (volume.with_data(volume.data * kept) for volume in (good.scan.inv2, good.labels))
     cut = replace(good, scan=replace(good.scan, inv2=inv2), labels=labels)
     # Through the middle of both white balls, whose outline is that of 1.5 mm voxels.
-    assert metrics.cut_area(cut) == pytest.approx(2 * np.pi * 1.2**2, rel=0.05)
+    assert cropping.cut_area(cut) == pytest.approx(2 * np.pi * 1.2**2, rel=0.05)
     assert check(cut, "Field of view").status == "check"
 
 

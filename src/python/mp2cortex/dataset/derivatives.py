@@ -27,7 +27,7 @@ COLUMNS = {
     "thickness_mean": {"Description": "Mean thickness", "Units": "mm"},
     "thickness_sd": {"Description": "Standard deviation of thickness", "Units": "mm"},
     "thickness_median": {"Description": "Median thickness", "Units": "mm"},
-    "coverage": {"Description": "The share of the region that has a thickness, 0 to 1"},
+    "coverage": {"Description": "The share of the region that has a reliable thickness, 0 to 1"},
     "volume": {"Description": "Grey matter volume", "Units": "mm^3"},
     "t1_middepth": {"Description": "T1 at mid-depth", "Units": "s"},
     "flag": {"Description": "Why the region's values are in doubt; empty if they are not"},
@@ -68,7 +68,7 @@ def _sidecar(role: str, measurement: Measurement) -> dict[str, Any]:
     if kind.units:
         keys["Units"] = kind.units
     if kind.ending.endswith("_mask"):
-        keys["Type"] = "Brain"
+        keys["Type"] = "ROI" if role == "unreliable" else "Brain"
     if role in ("regions", "anatomy_regions"):
         keys["hemisphere"] = COLUMNS["hemisphere"]
     if role == "input_atlas_scan":

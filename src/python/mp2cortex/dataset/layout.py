@@ -53,6 +53,7 @@ VOLUMES = {
     "depth": Kind("depth", "Relative cortical depth, 0 white to 1 pial"),
     "gwr": Kind("gwr", "Ratio of the local grey and white matter means"),
     "regions": Kind("desc-regions_dseg", "Regions of the cortex"),
+    "unreliable": Kind("desc-unreliable_mask", "Where the signal cannot support a measurement of the cortex"),
     "anatomy_classes": Kind("desc-classes_dseg", "Pure and mixed tissue classes"),
     "anatomy_structures": Kind("desc-structures_dseg", "Parts of the brain"),
     "anatomy_regions": Kind("desc-nearest_dseg", "The cortical region nearest to each voxel of the cerebrum"),

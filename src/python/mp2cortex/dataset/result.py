@@ -154,3 +154,8 @@ class Result:
     def regions(self) -> Image:
         """The regions of the cortex. `region_names` names them."""
         return self._image(self._measurement.regions)
+
+    @property
+    def unreliable(self) -> Image:
+        """1 where the signal cannot support a thickness, which `statistics` leaves out. None for release 0.1."""
+        return self._image(self._measurement.unreliable)

@@ -172,6 +172,7 @@ class Stored:
                 signals={role.removeprefix("signal_"): self.volume(role) for role in signals},
                 t1=self._optional("t1"),
                 **{role: self.volume(role) for role in measured},
+                unreliable=self._optional("unreliable"),
                 statistics=self.statistics(),
                 surfaces=self.surfaces(),
                 alignment=np.nan if keys["alignment"] is None else keys["alignment"],

@@ -2,7 +2,7 @@
 
 from ..measurement import Measurement
 from ..sequence.protocol import BIDS_KEYS
-from . import metrics
+from . import artefacts, cropping, edges, expectation, metrics
 from .verdict import Check, Limits, Quality
 
 # With noise of a quarter of the step, 2 % of pure voxels fall on the wrong side of its middle; with 0.4, 11 %.
@@ -41,7 +41,7 @@ CUT = Limits(
     name="Field of view",
     unit="cm²",
     high=(2, 20),
-    meaning="Area over which the edge of the image cuts the cerebrum.",
+    meaning="Area over which the edge of the image lays the cerebrum open.",
     doubt="The brain is cropped: volumes are too small, and thickness near the cut is wrong.",
 )
 # The inferior temporal gyri, which masks tend to lose at 7 T, are about 2 % of the cerebrum; a small lobe is 8 %.
@@ -67,8 +67,8 @@ COVERAGE = Limits(
     name="Coverage",
     unit="%",
     low=(90, 75),
-    meaning="Share of the cortex that has a thickness, in the worse hemisphere.",
-    doubt="Part of the cortex has no thickness.",
+    meaning="Share of the cortex that has a reliable thickness, in the worse hemisphere.",
+    doubt="Part of the cortex has no thickness, or an unreliable one.",
 )
 # Healthy hemispheres differ by a percent or two.
 THICKNESS_ASYMMETRY = Limits(
@@ -128,7 +128,66 @@ WHITE_T1 = Limits(
     meaning="Median over pure white matter.",
     doubt="No field strength gives adult white matter this T1: check the protocol and the B1+ map.",
 )
-
+# Two nods of 2 mm give 4 to 11 % in simulation, and thin the cortex by half a millimetre or more. Noise at its own
+# limit gives 2.5 % only if it is a sixth stronger along one axis.
+RINGING = Limits(
+    name="Motion",
+    unit="%",
+    high=(2.5, 10),
+    meaning="Ringing along one axis in deep white matter, as a share of the step from grey to white.",
+    doubt="The image rings along one axis, as it does when the head has moved. The cortex then reads too thin.",
+)
+# A brain with sharp edges has about 30 %. A blur of 1.9 mm FWHM, more than thin cortex is thick, leaves a third of
+# that, and one of 2.8 mm a tenth.
+SHARPNESS = Limits(
+    name="Sharpness",
+    unit="%",
+    low=(10, 3),
+    meaning="Detail of the size of thin cortex, as a share of that of the size of a gyrus, along the worst axis.",
+    doubt="The image is blurred, or was resampled from thick slices: thin cortex and narrow sulci are lost.",
+)
+# Myelin brightens the deep layers, which draws the edge up to half a millimetre into the cortex, and narrow sulci draw
+# the pial one inward too. Beyond 0.75 mm, half of the thinnest cortex, a boundary is not on its edge.
+WHITE_EDGE = Limits(
+    name="White boundary",
+    unit="mm",
+    low=(-0.4, -0.8),
+    high=(0.75, 1.1),
+    meaning="How far the image's edge lies outside the white boundary.",
+    doubt="The white boundary is not on the image's edge: the level of grey or of white matter is wrong.",
+)
+PIAL_EDGE = Limits(
+    name="Pial boundary",
+    unit="mm",
+    low=(-0.75, -1.1),
+    high=(0.4, 0.8),
+    meaning="How far the image's edge lies outside the pial boundary.",
+    doubt="The pial boundary is not on the image's edge: the level of grey matter or of CSF is wrong.",
+)
+# An affine fit does not match the folds, so a sound lobe has about 60 %. At 35 %, nearly half of its cortex is gone.
+CORTEX_FOUND = Limits(
+    name="Cortex found",
+    unit="%",
+    low=(35, 20),
+    meaning="Grey matter where the template is certain of cortex, in the worst lobe.",
+    doubt="Much of the expected cortex was not found, or the template is misplaced, in: ",
+)
+# Healthy brains correlate by about 0.7. Over 34 pairs of regions, chance reaches 0.4 once in a hundred. Disease can
+# erase the pattern, so only its reverse fails.
+PATTERN = Limits(
+    name="Pattern of thickness",
+    low=(0.4, -0.2),
+    meaning="Correlation of the regions' thickness with that of fsaverage.",
+    doubt="Thick and thin cortex are not where they usually are: misplaced regions, a local artefact or disease.",
+)
+# As for the mask, 2 % is the inferior temporal gyri. A quarter is a large lobe on both sides.
+UNRELIABLE = Limits(
+    name="Unreliable cortex",
+    unit="%",
+    high=(2, 25),
+    meaning="Share of the cortex where the signal cannot support a measurement.",
+    doubt="Part of the cortex is left out of the regional table, whose flags say where and why.",
+)
 
 #: The inputs that are estimated when nothing states them. Other estimates, such as beta, are part of every run.
 _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
@@ -147,13 +206,16 @@ def assess(measurement: Measurement) -> Quality:
         checks += [
             ALIGNMENT.judge(measurement.alignment),
             TILT.judge(metrics.tilt(measurement)),
-            CUT.judge(metrics.cut_area(measurement)),
+            CUT.judge(cropping.cut_area(measurement)),
             MISSING.judge(100 * metrics.missing_share(measurement)),
             BRAIN_VOLUME.judge(volumes["GM"] + volumes["WM"]),
             THICKNESS_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "thickness_mean")),
             VOLUME_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "volume")),
+            *_against_the_usual(measurement),
         ]
     checks += [
+        *_against_the_image(measurement),
+        UNRELIABLE.judge(100 * metrics.unreliable_share(measurement)),
         COVERAGE.judge(100 * sides["coverage"].min(skipna=False)),
         THICKNESS.judge(sides["thickness_mean"].mean(skipna=False)),
         VOXEL.judge(max(measurement.scan.grid.spacing)),
@@ -166,3 +228,19 @@ def assess(measurement: Measurement) -> Quality:
     parameters = measurement.record.parameters
     estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
     return Quality(checks=tuple(checks), estimated=estimated)
+
+
+def _against_the_usual(measurement: Measurement) -> list[Check]:
+    found = expectation.cortex_found(measurement)
+    lost = [lobe for lobe, share in found.items() if CORTEX_FOUND.judge(100 * share).status != "pass"]
+    checks = [CORTEX_FOUND.judge(100 * min(found.values()), ", ".join(lost) + ".")]
+    if (pattern := expectation.thickness_pattern(measurement)) is not None:
+        checks.append(PATTERN.judge(pattern))
+    return checks
+
+
+def _against_the_image(measurement: Measurement) -> list[Check]:
+    white, pial = edges.edge_offsets(measurement)
+    shares = (RINGING, artefacts.ringing(measurement)), (SHARPNESS, artefacts.sharpness(measurement))
+    checks = [limits.judge(100 * share) for limits, share in shares if share is not None]
+    return [*checks, WHITE_EDGE.judge(white), PIAL_EDGE.judge(pial)]

@@ -8,9 +8,9 @@ from scipy import linalg, ndimage
 
 from ..imageops.grids import resample, subsampled
 from ..measurement import Measurement
-from ..model.segmentation import Structure, Tissue
+from ..model.segmentation import Structure
 from ..segmentation import template
-from ..volume import Array, Volume
+from ..volume import Array, Box, Volume
 
 #: mm between the voxels whose difference gives the noise: interpolation makes closer ones share theirs.
 NOISE_LAG = 2.0
@@ -20,10 +20,10 @@ _SHAPE_TOLERANCE = 5.0
 SD_PER_MAD = 1.4826
 
 
-def anatomical(measurement: Measurement) -> Volume:
-    """The T1-weighted image whose contrast was measured, zero where there is no signal: U + 0.5, or the T1w."""
-    uni = measurement.scan.uni
-    return uni.with_data(uni.data + np.float32(0.5)) if uni else measurement.signals["t1w"]
+def anatomical(measurement: Measurement, box: Box) -> Volume:
+    """Within `box`, the image whose contrast was measured, zero where there is no signal: U + 0.5, or the T1w."""
+    image = (measurement.scan.uni or measurement.signals["t1w"]).cropped(box)
+    return image.with_data(image.data + np.float32(0.5)) if measurement.scan.uni else image
 
 
 def _median(values: Array) -> float:
@@ -33,8 +33,8 @@ def _median(values: Array) -> float:
 def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
     """The noise in white matter as a share of the step from grey to white, and that step as a share of white."""
     box = measurement.anatomy.structures.bounding_box()
-    whole = anatomical(measurement)
-    image = whole.data[box]
+    whole = anatomical(measurement, box)
+    image = whole.data
     lags = [max(round(NOISE_LAG / step), 1) for step in whole.spacing]
     # Voxels are chosen by their surroundings and depth. Their own class would pick those that noise has spared.
     whiteness = ndimage.uniform_filter(measurement.wm.data[box].T, [2 * lag + 3 for lag in lags[::-1]]).T
@@ -47,31 +47,6 @@ def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
     if not white > max(gray, 0):
         return math.nan, 0.0
     return noise / (white - gray), 1 - gray / white
-
-
-def cut_area(measurement: Measurement) -> float:
-    """The area, cm2, over which the cerebrum runs into the edge of the image, or its white matter into blank voxels.
-
-    Grey matter may well touch blank voxels, in an image whose skull was stripped.
-    """
-    structures = measurement.anatomy.structures
-    box = structures.bounding_box(margin=2 * max(structures.spacing))
-    cerebrum = (structures.data[box] > 0) & (structures.data[box] < Structure.CEREBELLUM)
-    labels = measurement.labels.data[box]
-    tissue, white = cerebrum & (labels != Tissue.CSF), cerebrum & (labels == Tissue.WM)
-    scan = measurement.scan
-    blank = (scan.inv2 or scan.grid).data[box] == 0
-    if scan.uni and not scan.inv2:
-        blank |= scan.uni.data[box] <= -0.5
-    area = 0.0
-    for axis, step in enumerate(structures.spacing):
-        solid, inner, empty = (np.moveaxis(voxels, axis, 0) for voxels in (tissue, white, blank))
-        faces = solid[0].sum() + solid[-1].sum()
-        # Two blank voxels in a row: a single one is noise.
-        void = empty[1:] & empty[:-1]
-        faces += (inner[:-2] & void[1:]).sum() + (inner[2:] & void[:-1]).sum()
-        area += faces * structures.voxel_volume / step
-    return float(area / 100)
 
 
 def missing_share(measurement: Measurement) -> float:
@@ -124,6 +99,13 @@ def regional_signal(measurement: Measurement) -> dict[str, float]:
         " ".join(names.get(int(label), (str(label), ""))).strip(): float(mean / typical)
         for label, mean in zip(labels, means, strict=True)
     }
+
+
+def unreliable_share(measurement: Measurement) -> float:
+    """The share of the cortex that is marked as unreliable."""
+    if measurement.unreliable is None or not measurement.unreliable.data.any():
+        return 0.0
+    return float(measurement.unreliable.data.T[measurement.regions.data.T > 0].mean())
 
 
 def white_t1(measurement: Measurement) -> float:

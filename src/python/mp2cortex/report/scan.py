@@ -19,7 +19,7 @@ ONE_ROW = [(0.36, 0.55, 0.6)]
 THREE_ROWS = [(0.2, 0.28, 0.8), (0.44, 0.52, 0.56), (0.7, 0.74, 0.3)]
 #: mm shown around the brain: enough to see the background, or only what borders the cortex.
 HEAD_MARGIN, BRAIN_MARGIN = 35.0, 6.0
-COLORS = {"mask": "#3fd0ff", "white": "#ffe14a", "pial": "#ff4a3f"}
+COLORS = {"mask": "#3fd0ff", "white": "#ffe14a", "pial": "#ff4a3f", "unreliable": "#ff5fe0"}
 
 
 def _sample(volume: Volume, where: Array) -> Array:
@@ -31,6 +31,14 @@ def _percentile(values: Array, percent: float) -> float:
     """The top of a scale: positive, whatever the values."""
     top = float(np.percentile(values, percent)) if values.size else 0.0
     return top if top > 0 else 1.0
+
+
+def _fullest(marked: Volume, brain: Volume) -> tuple[float, float, float]:
+    """The slices that hold the most of `marked`, as shares of the extent of `brain` to the right, front and top."""
+    voxels = marked.cropped(brain.bounding_box()).canonical().data
+    counts = (voxels.sum(axis=others) for others in ((1, 2), (0, 2), (0, 1)))
+    x, y, z = (int(count.argmax()) / max(count.size - 1, 1) for count in counts)
+    return x, y, z
 
 
 def _slices(measurement: Measurement) -> dict[str, page.Picture]:
@@ -63,6 +71,9 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
     if measurement.t1:
         scale = Scale("inferno", 0.5, 3.0, "T1 (s)")
         sheets["t1"] = sheet(ONE_ROW).paint(measurement.t1, scale, where=mask)
+    if (marked := measurement.unreliable) and marked.data.any():
+        thickness.outline(marked, COLORS["unreliable"])
+        sheets["unreliable"] = sheet([_fullest(marked, mask)]).paint(after, gray).outline(marked, COLORS["unreliable"])
     if measurement.surfaces:
         sheets["meshes"] = sheet(THREE_ROWS[:2]).paint(after, gray)
         for half in measurement.surfaces.values():
@@ -105,7 +116,9 @@ def render(measurement: Measurement, quality: Quality) -> str:
         protocol=asdict(scan.protocol) if scan.protocol else {},
         parameters=record.parameters,
         warnings=[warning for warning in record.warnings if warning not in doubts],
+        unused=record.unused,
         quality=quality,
+        has_flags=measurement.unreliable is not None,
         slab=measurement.anatomy.is_slab,
         has_t1=measurement.t1 is not None,
         hemispheres=metrics.hemispheres(measurement).to_dict("index"),

@@ -1,20 +1,21 @@
 """Two results of one person, set against each other (Fujimoto and others 2014)."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from .. import images, output
-from ..cortex.surfaces.geometry import transformed
+from ..cortex.surfaces.geometry import sample, transformed
 from ..dataset import versions
-from ..dataset.tsv import write_tsv
+from ..dataset.tsv import FLAG, write_tsv
+from ..errors import InputError
 from ..execution import Record, recording, stage, warn
 from ..imageops.grids import resample
 from ..images import Image, distortion
 from ..measurement import Measurement
-from ..qc.metrics import tissue_volumes
+from ..qc.metrics import tissue_volumes, unreliable_share
 from ..volume import Array, Volume
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
 from .poses import Brain, common_grid, to_mean_position
@@ -36,7 +37,8 @@ class Comparison:
     #: Indexed by "thickness" and, with surfaces, "white" and "pial": mean, sd, mean_absolute, rms, and the limits of
     #: agreement lower and upper, in mm; and for thickness, r_squared and the share of the cortex that was matched.
     summary: pd.DataFrame
-    #: A row a region and hemisphere: name, hemisphere, and thickness, volume and t1, each as _a, _b and _difference.
+    #: A row a region and hemisphere: name, hemisphere, and thickness, volume and t1, each as _a, _b and _difference;
+    #: then flag_a and flag_b. A region with either has no difference in thickness or T1.
     regions: pd.DataFrame
     #: Indexed by "GM", "WM" and "CSF": volume_a, volume_b and volume_difference in ml, and percent of their mean.
     tissues: pd.DataFrame
@@ -101,6 +103,10 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
             ((source.name, found.version) for source, found in zip(sources, both, strict=True)),
             "the change of method is part of every difference. Measure both scans with one version",
         )
+        for source, found in zip(sources, both, strict=True):
+            if (share := unreliable_share(found)) > 0:
+                warn(f"{100 * share:.2g} % of the cortex of {source.name} is unreliable, and was not compared")
+        both = [_reliable(found) for found in both]
         with stage("align the scans"):
             poses = to_mean_position(brains)
         with stage("compare"):
@@ -117,6 +123,8 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
                 bare = " and ".join(source.name for source, m in zip(sources, both, strict=True) if not m.surfaces)
                 warn(f"there are no surfaces in {bare}: thickness was compared voxel by voxel, without displacements")
                 differences = between_volumes(first, second)
+            if not differences.pairs.size:
+                raise InputError(f"{sources[0].name} and {sources[1].name} have no reliable cortex in common")
             aligned = [resample(one.tissue, grid, np.linalg.inv(pose)) for one, pose in zip(brains, poses, strict=True)]
         return Comparison(
             summary=_summary(differences),
@@ -130,6 +138,19 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
             _thickness=grid.with_data(second - first),
             _record=record,
         )
+
+
+def _reliable(found: Measurement) -> Measurement:
+    """Without a thickness where it is unreliable. Those vertices count as medial wall, so they have no displacement."""
+    marked = found.unreliable
+    if marked is None or not marked.data.any():
+        return found
+    surfaces = {}
+    for side, half in found.surfaces.items():
+        kept = sample(marked, half.meshes["midthickness"], nearest=True) == 0
+        thickness = np.where(kept, half.maps["thickness"], np.float32(np.nan))
+        surfaces[side] = replace(half, maps=half.maps | {"thickness": thickness}, regions=half.regions * kept)
+    return replace(found, thickness=marked.with_data(found.thickness.data * (marked.data == 0)), surfaces=surfaces)
 
 
 def _check_vertex_options(a: Measurement, b: Measurement) -> None:
@@ -162,6 +183,12 @@ def _regions(a: Measurement, b: Measurement) -> pd.DataFrame:
     for column, name in _REGIONAL.items():
         table[f"{name}_a"], table[f"{name}_b"] = first[column], second[column]
         table[f"{name}_difference"] = table[f"{name}_b"] - table[f"{name}_a"]
+    for name, own in (("a", first), ("b", second)):
+        table[f"{FLAG}_{name}"] = own.get(FLAG, "")
+    # The two means of a flagged region are of different parts of it.
+    table.loc[(table[f"{FLAG}_a"] != "") | (table[f"{FLAG}_b"] != ""), ["thickness_difference", "t1_difference"]] = (
+        np.nan
+    )
     return table.reset_index()
 
 

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -46,6 +47,8 @@ class Series:
     inputs: dict[str, str]
     #: Each time point's thickness, in a box around its brain.
     thickness: dict[str, Volume]
+    #: What is unreliable at any time point, in the mean position. All leave it out, so their means are of one cortex.
+    unreliable: Volume
     template: Volume
     anatomy: Segmentation
     surfaces: dict[str, Hemisphere]
@@ -67,7 +70,8 @@ class Series:
             record.unused |= visit.record.unused
             record.warnings += dict.fromkeys([*visit.record.warnings, *self.record.warnings])
             note("time_points", len(self.visits), "longitudinal")
-            return Result(pipeline.measure(visit.scan, anatomy, options, meshes, thickness))
+            unreliable = resample(self.unreliable, grid, pose, nearest=True)
+            return Result(pipeline.measure(visit.scan, anatomy, options, meshes, thickness, unreliable))
 
     def save(self, results: Iterable[tuple[str, Result]], out: str | os.PathLike[str], *, overwrite: bool) -> None:
         rows = {}
@@ -140,14 +144,17 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
             anatomy, meshes = found.anatomy, found.surfaces
         else:
             anatomy, meshes = pipeline.describe(average, options), {}
-    cortices = [_cortex(visit, anatomy, pose) for visit, pose in zip(ordered, placed, strict=True)]
+    cortices, marks = zip(*(_cortex(v, anatomy, pose) for v, pose in zip(ordered, placed, strict=True)), strict=True)
+    grid = common_grid([visit.brain for visit in ordered], placed, _MARGIN)
+    marked = reduce(np.maximum, (resample(mark, grid, nearest=True).data for mark in marks))
     with stage("follow the lines through the cortex"):
-        thickness = steadied(cortices, common_grid([visit.brain for visit in ordered], placed, _MARGIN))
+        thickness = steadied(cortices, grid)
     return Series(
         thickness={names[index]: volume for index, volume in zip(order, thickness, strict=True)},
         visits=dict(zip(names, visits, strict=True)),
         poses=dict(zip(names, poses, strict=True)),
         inputs={name: source.name for name, source in zip(names, sources, strict=True)},
+        unreliable=grid.with_data(marked),
         template=average.grid,
         anatomy=anatomy,
         surfaces=meshes,
@@ -166,8 +173,11 @@ def _visit(source: Source) -> Visit:
     )
 
 
-def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> Cortex:
-    """Measure a time point by itself. Only a little is kept, so that a long series fits in memory."""
+def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Volume]:
+    """A time point measured by itself, and what is unreliable in it, in the mean position.
+
+    Only a little is kept, so that a long series fits in memory.
+    """
     anatomy = anatomy_on(visit.scan.grid, shared, pose)
     with stage(f"find the cortex of {visit.brain.tissue.name}"), warnings.catch_warnings():
         # They come again when the time point is measured in full.
@@ -175,7 +185,9 @@ def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> Cortex:
         found = pipeline.measure(visit.scan, anatomy, replace(visit.options, surfaces=False))
         ribbon, box = extract_ribbon(found.gm, found.wm, anatomy), anatomy.structures.bounding_box(_MARGIN)
     ribbon = Ribbon(**{name: volume.cropped(box).canonical() for name, volume in vars(ribbon).items()})
-    return Cortex(ribbon, found.thickness.cropped(box).canonical(), pose)
+    cortex = Cortex(ribbon, found.thickness.cropped(box).canonical(), pose)
+    assert found.unreliable is not None
+    return cortex, cortex.posed(found.unreliable.cropped(box))
 
 
 def _check(visits: Sequence[Visit]) -> None:

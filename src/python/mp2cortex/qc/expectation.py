@@ -1,0 +1,71 @@
+"""A result against what every brain has in common. Neither figure takes part in the fit of the tissues."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..cortex.surfaces import fsaverage
+from ..imageops.grids import resample
+from ..measurement import Measurement
+from ..segmentation import template
+from ..volume import Array
+
+#: The template is certain of cortex where its probability of grey matter is over this.
+CERTAIN = 0.7
+#: A correlation over fewer regions than this, half of the atlas, is uncertain by more than 0.15.
+FEWEST_REGIONS = 34
+#: Desikan-Killiany's regions by lobe. Cingulate and insula are too narrow for an affine fit to place.
+LOBES = {
+    "frontal": "superiorfrontal rostralmiddlefrontal caudalmiddlefrontal parsopercularis parstriangularis "
+    "parsorbitalis lateralorbitofrontal medialorbitofrontal precentral paracentral frontalpole",
+    "parietal": "superiorparietal inferiorparietal supramarginal postcentral precuneus",
+    "temporal": "superiortemporal middletemporal inferiortemporal bankssts fusiform transversetemporal entorhinal "
+    "temporalpole parahippocampal",
+    "occipital": "lateraloccipital lingual cuneus pericalcarine",
+}
+
+
+def cortex_found(measurement: Measurement) -> dict[str, float]:
+    """For each lobe and side, the mean fraction of grey matter in the template's certain cortex.
+
+    The template is placed by the affine alone: a warp would bend it to whatever was called grey matter.
+    """
+    found = resample(measurement.gm, template.load("gm"), np.linalg.inv(measurement.anatomy.to_template))
+    return {lobe: float(found.data.T[where.T].mean()) for lobe, where in _certain_cortex().items()}
+
+
+def thickness_pattern(measurement: Measurement) -> float | None:
+    """The correlation of the regions' thickness with that of fsaverage. None if too few regions are its own."""
+    usual = usual_thickness()
+    rows = measurement.statistics[["name", "hemisphere", "thickness_mean"]].itertuples(index=False)
+    pairs = [(mean, usual[name, side]) for name, side, mean in rows if (name, side) in usual and math.isfinite(mean)]
+    if len(pairs) < FEWEST_REGIONS:
+        return None
+    found, expected = np.transpose(pairs)
+    return float(np.corrcoef(found, expected)[0, 1]) if np.ptp(found) > 0 else 0.0
+
+
+@cache
+def usual_thickness() -> dict[tuple[str, str], float]:
+    """By name and side, the mean distance in mm from the white to the pial mesh of fsaverage5."""
+    halves = {side: fsaverage.load(side) for side in "LR"}
+    links = {side: np.linalg.norm(half.meshes["pial"] - half.meshes["white"], axis=1) for side, half in halves.items()}
+    return {
+        (name, side): float(links[side][halves[side].regions == label].mean())
+        for label, (name, side) in fsaverage.region_names().items()
+    }
+
+
+@cache
+def _certain_cortex() -> dict[str, Array]:
+    """For each lobe and side, its boolean voxels on the grid of the template's grey matter."""
+    gm = template.load("gm")
+    parts, regions = (resample(template.load(name), gm, nearest=True).data for name in ("parts", "regions"))
+    certain = (gm.data > CERTAIN) & (parts == template.Part.CORTEX)
+    x = (gm.affine[0, 3] + gm.affine[0, 0] * np.arange(gm.shape[0]))[:, None, None]
+    index = {name: label % 1000 for label, (name, _) in template.region_names().items()}
+    lobes = {lobe: certain & np.isin(regions, [index[name] for name in names.split()]) for lobe, names in LOBES.items()}
+    return {
+        f"{lobe} {side}": where & half for lobe, where in lobes.items() for side, half in (("L", x < 0), ("R", x > 0))
+    }

@@ -1,0 +1,175 @@
+"""Where the signal cannot support a measurement, and why.
+
+Each cause is looked for in local averages, so what is marked is a patch of a centimetre or more, never single voxels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..imageops.grids import coarsened, local_average, resample, subsampled
+from ..imageops.morphology import dilate
+from ..model.segmentation import Segmentation
+from ..preprocessing.bias import corrected
+from ..preprocessing.image import NORMAL_MEAN, roughness
+from ..scan import Scan
+from ..volume import Array, Volume
+from . import template
+from .structures import is_cerebrum
+
+FAILED_INVERSION, LOST_CONTRAST, WEAK_SIGNAL = "failed inversion", "lost contrast", "weak signal"
+OTHER_SCAN = "unreliable at another time point"
+
+#: mm between the samples, and the scale of the averages: a gyrus with the sulci beside it.
+SPACING, SCALE = 2.0, 16.0
+#: An adiabatic pulse inverts less and less below about this share of the nominal transmit field.
+ADIABATIC_LIMIT = 0.6
+#: The relative error of a B1+ map, by which that limit is raised.
+B1_ERROR = 0.05
+#: Tesla. Up to here a body coil keeps B1+ well over that limit in the whole brain.
+EVEN_TRANSMIT = 4.0
+#: Without a map, a hole in B1+ is where INV2 is under this share of the typical cortex's. INV2 is in proportion to the
+#: flip angle, which at the limit is two thirds of the typical one, and a coil receives more from the brain's surface.
+HOLE_SIGNAL = 0.75
+#: It is also where the cortex is darker than is typical, by this share of the step from grey to white. At the limit,
+#: the signal equations give twice as much for a usual protocol.
+HOLE_DARKNESS = 0.1
+#: mm around the cortex that are marked with it: where the signal is poor, the true cortex may lie that far off.
+RIM = 2.0
+#: What is not inverted is brighter than white matter, by more than this share of the step from grey to white. A B1+
+#: that is 30 % off moves white matter by under 0.2, in the simulator's protocols.
+UNINVERTED = 0.5
+#: Arteries are as bright, but fill a few per cent of any neighbourhood. A failed inversion fills more than this.
+UNINVERTED_SHARE = 0.2
+#: mm inside the template's brain from where no marrow or fat lies, after an affine fit.
+SURELY_BRAIN = 5.0
+#: Of the scan's typical contrast. Motor and visual cortex, the brightest there is, keep about three quarters.
+LEAST_CONTRAST = 0.45
+#: Times the scan's typical noise. A head coil's own unevenness reaches about 1.6 in the cortex.
+NOISE_RISE = 2.0
+#: Noise under this share of the step from grey to white does no harm, however uneven. It is low because interpolation
+#: hides most of the noise from a difference between neighbours.
+HARMLESS_NOISE = 0.05
+#: A voxel is pure with this much of one tissue, and at mid-depth when its relative depth is within this of 0.5.
+PURE, MIDDLE = 0.9, 0.25
+#: A region is flagged from this share of unreliable cortex. Thickness varies by about 0.5 mm within a region, so leaving
+#: out less moves its mean by no more than a rescan does.
+FLAGGED_SHARE = 0.1
+
+# What `roughness` makes of white noise with a standard deviation of 1.
+_ROUGHNESS_OF_NOISE = NORMAL_MEAN * float(np.linalg.norm([-0.25, 0.5, -0.25])) ** 3
+
+
+@dataclass(frozen=True)
+class Unreliable:
+    """The cortex whose thickness should not be used."""
+
+    #: uint8: 1 where any cause holds.
+    mask: Volume
+    #: For each cause that holds somewhere, the boolean voxels where it does, in the cortex or not.
+    causes: dict[str, Array]
+
+
+def find_unreliable(
+    scan: Scan, field: Volume, anatomy: Segmentation, *, cortex: Array, wm: Volume, depth: Volume, also: Volume | None
+) -> Unreliable:
+    """Mark those of the boolean voxels `cortex` that lie in a poor signal, with their rim.
+
+    `field` is the bias of a T1-weighted scan, on any grid; the other volumes are on the scan's. `also` marks what is
+    unreliable in another scan of the same series.
+    """
+    excess = _excesses(scan, field, anatomy, cortex, wm, depth)
+    found = {name: resample(e, wm, extend=True).data > 1 for name, e in excess.items() if e.data.max() > 1}
+    if scan.b1 is not None:
+        found[FAILED_INVERSION] = (scan.b1.data < ADIABATIC_LIMIT * (1 + B1_ERROR)) | found.get(FAILED_INVERSION, False)
+    causes = {name: where for name, where in found.items() if (where & cortex).any()}
+    mask = np.zeros(wm.shape, bool, order="F")
+    for where in causes.values():
+        mask |= where
+    if also is not None and (others := (also.data > 0) & ~mask).any():
+        causes[OTHER_SCAN], mask = others, mask | others
+    if causes:
+        mask &= dilate(cortex, RIM, wm.spacing)
+    return Unreliable(wm.with_data(mask.view("u1")), causes)
+
+
+def _excesses(
+    scan: Scan, field: Volume, anatomy: Segmentation, cortex: Array, wm: Volume, depth: Volume
+) -> dict[str, Volume]:
+    """For each cause, a coarse map that is over 1 where it holds."""
+    # UNI flattens towards its ends, and would hide both noise and brightness there. Its angle does not.
+    image = wm.with_data(np.arcsin(np.clip(2 * scan.uni.data, -1, 1))) if scan.uni else corrected(scan.grid, field)
+
+    def sample(data: Array) -> Array:
+        return subsampled(image.with_data(data), SPACING).data
+
+    grid, cortex = subsampled(image, SPACING), sample(cortex)
+    cerebrum = is_cerebrum(sample(anatomy.structures.data))
+    pure, middle = cerebrum & (sample(wm.data) > PURE), np.abs(sample(depth.data) - 0.5) < MIDDLE
+    if not (pure.any() and middle.any() and cortex.any()):
+        return {}
+
+    def local(values: Array, where: Array, scale: float = SCALE) -> Array:
+        return local_average(grid.with_data(values), where, scale, default=float(np.median(values[where])))
+
+    def typical(values: Array) -> float:
+        return float(np.median(values[cortex]))
+
+    gray = local(grid.data, middle)
+    contrast = local(grid.data, pure) - gray
+    if (step := typical(contrast)) <= 0:
+        return {}
+    # Not in white matter, which some programs flatten.
+    noise = local(sample(roughness(image).data), middle) / np.float32(_ROUGHNESS_OF_NOISE)
+    bright = coarsened(image, SPACING).data > float(np.median(grid.data[pure])) + UNINVERTED * step
+    uninverted = local(bright.astype(np.float32), cerebrum | _expected(grid, anatomy)) / UNINVERTED_SHARE
+    if scan.inv2 is not None and scan.b1 is None and _has_uneven_transmit(scan):
+        # A hole in the receive field lowers INV2 too, and little myelin darkens the cortex. Only one in B1+ does both.
+        signal = local(sample(scan.inv2.data), middle, SCALE / 2)
+        if (usual := typical(signal)) > 0:
+            hole = np.minimum((1 - signal / usual) / (1 - HOLE_SIGNAL), (typical(gray) - gray) / (HOLE_DARKNESS * step))
+            uninverted = np.maximum(uninverted, hole)
+    excess = {
+        FAILED_INVERSION: uninverted,
+        LOST_CONTRAST: (1 - contrast / step) / (1 - LEAST_CONTRAST),
+        WEAK_SIGNAL: noise / max(NOISE_RISE * typical(noise), HARMLESS_NOISE * step),
+    }
+    return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}
+
+
+def _has_uneven_transmit(scan: Scan) -> bool:
+    """True unless the field strength is known to be too low for holes in B1+."""
+    strength = scan.protocol.field_strength if scan.protocol else None
+    return not strength or strength > EVEN_TRANSMIT
+
+
+def _expected(grid: Volume, anatomy: Segmentation) -> Array:
+    """Where the template has cerebrum. What was not inverted may be too bright to have got into the mask."""
+    if anatomy.is_slab:
+        return np.zeros(grid.shape, bool, order="F")
+    parts = resample(template.load("parts"), grid, anatomy.to_template, nearest=True).data
+    inner = resample(template.load("depth"), grid, anatomy.to_template).data > SURELY_BRAIN
+    expected: Array = inner & ((parts == template.Part.CORTEX) | (parts == template.Part.WHITE))
+    return expected
+
+
+def flags(unreliable: Unreliable, anatomy: Segmentation, cortex: Array) -> list[str]:
+    """For each row of the regional table, the causes that put it in doubt, commonest first; or nothing."""
+    if not unreliable.causes:
+        return [""] * (2 + len(anatomy.region_names))
+    names, labels = anatomy.region_names, anatomy.regions.data.T
+    size = max(*names, int(labels.max())) + 1
+    total, marked, *by_cause = (
+        np.bincount(labels[(where & cortex).T], minlength=size)
+        for where in (cortex, unreliable.mask.data > 0, *unreliable.causes.values())
+    )
+
+    def flag(keys: list[int]) -> str:
+        if marked[keys].sum() < max(FLAGGED_SHARE * total[keys].sum(), 1):
+            return ""
+        counts = {cause: count[keys].sum() for cause, count in zip(unreliable.causes, by_cause, strict=True)}
+        return ", ".join(sorted(filter(counts.__getitem__, counts), key=lambda cause: -counts[cause]))
+
+    # The order of `regional_statistics`. Names would not do: a user's atlas may repeat one.
+    hemispheres = [[key for key in names if names[key][1] == side] for side in "LR"]
+    return [flag(keys) for keys in (*hemispheres, *([key] for key in names))]
