@@ -23,3 +23,12 @@ def simulated_head():
     import mp2cortex
 
     return mp2cortex.simulate("3T", voxel_size=1.5)
+
+
+@pytest.fixture(scope="session")
+def measured_head(simulated_head):
+    """The Measurement of `simulated_head`, without surfaces. It is shared too."""
+    from mp2cortex import pipeline
+    from mp2cortex.scan import Options
+
+    return pipeline.process(simulated_head.scan, Options(surfaces=False))

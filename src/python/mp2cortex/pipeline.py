@@ -27,7 +27,7 @@ from .preprocessing.image import Preprocessed, evened, prepare
 from .scan import Options, PartialVolumeModel, Scan, TissueMeans
 from .segmentation.alignment import agreement
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
-from .segmentation.unreliable import find_unreliable, flags
+from .segmentation.unreliable import find_unreliable
 from .sequence.combination import signal_pair
 from .sequence.t1 import t1_map
 from .volume import Box, Volume
@@ -196,7 +196,7 @@ def _measure(
         reliable = thickness.with_data(thickness.data * (poor.mask.data == 0))
         statistics = regional_statistics(
             reliable, regions, names=anatomy.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
-        ).assign(flag=flags(poor, anatomy, cortex))
+        ).assign(flag=poor.flags)
         # The map holds the voxels whose centres lie between the two boundaries, so that its extent is the cortex's.
         thickness = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
         gray = (ribbon.gm.data >= 0.5) | (thickness.data > 0)

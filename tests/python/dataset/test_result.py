@@ -219,3 +219,11 @@ def test_format_1_stays_readable(tmp_path):
     written = json.loads(mc.Result(toy.measurement()).write(tmp_path / "today")[-1].read_text())
     assert (written["format_version"], written.keys()) == (1, provenance.keys() | {"unused"})
     assert written["volumes"].items() >= provenance["volumes"].items()
+
+
+def test_the_report_names_the_files_that_were_not_used(tmp_path):
+    plain = toy.measurement()
+    record = replace(plain.record, unused={"<scout>.nii": "a localiser"})
+    mc.Result(replace(plain, record=record)).save(tmp_path)
+    (report,) = tmp_path.rglob("*_report.html")
+    assert "<td>&lt;scout&gt;.nii</td><td>a localiser</td>" in report.read_text("utf-8")

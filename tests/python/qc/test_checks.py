@@ -44,8 +44,8 @@ def test_a_cut_is_measured_by_its_area(good):
     kept = np.arange(good.labels.shape[2]) < good.labels.shape[2] // 2
     inv2, labels = (volume.with_data(volume.data * kept) for volume in (good.scan.inv2, good.labels))
     cut = replace(good, scan=replace(good.scan, inv2=inv2), labels=labels)
-    # Through the middle of both white balls, whose outline is that of 1.5 mm voxels.
-    assert cropping.cut_area(cut) == pytest.approx(2 * np.pi * 1.2**2, rel=0.05)
+    # Through the middle of both balls with their cortex, whose outline is that of 1.5 mm voxels.
+    assert cropping.cut_area(cut) == pytest.approx(2 * np.pi * 1.5**2, rel=0.05)
     assert check(cut, "Field of view").status == "check"
 
 

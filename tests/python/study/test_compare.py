@@ -125,3 +125,19 @@ def test_a_copy_differs_by_nothing_and_is_remarked(pair):
 def test_a_slab_is_refused(pair):
     with pytest.raises(mc.InputError, match=r"result 2 \(sub-01\) is a slab"):
         mc.compare(pair[0], mc.Result(toy.measurement()))
+
+
+@pytest.mark.parametrize("surfaces", [True, False])
+@pytest.mark.filterwarnings("ignore:.*no surfaces")
+def test_unreliable_cortex_is_not_compared(pair, surfaces):
+    """B's left side, where it is thinner, is marked. A has no mask and no flags, like a result of release 0.1."""
+    b = pair[1].measurement
+    flags = np.where(b.statistics["hemisphere"] == "L", "weak signal", "")
+    left = b.thickness.with_data((b.anatomy.structures.data == 1).view("u1"))
+    b = replace(b, unreliable=left, statistics=b.statistics.assign(flag=flags), surfaces=b.surfaces if surfaces else {})
+    with pytest.warns(mc.DataWarning, match="of the cortex of result 2 is unreliable"):
+        found = mc.compare(pair[0], mc.Result(b))
+    assert found.summary.loc["thickness", "mean_absolute"] == pytest.approx(0, abs=1e-5)
+    cortex = found.regions.set_index(["name", "hemisphere"]).loc["cortex"]
+    assert list(cortex["flag_a"]) == ["", ""] and list(cortex["flag_b"]) == ["weak signal", ""]
+    assert list(cortex["thickness_difference"]) == pytest.approx([np.nan, 0], nan_ok=True)

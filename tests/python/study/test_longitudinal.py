@@ -170,3 +170,12 @@ def test_time_points_get_names_that_differ(tmp_path, places, expected):
         file.parent.mkdir(parents=True)
         file.touch()
     assert folder_names(find_sources([file.parent for file in files]), ["f", "e"]) == expected
+
+
+def test_what_is_unreliable_at_one_time_point_is_left_out_of_all():
+    scans = [mc.simulate("7T", voxel_size=3, seed=seed, features=["dropout"] * seed) for seed in (0, 1)]
+    results = mc.longitudinal([as_result(scan) for scan in scans], surfaces=False).results.values()
+    sound, poor = (r.statistics.set_index(["name", "hemisphere"]).loc["inferiortemporal", "R"] for r in results)
+    assert (sound["flag"], poor["flag"]) == ("unreliable at another time point", "failed inversion")
+    # The region has about 400 voxels, on two grids.
+    assert sound["coverage"] == pytest.approx(poor["coverage"], abs=0.1) and poor["coverage"] < 0.7

@@ -36,7 +36,7 @@ LINE_SPACING = 4.0
 
 
 def ringing(measurement: Measurement) -> float | None:
-    """The ripple in deep white matter along its worst axis, beyond that along the next, over the step from grey to white.
+    """Deep white matter's ripple along its worst axis, beyond that along the next, over the step from grey to white.
 
     A head that moves sets the steps of the slow phase-encoding loop at odds, so every edge rings along that one axis.
     Noise and anatomy add alike to all three, and thick slices only lower one. None without deep white matter.

@@ -128,8 +128,8 @@ WHITE_T1 = Limits(
     meaning="Median over pure white matter.",
     doubt="No field strength gives adult white matter this T1: check the protocol and the B1+ map.",
 )
-# Two nods of 2 mm give 4 to 11 % in simulation, and thin the cortex by half a millimetre or more. Noise at its own
-# limit gives 2.5 % only if it is a sixth stronger along one axis.
+# Two nods of 2 mm give 4 to 12 % in simulation, and at 1 mm thin the cortex by half a millimetre or more. Noise at its
+# own limit gives 2.5 % only if it is a sixth stronger along one axis.
 RINGING = Limits(
     name="Motion",
     unit="%",
@@ -146,22 +146,23 @@ SHARPNESS = Limits(
     meaning="Detail of the size of thin cortex, as a share of that of the size of a gyrus, along the worst axis.",
     doubt="The image is blurred, or was resampled from thick slices: thin cortex and narrow sulci are lost.",
 )
-# Myelin brightens the deep layers, which draws the edge up to half a millimetre into the cortex, and narrow sulci draw
-# the pial one inward too. Beyond 0.75 mm, half of the thinnest cortex, a boundary is not on its edge.
+# A true boundary lies half-way. Myelin brightens the deep layers by a fifth of the step, which raises it to about
+# 60 %; nothing lowers it. From 75 %, the boundary lies in what is nearly white matter.
 WHITE_EDGE = Limits(
     name="White boundary",
-    unit="mm",
-    low=(-0.4, -0.8),
-    high=(0.75, 1.1),
-    meaning="How far the image's edge lies outside the white boundary.",
+    unit="%",
+    low=(35, 15),
+    high=(75, 90),
+    meaning="The image at the white boundary, on the way from grey matter to white.",
     doubt="The white boundary is not on the image's edge: the level of grey or of white matter is wrong.",
 )
+# UNI flattens towards CSF, and the outer layers are dark, which lowers this one to about 35 % at 7 T.
 PIAL_EDGE = Limits(
     name="Pial boundary",
-    unit="mm",
-    low=(-0.75, -1.1),
-    high=(0.4, 0.8),
-    meaning="How far the image's edge lies outside the pial boundary.",
+    unit="%",
+    low=(20, 5),
+    high=(75, 90),
+    meaning="The image at the pial boundary, on the way from CSF to grey matter.",
     doubt="The pial boundary is not on the image's edge: the level of grey matter or of CSF is wrong.",
 )
 # An affine fit does not match the folds, so a sound lobe has about 60 %. At 35 %, nearly half of its cortex is gone.
@@ -211,10 +212,10 @@ def assess(measurement: Measurement) -> Quality:
             BRAIN_VOLUME.judge(volumes["GM"] + volumes["WM"]),
             THICKNESS_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "thickness_mean")),
             VOLUME_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "volume")),
-            *_against_the_usual(measurement),
+            *_against_the_template(measurement),
         ]
     checks += [
-        *_against_the_image(measurement),
+        *_of_artefacts(measurement),
         UNRELIABLE.judge(100 * metrics.unreliable_share(measurement)),
         COVERAGE.judge(100 * sides["coverage"].min(skipna=False)),
         THICKNESS.judge(sides["thickness_mean"].mean(skipna=False)),
@@ -230,17 +231,20 @@ def assess(measurement: Measurement) -> Quality:
     return Quality(checks=tuple(checks), estimated=estimated)
 
 
-def _against_the_usual(measurement: Measurement) -> list[Check]:
+def _against_the_template(measurement: Measurement) -> list[Check]:
     found = expectation.cortex_found(measurement)
     lost = [lobe for lobe, share in found.items() if CORTEX_FOUND.judge(100 * share).status != "pass"]
-    checks = [CORTEX_FOUND.judge(100 * min(found.values()), ", ".join(lost) + ".")]
+    white, pial = edges.boundary_levels(measurement)
+    checks = [
+        WHITE_EDGE.judge(100 * white),
+        PIAL_EDGE.judge(100 * pial),
+        CORTEX_FOUND.judge(100 * min(found.values()), ", ".join(lost) + "."),
+    ]
     if (pattern := expectation.thickness_pattern(measurement)) is not None:
         checks.append(PATTERN.judge(pattern))
     return checks
 
 
-def _against_the_image(measurement: Measurement) -> list[Check]:
-    white, pial = edges.edge_offsets(measurement)
+def _of_artefacts(measurement: Measurement) -> list[Check]:
     shares = (RINGING, artefacts.ringing(measurement)), (SHARPNESS, artefacts.sharpness(measurement))
-    checks = [limits.judge(100 * share) for limits, share in shares if share is not None]
-    return [*checks, WHITE_EDGE.judge(white), PIAL_EDGE.judge(pial)]
+    return [limits.judge(100 * share) for limits, share in shares if share is not None]

@@ -1,20 +1,23 @@
 """Whether the field of view cuts the cerebrum.
 
-Tissue also meets blank voxels, or the edge of the image, in a scan that was stripped or cropped tightly. Only a cut lays
-open the white matter under the cortex.
+Tissue also meets blank voxels, or the edge of the image, in a scan that was stripped or cropped tightly. Only a cut
+lays open the white matter under the cortex.
 """
 
 import numpy as np
 
-from ..imageops.morphology import dilate
+from ..imageops.morphology import components, dilate
 from ..measurement import Measurement
 from ..model.segmentation import Structure, Tissue
 from ..scan import Scan
+from ..segmentation.structures import is_deep
 from ..volume import Array, Box
 
 #: mm. White matter is laid open where a half ball of this radius holds no other tissue. A mask that grazes the crown
 #: of a gyrus bares less.
 OPEN_RADIUS = 2.0
+#: mm2. A smaller patch of that is a flaw in the outline of a mask. A cut through one gyrus opens several times as much.
+SMALLEST_OPENING = 15.0
 #: mm from such a place to the rim of the cut: that radius, and the thickest cortex.
 RIM = OPEN_RADIUS + 4.5
 #: mm. A thinner run of blank voxels is noise, or a sulcus that a mask has emptied.
@@ -28,6 +31,8 @@ def cut_area(measurement: Measurement) -> float:
     structures = measurement.anatomy.structures
     box, spacing = structures.bounding_box(margin=THINNEST_VOID), structures.spacing
     labels, blank = measurement.labels.data[box], _blank(measurement.scan, box)
+    # A mask may have emptied the ventricles.
+    blank &= ~is_deep(structures.data[box])
     cerebrum = (structures.data[box] > 0) & (structures.data[box] < Structure.CEREBELLUM)
     tissue = cerebrum & (labels != Tissue.CSF) & ~blank
     faces = [_facing_void(tissue, blank, axis, round(THINNEST_VOID / step)) for axis, step in enumerate(spacing)]
@@ -37,6 +42,8 @@ def cut_area(measurement: Measurement) -> float:
         opened &= ~dilate(~white & ~blank, OPEN_RADIUS, spacing)
     if opened.any():
         opened &= ~dilate(cerebrum & (measurement.anatomy.regions.data[box] == 0), MEDIAL_MARGIN, spacing)
+        patches = components(opened, corners=True)[opened]
+        opened[opened] = np.bincount(patches)[patches] * structures.voxel_volume ** (2 / 3) >= SMALLEST_OPENING
     if not opened.any():
         return 0.0
     near = dilate(opened, RIM, spacing)

@@ -1,61 +1,45 @@
-"""Whether the boundaries lie on the image's edges.
+"""Whether the boundaries lie on the image's edges, half-way from one tissue's value to the next.
 
-The fractions place a boundary by the levels of the tissues. Where the image is steepest does not depend on them.
+The tissues' values are read where the template has them, so they owe nothing to the levels that placed the boundaries.
 """
 
 import math
 
 import numpy as np
-from scipy import ndimage
 
+from ..imageops.grids import resample
 from ..measurement import Measurement
+from ..segmentation import template
 from ..volume import Array
+from .expectation import certain_cortex, certain_white
 from .metrics import anatomical
 
-#: mm to either side of a boundary within which its edge is sought. The thinnest cortex has its other edge there.
-REACH = 1.5
-#: mm between the samples of a profile.
-STEP = 0.25
-#: Points on a boundary. They bring the noise of a mean profile to a seventieth of a voxel's.
-POINTS = 5_000
+#: The template's cortex takes in the sulci of any one brain, and this percentile of it is pure CSF in the tightest.
+CSF_PERCENTILE = 2
 
 
-def edge_offsets(measurement: Measurement) -> tuple[float, float]:
-    """How far, in mm, the image's mean edge lies outside the white boundary of the cortex, and outside its pial one."""
-    box, spacing = measurement.anatomy.structures.bounding_box(2 * REACH), np.array(measurement.gm.spacing)
-    image, wm = anatomical(measurement, box).data, measurement.wm.data[box]
+def boundary_levels(measurement: Measurement) -> tuple[float, float]:
+    """The image at the white boundary, from 0 for GM to 1 for WM; and at the pial one, from 0 for CSF to 1 for GM."""
+    box = measurement.anatomy.structures.bounding_box(margin=max(measurement.gm.spacing))
+    image, wm = anatomical(measurement, box), measurement.wm.data[box]
+    placed = resample(image, template.load("gm"), np.linalg.inv(measurement.anatomy.to_template), nearest=True).data
+    # Registration errors bring in as much WM as CSF, which leaves the median in GM.
+    csf, gray = np.percentile(placed[np.any(list(certain_cortex().values()), axis=0)], [CSF_PERCENTILE, 50])
+    white = np.median(placed[certain_white()])
+    if not csf < gray < white:
+        return math.nan, math.nan
     cortex = measurement.anatomy.regions.data[box] > 0
-    white, pial = (_offset(image, inside, cortex, spacing) for inside in (wm, wm + measurement.gm.data[box]))
-    return white, pial
+    inner, outer = (_at_boundary(image.data, inside, cortex) for inside in (wm, wm + measurement.gm.data[box]))
+    return float((inner - gray) / (white - gray)), float((outer - csf) / (gray - csf))
 
 
-def _offset(image: Array, inside: Array, cortex: Array, spacing: Array) -> float:
-    points = _crossings(inside, cortex)
-    if not points.size:
-        return math.nan
-
-    def at(data: Array, shift: Array) -> Array:
-        return ndimage.map_coordinates(data, (points + shift / spacing).T, order=1, mode="nearest")
-
-    outward = np.column_stack([at(inside, -way) - at(inside, way) for way in np.eye(3) * spacing.max()])
-    outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-6)
-    heights = np.arange(-REACH - STEP / 2, REACH + STEP, STEP)
-    slope = -np.diff([at(image, height * outward).mean() for height in heights]) / STEP
-    if not slope.max() > 0:
-        return math.nan
-    # The centre of the peak's upper half is steadier than its top.
-    peak = np.maximum(slope - slope.max() / 2, 0)
-    return float(np.average(heights[1:] - STEP / 2, weights=peak))
-
-
-def _crossings(inside: Array, cortex: Array) -> Array:
-    """The indices, (n, 3), of at most `POINTS` places between two voxels of `cortex` where `inside` is one half."""
+def _at_boundary(image: Array, inside: Array, cortex: Array) -> float:
+    """The median of `image`, interpolated to the places between two voxels of `cortex` where `inside` is one half."""
     found, above = [], inside > 0.5
-    for axis, way in enumerate(np.eye(3, dtype=int)):
+    for axis in range(3):
         low, high = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        crossed = (above[low] != above[high]) & cortex[low] & cortex[high]
-        at = np.flatnonzero(crossed.T)
-        index = np.column_stack(np.unravel_index(at[:: 3 * at.size // POINTS + 1], crossed.shape, order="F"))
-        first, second = inside[tuple(index.T)], inside[tuple((index + way).T)]
-        found.append(index + way * ((first - 0.5) / (first - second))[:, None])
-    return np.concatenate(found)
+        crossed = ((above[low] != above[high]) & cortex[low] & cortex[high]).T
+        first, second, start, end = (data[side].T[crossed] for data in (inside, image) for side in (low, high))
+        found.append(start + (end - start) * (first - 0.5) / (first - second))
+    values = np.concatenate(found)
+    return float(np.median(values)) if values.size else math.nan

@@ -11,8 +11,9 @@ from ..measurement import Measurement
 from ..segmentation import template
 from ..volume import Array
 
-#: The template is certain of cortex where its probability of grey matter is over this.
-CERTAIN = 0.7
+#: The template is certain of cortex where its probability of grey matter is over this. Folds differ, so little
+#: of it has more. White matter is more alike between brains.
+CERTAIN, CERTAIN_WHITE = 0.7, 0.9
 #: A correlation over fewer regions than this, half of the atlas, is uncertain by more than 0.15.
 FEWEST_REGIONS = 34
 #: Desikan-Killiany's regions by lobe. Cingulate and insula are too narrow for an affine fit to place.
@@ -32,7 +33,7 @@ def cortex_found(measurement: Measurement) -> dict[str, float]:
     The template is placed by the affine alone: a warp would bend it to whatever was called grey matter.
     """
     found = resample(measurement.gm, template.load("gm"), np.linalg.inv(measurement.anatomy.to_template))
-    return {lobe: float(found.data.T[where.T].mean()) for lobe, where in _certain_cortex().items()}
+    return {lobe: float(found.data.T[where.T].mean()) for lobe, where in certain_cortex().items()}
 
 
 def thickness_pattern(measurement: Measurement) -> float | None:
@@ -58,7 +59,7 @@ def usual_thickness() -> dict[tuple[str, str], float]:
 
 
 @cache
-def _certain_cortex() -> dict[str, Array]:
+def certain_cortex() -> dict[str, Array]:
     """For each lobe and side, its boolean voxels on the grid of the template's grey matter."""
     gm = template.load("gm")
     parts, regions = (resample(template.load(name), gm, nearest=True).data for name in ("parts", "regions"))
@@ -69,3 +70,12 @@ def _certain_cortex() -> dict[str, Array]:
     return {
         f"{lobe} {side}": where & half for lobe, where in lobes.items() for side, half in (("L", x < 0), ("R", x > 0))
     }
+
+
+@cache
+def certain_white() -> Array:
+    """The boolean voxels of cerebral white matter, on the same grid."""
+    wm = template.load("wm")
+    cerebral = resample(template.load("parts"), wm, nearest=True).data == template.Part.WHITE
+    certain: Array = cerebral & (wm.data > CERTAIN_WHITE)
+    return certain

@@ -4,11 +4,12 @@ Each cause is looked for in local averages, so what is marked is a patch of a ce
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from ..imageops.grids import coarsened, local_average, resample, subsampled
-from ..imageops.morphology import dilate
+from ..imageops.morphology import dilate, nearest_label
 from ..model.segmentation import Segmentation
 from ..preprocessing.bias import corrected
 from ..preprocessing.image import NORMAL_MEAN, roughness
@@ -34,8 +35,8 @@ HOLE_SIGNAL = 0.75
 #: It is also where the cortex is darker than is typical, by this share of the step from grey to white. At the limit,
 #: the signal equations give twice as much for a usual protocol.
 HOLE_DARKNESS = 0.1
-#: mm around the cortex that are marked with it: where the signal is poor, the true cortex may lie that far off.
-RIM = 2.0
+#: mm around the cortex that are marked with it: in a poor signal, the true cortex may lie a thickness away.
+RIM = 3.0
 #: What is not inverted is brighter than white matter, by more than this share of the step from grey to white. A B1+
 #: that is 30 % off moves white matter by under 0.2, in the simulator's protocols.
 UNINVERTED = 0.5
@@ -52,8 +53,8 @@ NOISE_RISE = 2.0
 HARMLESS_NOISE = 0.05
 #: A voxel is pure with this much of one tissue, and at mid-depth when its relative depth is within this of 0.5.
 PURE, MIDDLE = 0.9, 0.25
-#: A region is flagged from this share of unreliable cortex. Thickness varies by about 0.5 mm within a region, so leaving
-#: out less moves its mean by no more than a rescan does.
+#: A region is flagged from this share of unreliable cortex. Thickness varies by about 0.5 mm within a region, so
+#: leaving out less moves its mean by no more than a rescan does.
 FLAGGED_SHARE = 0.1
 
 # What `roughness` makes of white noise with a standard deviation of 1.
@@ -66,8 +67,8 @@ class Unreliable:
 
     #: uint8: 1 where any cause holds.
     mask: Volume
-    #: For each cause that holds somewhere, the boolean voxels where it does, in the cortex or not.
-    causes: dict[str, Array]
+    #: For each row of the regional table, the causes that put it in doubt, commonest first; or nothing.
+    flags: list[str]
 
 
 def find_unreliable(
@@ -82,15 +83,19 @@ def find_unreliable(
     found = {name: resample(e, wm, extend=True).data > 1 for name, e in excess.items() if e.data.max() > 1}
     if scan.b1 is not None:
         found[FAILED_INVERSION] = (scan.b1.data < ADIABATIC_LIMIT * (1 + B1_ERROR)) | found.get(FAILED_INVERSION, False)
-    causes = {name: where for name, where in found.items() if (where & cortex).any()}
     mask = np.zeros(wm.shape, bool, order="F")
-    for where in causes.values():
+    for where in found.values():
         mask |= where
-    if also is not None and (others := (also.data > 0) & ~mask).any():
-        causes[OTHER_SCAN], mask = others, mask | others
-    if causes:
-        mask &= dilate(cortex, RIM, wm.spacing)
-    return Unreliable(wm.with_data(mask.view("u1")), causes)
+    if also is not None:
+        found[OTHER_SCAN] = (also.data > 0) & ~mask
+        mask |= found[OTHER_SCAN]
+    if mask.any():
+        # A poor signal may have kept the cortex from being found at all.
+        expected = mask & _expected_cortex(wm, anatomy)
+        mask &= dilate(cortex | expected, RIM, wm.spacing)
+        cortex = cortex | (expected & ~dilate(cortex, RIM, wm.spacing))
+    causes = {name: where & cortex for name, where in found.items() if (where & cortex).any()}
+    return Unreliable(wm.with_data(mask.view("u1")), _flags(causes, anatomy, cortex))
 
 
 def _excesses(
@@ -115,14 +120,19 @@ def _excesses(
     def typical(values: Array) -> float:
         return float(np.median(values[cortex]))
 
-    gray = local(grid.data, middle)
-    contrast = local(grid.data, pure) - gray
-    if (step := typical(contrast)) <= 0:
+    gray, white = local(grid.data, middle), local(grid.data, pure)
+    if (step := typical(white - gray)) <= 0:
         return {}
+    contrast = (white - gray) / step
+    if (expected := _expected_cortex(grid, anatomy)).any():
+        # Cortex that has lost its contrast is taken for white matter, so only the template knows where it is.
+        darkness = local(np.clip((white - grid.data) / np.float32(step), 0, 1), expected)
+        if (usual := typical(darkness)) > 0:
+            contrast = np.minimum(contrast, darkness / usual)
     # Not in white matter, which some programs flatten.
     noise = local(sample(roughness(image).data), middle) / np.float32(_ROUGHNESS_OF_NOISE)
     bright = coarsened(image, SPACING).data > float(np.median(grid.data[pure])) + UNINVERTED * step
-    uninverted = local(bright.astype(np.float32), cerebrum | _expected(grid, anatomy)) / UNINVERTED_SHARE
+    uninverted = local(bright.astype(np.float32), cerebrum | _expected_cerebrum(grid, anatomy)) / UNINVERTED_SHARE
     if scan.inv2 is not None and scan.b1 is None and _has_uneven_transmit(scan):
         # A hole in the receive field lowers INV2 too, and little myelin darkens the cortex. Only one in B1+ does both.
         signal = local(sample(scan.inv2.data), middle, SCALE / 2)
@@ -131,7 +141,7 @@ def _excesses(
             uninverted = np.maximum(uninverted, hole)
     excess = {
         FAILED_INVERSION: uninverted,
-        LOST_CONTRAST: (1 - contrast / step) / (1 - LEAST_CONTRAST),
+        LOST_CONTRAST: (1 - contrast) / (1 - LEAST_CONTRAST),
         WEAK_SIGNAL: noise / max(NOISE_RISE * typical(noise), HARMLESS_NOISE * step),
     }
     return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}
@@ -143,7 +153,16 @@ def _has_uneven_transmit(scan: Scan) -> bool:
     return not strength or strength > EVEN_TRANSMIT
 
 
-def _expected(grid: Volume, anatomy: Segmentation) -> Array:
+def _expected_cortex(grid: Volume, anatomy: Segmentation) -> Array:
+    """Where the template, placed by the affine alone, has cortex."""
+    if anatomy.is_slab:
+        return np.zeros(grid.shape, bool, order="F")
+    parts = resample(template.load("parts"), grid, anatomy.to_template, nearest=True).data
+    expected: Array = parts == template.Part.CORTEX
+    return expected
+
+
+def _expected_cerebrum(grid: Volume, anatomy: Segmentation) -> Array:
     """Where the template has cerebrum. What was not inverted may be too bright to have got into the mask."""
     if anatomy.is_slab:
         return np.zeros(grid.shape, bool, order="F")
@@ -153,21 +172,22 @@ def _expected(grid: Volume, anatomy: Segmentation) -> Array:
     return expected
 
 
-def flags(unreliable: Unreliable, anatomy: Segmentation, cortex: Array) -> list[str]:
-    """For each row of the regional table, the causes that put it in doubt, commonest first; or nothing."""
-    if not unreliable.causes:
-        return [""] * (2 + len(anatomy.region_names))
-    names, labels = anatomy.region_names, anatomy.regions.data.T
+def _flags(causes: dict[str, Array], anatomy: Segmentation, cortex: Array) -> list[str]:
+    names, labels = anatomy.region_names, anatomy.regions.data
+    if not causes:
+        return [""] * (2 + len(names))
+    if (cortex & (labels == 0)).any():
+        labels = nearest_label(labels, anatomy.regions.spacing)[1]
     size = max(*names, int(labels.max())) + 1
     total, marked, *by_cause = (
-        np.bincount(labels[(where & cortex).T], minlength=size)
-        for where in (cortex, unreliable.mask.data > 0, *unreliable.causes.values())
+        np.bincount(labels.T[where.T], minlength=size)
+        for where in (cortex, reduce(np.logical_or, causes.values()), *causes.values())
     )
 
     def flag(keys: list[int]) -> str:
         if marked[keys].sum() < max(FLAGGED_SHARE * total[keys].sum(), 1):
             return ""
-        counts = {cause: count[keys].sum() for cause, count in zip(unreliable.causes, by_cause, strict=True)}
+        counts = {cause: count[keys].sum() for cause, count in zip(causes, by_cause, strict=True)}
         return ", ".join(sorted(filter(counts.__getitem__, counts), key=lambda cause: -counts[cause]))
 
     # The order of `regional_statistics`. Names would not do: a user's atlas may repeat one.
