@@ -135,7 +135,7 @@ def test_unreliable_cortex_is_not_compared(pair, surfaces):
     flags = np.where(b.statistics["hemisphere"] == "L", "weak signal", "")
     left = b.thickness.with_data((b.anatomy.structures.data == 1).view("u1"))
     b = replace(b, unreliable=left, statistics=b.statistics.assign(flag=flags), surfaces=b.surfaces if surfaces else {})
-    with pytest.warns(mc.DataWarning, match="of the cortex of result 2 is unreliable"):
+    with pytest.warns(mc.DataWarning, match="of the cortex of result 2 .* is unreliable"):
         found = mc.compare(pair[0], mc.Result(b))
     assert found.summary.loc["thickness", "mean_absolute"] == pytest.approx(0, abs=1e-5)
     cortex = found.regions.set_index(["name", "hemisphere"]).loc["cortex"]

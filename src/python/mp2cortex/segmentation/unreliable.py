@@ -23,6 +23,8 @@ OTHER_SCAN = "unreliable at another time point"
 
 #: mm between the samples, and the scale of the averages: a gyrus with the sulci beside it.
 SPACING, SCALE = 2.0, 16.0
+#: mm3. Less than a quarter of one such average's cube is only its peak grazing a limit.
+SMALLEST_PATCH = SCALE**3 / 4
 #: An adiabatic pulse inverts less and less below about this share of the nominal transmit field.
 ADIABATIC_LIMIT = 0.6
 #: The relative error of a B1+ map, by which that limit is raised.
@@ -80,7 +82,7 @@ def find_unreliable(
     unreliable in another scan of the same series.
     """
     excess = _excesses(scan, field, anatomy, cortex, wm, depth)
-    found = {name: resample(e, wm, extend=True).data > 1 for name, e in excess.items() if e.data.max() > 1}
+    found = {name: resample(e, wm, extend=True).data > 1 for name, e in excess.items() if _is_patch(e)}
     if scan.b1 is not None:
         found[FAILED_INVERSION] = (scan.b1.data < ADIABATIC_LIMIT * (1 + B1_ERROR)) | found.get(FAILED_INVERSION, False)
     mask = np.zeros(wm.shape, bool, order="F")
@@ -147,6 +149,10 @@ def _excesses(
     return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}
 
 
+def _is_patch(excess: Volume) -> bool:
+    return np.count_nonzero(excess.data > 1) * excess.voxel_volume >= SMALLEST_PATCH
+
+
 def _has_uneven_transmit(scan: Scan) -> bool:
     """True unless the field strength is known to be too low for holes in B1+."""
     strength = scan.protocol.field_strength if scan.protocol else None
@@ -188,7 +194,8 @@ def _flags(causes: dict[str, Array], anatomy: Segmentation, cortex: Array) -> li
         if marked[keys].sum() < max(FLAGGED_SHARE * total[keys].sum(), 1):
             return ""
         counts = {cause: count[keys].sum() for cause, count in zip(causes, by_cause, strict=True)}
-        return ", ".join(sorted(filter(counts.__getitem__, counts), key=lambda cause: -counts[cause]))
+        own = [cause for cause in counts if counts[cause] and cause != OTHER_SCAN]
+        return ", ".join(sorted(own, key=lambda cause: -counts[cause])) or OTHER_SCAN
 
     # The order of `regional_statistics`. Names would not do: a user's atlas may repeat one.
     hemispheres = [[key for key in names if names[key][1] == side] for side in "LR"]
