@@ -150,7 +150,7 @@ def _excesses(
 
 
 def _is_patch(excess: Volume) -> bool:
-    return np.count_nonzero(excess.data > 1) * excess.voxel_volume >= SMALLEST_PATCH
+    return int(np.count_nonzero(excess.data > 1)) * excess.voxel_volume >= SMALLEST_PATCH
 
 
 def _has_uneven_transmit(scan: Scan) -> bool:
