@@ -80,7 +80,7 @@ def test_wrong_arguments_are_named(ball):
         mc.bloch_partial_volume(uni, image(3 * labels_of(ball).get_fdata()), PROTOCOL)
     with pytest.raises(mc.InputError, match="found no CSF"):
         mc.linear_partial_volume(uni, image(labels_of(ball).get_fdata() % 3))
-    with pytest.raises(mc.InputError, match="local or global"):
+    with pytest.raises(mc.InputError, match="laminar, local, global"):
         mc.linear_partial_volume(uni, labels_of(ball), tissue_means="near")
     with pytest.raises(mc.InputError, match="needs a whole brain"):
         mc.brain_mask(image(ball["wm"]))

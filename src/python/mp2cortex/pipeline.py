@@ -198,8 +198,8 @@ def _measure(
             reliable, regions, names=anatomy.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
         ).assign(flag=poor.flags)
         # The map holds the voxels whose centres lie between the two boundaries, so that its extent is the cortex's.
-        thickness = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
-        gray = (ribbon.gm.data >= 0.5) | (thickness.data > 0)
+        between = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
+        gray = (ribbon.gm.data >= 0.5) | (between.data > 0)
         tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
         alignment = np.nan if anatomy.is_slab else agreement(tissue, anatomy.to_template)
 
@@ -221,7 +221,7 @@ def _measure(
             wm=work.restore(fractions.wm),
             csf=work.restore(fractions.csf),
             labels=work.restore(fractions.labels()),
-            thickness=work.restore(thickness),
+            thickness=work.restore(between),
             depth=work.restore(depth),
             gwr=work.restore(ratio.with_data(ratio.data * (gray & (regions.data > 0)))),
             regions=work.restore(regions.with_data(regions.data * gray)),

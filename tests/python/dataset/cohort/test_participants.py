@@ -230,7 +230,7 @@ def test_a_full_disk_leaves_no_half_result_and_keeps_the_earlier_one(tmp_path, s
     found = outcomes(root, out, Options(tissue_means="global"), scheduler=scheduler)
     assert all("No space left" in outcome.message for outcome in found.values())
     assert visible(out) == whole("old")
-    assert (out / "sub-old/anat/sub-old_first.txt").read_text() == "local"
+    assert (out / "sub-old/anat/sub-old_first.txt").read_text() == "laminar"
     assert not list(out.glob(".*partial*"))
 
 
