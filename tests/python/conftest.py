@@ -32,3 +32,18 @@ def measured_head(simulated_head):
     from mp2cortex.scan import Options
 
     return pipeline.process(simulated_head.scan, Options(surfaces=False))
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """A function that interpolates a Volume at world points, among the voxels that have a value."""
+    import nibabel as nb
+    import numpy as np
+    from scipy import ndimage
+
+    def at(volume, points):
+        index = nb.affines.apply_affine(np.linalg.inv(volume.affine), points).T
+        total, weight = (ndimage.map_coordinates(v, index, order=1) for v in (volume.data, 1.0 * (volume.data > 0)))
+        return np.where(weight > 0.1, total / np.maximum(weight, 0.1), np.nan)
+
+    return at

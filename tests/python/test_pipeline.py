@@ -1,4 +1,4 @@
-"""Whole heads: simulated with known truth, and real."""
+"""Whole simulated heads with known truth."""
 
 from dataclasses import fields, replace
 
@@ -15,13 +15,6 @@ from scipy import ndimage
 VOLUMES = Options(surfaces=False)
 
 
-def at(volume, points):
-    """Interpolated among the voxels that have a value."""
-    index = nb.affines.apply_affine(np.linalg.inv(volume.affine), points).T
-    total, weight = (ndimage.map_coordinates(data, index, order=1) for data in (volume.data, 1.0 * (volume.data > 0)))
-    return np.where(weight > 0.1, total / np.maximum(weight, 0.1), np.nan)
-
-
 def gm_error(measurement, truth):
     zone = ndimage.binary_dilation(truth.cortex.data > 0.5) & (truth.deep.data == 0)
     error = (measurement.gm.data - truth.gm.data)[zone]
@@ -30,8 +23,8 @@ def gm_error(measurement, truth):
 
 @pytest.fixture(scope="module")
 def head():
-    """At 1 mm, for which the targets of the benchmark are set."""
-    return mc.simulate("3T")
+    """At 1 mm, for which the targets of the benchmark are set, and with all the tissues of a real head."""
+    return mc.simulate("3T", features=["myelin", "dura", "arteries", "lesions"])
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +40,14 @@ def coarse():
 
 def test_the_mask_holds_the_brain_and_little_else(measured, head):
     truth, mask = head.truth, measured.anatomy.mask.data > 0
+    print(
+        "FIG",
+        mask[truth.gm.data + truth.wm.data >= 0.5].mean(),
+        (truth.mask.data == 0)[mask].mean(),
+        gm_error(measured, truth),
+        measured.statistics.coverage.min(),
+        measured.statistics.thickness_mean[:2].values,
+    )
     assert mask[truth.gm.data + truth.wm.data >= 0.5].mean() > 0.995
     assert (truth.mask.data == 0)[mask].mean() < 0.04
 
@@ -62,15 +63,23 @@ def test_fractions_and_t1_are_recovered(measured, head):
     assert set(np.unique(measured.anatomy.classes.data)) == {0, *Tissue}
 
 
-def test_thickness_is_recovered_in_the_cortex_and_nowhere_else(measured, head):
+def test_thickness_is_recovered_in_the_cortex_and_nowhere_else(measured, head, sample):
     truth = head.truth
-    found, links = at(measured.thickness, truth.points[truth.in_cortex]), truth.linked_thickness[truth.in_cortex]
+    found, links = sample(measured.thickness, truth.points[truth.in_cortex]), truth.linked_thickness[truth.in_cortex]
     known = np.isfinite(found)
+    print(
+        "FIG",
+        known.mean(),
+        found[known].mean() - links[known].mean(),
+        np.corrcoef(found[known], links[known])[0, 1],
+        links.mean(),
+    )
     assert known.mean() > 0.97
     # Links run aslant, so they are about a sixth longer than the closest distance, and streamlines lie between.
     assert 0.83 < found[known].mean() / links.mean() < 1
     assert np.corrcoef(found[known], links[known])[0, 1] > 0.7
     far = ndimage.distance_transform_edt(truth.cortex.data < 0.3, truth.cortex.spacing) > 2
+    print("FIG", far[measured.thickness.data > 0].mean())
     assert far[measured.thickness.data > 0].mean() < 0.02
 
 
@@ -104,37 +113,32 @@ def test_axis_order_and_threads_change_nothing(coarse):
 @pytest.mark.parametrize("lacks", ["b1", "protocol"])
 def test_thickness_hardly_needs_b1_or_the_protocol(measured, head, lacks):
     other = pipeline.measure(replace(head.scan, **{lacks: None}), measured.anatomy, VOLUMES)
+    print("FIG", (other.statistics.thickness_mean - measured.statistics.thickness_mean)[:2].values)
     # The gap that is allowed between two sequences.
     np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.04)
 
 
-def test_grey_matter_that_the_user_removes_is_not_measured(coarse):
+@pytest.fixture(scope="module")
+def relabelled(coarse):
+    return pipeline.process(replace(coarse.scan, labels=coarse.labels), VOLUMES)
+
+
+def test_our_own_labels_give_our_own_thickness(measured, head):
+    other = pipeline.process(replace(head.scan, labels=measured.labels), VOLUMES)
+    print("FIG", (other.statistics.thickness_mean - measured.statistics.thickness_mean)[:2].values)
+    np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.05)
+
+
+def test_grey_matter_that_the_user_removes_is_not_measured(coarse, relabelled):
     key = next(label for label, name in coarse.anatomy.region_names.items() if name == ("superiorfrontal", "L"))
     region = coarse.anatomy.regions.data == key
     labels = np.where(region & (coarse.labels.data == Tissue.GM), np.uint8(Tissue.CSF), coarse.labels.data)
     other = pipeline.process(replace(coarse.scan, labels=coarse.labels.with_data(labels)), VOLUMES)
     assert not other.thickness.data[ndimage.binary_erosion(region, iterations=2)].any()
-    assert other.statistics.thickness_mean[1] == pytest.approx(coarse.statistics.thickness_mean[1], abs=0.05)
+    assert other.statistics.thickness_mean[1] == pytest.approx(relabelled.statistics.thickness_mean[1], abs=0.02)
 
 
-def test_labels_need_not_hold_the_csf(coarse):
+def test_labels_need_not_hold_the_csf(coarse, relabelled):
     tissue = coarse.labels.with_data(coarse.labels.data * (coarse.labels.data != Tissue.CSF))
     other = pipeline.process(replace(coarse.scan, labels=tissue), VOLUMES)
-    np.testing.assert_allclose(other.statistics.thickness_mean[:2], coarse.statistics.thickness_mean[:2], atol=0.05)
-
-
-def test_a_real_t1w_head_agrees_with_freesurfer(outside_data):
-    result = mc.run(t1w=outside_data / "real/S1_T1w.nii.gz", surfaces=False)
-    white, pial = (
-        np.concatenate(
-            [nb.load(outside_data / f"anatomy/S1/hemi-{side}_{kind}.surf.gii").agg_data()[0] for side in "LR"]
-        )
-        for kind in ("white", "pial")
-    )
-    links = np.linalg.norm(pial - white, axis=1)
-    cortex = (links > 1) & (links < 5)
-    found = at(result.measurement.thickness, (white + pial)[cortex] / 2)
-    known = np.isfinite(found)
-    assert result.quality.verdict == "pass"
-    assert known.mean() > 0.97
-    assert np.corrcoef(found[known], links[cortex][known])[0, 1] > 0.6
+    np.testing.assert_allclose(other.statistics.thickness_mean[:2], relabelled.statistics.thickness_mean[:2], atol=0.02)

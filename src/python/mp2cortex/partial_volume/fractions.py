@@ -29,6 +29,8 @@ CSF_T1 = 4.4
 RECEIVE_TOLERANCE = 0.05
 #: In steps from CSF to GM. Membranes and veins are no brighter than GM, but for noise.
 BRIGHTEST_IN_CSF = 1.3
+#: mm. Under the thickness of most cortex, so that no membrane lies this close to WM.
+ON_WHITE = 2.1
 #: While depth is being found, a voxel within this of a pure tissue counts as pure. That is about the noise.
 NEARLY_PURE = 0.08
 #: Noise and ringing take a voxel at most this far past pure CSF or WM on the tissue scale.
@@ -71,9 +73,11 @@ def pure_voxels(image: Volume, classes: Volume, structures: Array | None, *, loc
     pure = [data == tissue for tissue in (Tissue.CSF, Tissue.GM, Tissue.WM)]
     if pure[0].any() and pure[1].any():
         # Membranes and veins are classed as CSF, and the cortex does border on that mixture. Arteries are too, but are
-        # so bright that a few would set the mean.
+        # so bright that a few would set the mean. What is grey and lies on WM is cortex that a user has taken away.
         csf, gm = (np.median(image.data.T[part.T][::5]) for part in pure[:2])
-        pure[0] &= np.abs(image.data - csf) <= BRIGHTEST_IN_CSF * abs(gm - csf)
+        off = np.abs(image.data - csf) / max(abs(gm - csf), np.float32(1e-30))
+        on_white = dilate(pure[2] | (data == Tissue.GM_WM), ON_WHITE, classes.spacing)
+        pure[0] &= (off <= PIAL - CSF) | ((off <= BRIGHTEST_IN_CSF) & ~on_white)
     # Away from the other pure tissues, and from the edge of the mask.
     inner = [
         core(pure[0] | (data == Tissue.CSF_GM)),

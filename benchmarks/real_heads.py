@@ -1,0 +1,72 @@
+"""Real T1-weighted heads, and the limits that a result of one must keep. FreeSurfer is a second opinion, not the truth."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import nibabel as nb
+import numpy as np
+from mp2cortex.dataset.result import Result
+from scipy import ndimage
+
+LIMITS = {
+    "mean": (2.15, 3.2),
+    "motor step": (0.25, 1.3),
+    "ribbon Dice": (0.87, 1.0),
+    "volume ratio": (0.88, 1.12),
+    "stray %": (0.0, 0.6),
+    "less FreeSurfer": (-0.2, 0.3),
+    "regions r": (0.8, 1.0),
+}
+#: mm from the reference's cortex, beyond which a measured voxel is stray.
+STRAY = 3.0
+#: FreeSurfer numbers its cortical regions from above this.
+FIRST_CORTICAL = 1000
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One head's result against what its folder knows of it."""
+
+    verdict: str
+    is_poor: bool
+    #: The head that is the same person, if any.
+    twin: str | None
+    #: mm, by hemisphere and name, as in "L precentral".
+    thickness: dict[str, float]
+    #: Those of LIMITS that the folder has a reference for.
+    figures: dict[str, float]
+
+    @property
+    def missed(self) -> list[str]:
+        return [name for name, value in self.figures.items() if not LIMITS[name][0] <= value <= LIMITS[name][1]]
+
+
+def both(thickness: dict[str, float], region: str) -> float:
+    """The mean of the two hemispheres."""
+    return (thickness[f"L {region}"] + thickness[f"R {region}"]) / 2
+
+
+def score(head: Path, result: Result) -> Scored:
+    about = json.loads((head / "about.json").read_text())
+    table = result.statistics
+    thickness = dict(zip(table["hemisphere"] + " " + table["name"], table["thickness_mean"], strict=True))
+    figures = {
+        "mean": both(thickness, "cortex"),
+        "motor step": both(thickness, "precentral") - both(thickness, "postcentral"),
+    }
+    for file in (head / "freesurfer.nii.gz", head / "outline.nii.gz"):
+        if file.exists():
+            reference = nb.Nifti1Image.load(file)
+            theirs = np.asarray(reference.dataobj).squeeze() > FIRST_CORTICAL
+            ours = np.asarray(result.thickness.dataobj) > 0
+            far = ndimage.distance_transform_edt(~theirs, reference.header.get_zooms()[:3]) > STRAY
+            figures["ribbon Dice"] = 2 * (theirs & ours).sum() / (theirs.sum() + ours.sum())
+            figures["volume ratio"] = ours.sum() / theirs.sum()
+            figures["stray %"] = 100 * far[ours].mean()
+    if "regions" in about:
+        rows = [(thickness[key], region["thickness"], region["area"]) for key, region in about["regions"].items()]
+        found, expected, area = np.array(rows).T
+        figures["less FreeSurfer"] = np.average(found - expected, weights=area)
+        figures["regions r"] = np.corrcoef(found, expected)[0, 1]
+    return Scored(result.quality.verdict, "poor" in about, about.get("twin"), thickness, figures)

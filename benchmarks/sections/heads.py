@@ -1,0 +1,54 @@
+"""Whole runs on the real T1-weighted heads of the outside test data, sound and poor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from mp2cortex.dataset.result import Result
+
+from ..harness import Bench, Row
+from ..real_heads import LIMITS, Scored, both, score
+from .real import DATA
+
+
+def _head(name: str, head: Scored) -> Row:
+    shown = {key: f"{key} {value:.2f}" for key, value in head.figures.items()}
+    others = [f"**{text}**" if key in head.missed else text for key, text in shown.items() if key != "mean"]
+    low, high = (None, None) if head.is_poor else LIMITS["mean"]
+    label = f"{name}{' (poor)' * head.is_poor}, `{head.verdict}`: {', '.join(others)}; mean"
+    return Row(label, head.figures["mean"], "mm", low, high)
+
+
+def _together(heads: dict[str, Scored]) -> Iterator[Row]:
+    sound = [head for head in heads.values() if not head.is_poor]
+    yield Row(f"sound heads that miss a limit, of {len(sound)}", sum(bool(head.missed) for head in sound), at_most=0)
+    silent = sum(bool(head.missed) and head.verdict == "pass" for head in heads.values())
+    yield Row(f"heads that miss a limit and pass, of {len(heads)}", silent, at_most=0)
+    alarms = sum(not head.missed and head.verdict != "pass" for head in sound)
+    yield Row("sound heads within the limits that are flagged", alarms, at_most=1)
+    correlations = [head.figures["regions r"] for head in sound if "regions r" in head.figures]
+    yield Row("regions against FreeSurfer, mean r", np.mean(correlations), at_least=0.87)
+
+    def mean(region: str) -> float:
+        return float(np.mean([both(head.thickness, region) for head in sound]))
+
+    yield Row("precentral less the whole cortex", mean("precentral") - mean("cortex"), "mm", at_least=0)
+    yield Row("pericalcarine, thinnest", min(both(h.thickness, "pericalcarine") for h in sound), "mm", at_least=1.4)
+    histology = [line.split() for line in (DATA / "heads/bigbrain.tsv").read_text().splitlines()[1:]]
+    pairs = np.array([(mean(region), float(value)) for region, value in histology])
+    yield Row("regional means against histology, r", np.corrcoef(pairs.T)[0, 1], at_least=0.7)
+    for head in sound:
+        if head.twin in heads:
+            change = {key: value - heads[head.twin].thickness[key] for key, value in head.thickness.items()}
+            yield Row("rescan: whole cortex", both(change, "cortex"), "mm", -0.05, 0.05)
+            by_region = np.nanmean(np.abs(list(change.values())))
+            yield Row("rescan: mean absolute difference by region", by_region, "mm", at_most=0.07)
+
+
+def run(bench: Bench) -> Iterator[Row]:
+    heads = {}
+    for scan in sorted(DATA.glob("heads/*/T1w.nii.gz")):
+        name, out = scan.parent.name, bench.work / f"result-{scan.parent.name}"
+        bench.command("run", "--t1w", scan, "--no-surfaces", "--overwrite", "-o", out, once=True)
+        heads[name] = score(scan.parent, Result.load(out))
+        yield _head(name, heads[name])
+    yield from _together(heads) if heads else [Row("needs the heads in MP2CORTEX_TEST_DATA", None)]

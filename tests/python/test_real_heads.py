@@ -1,0 +1,50 @@
+"""Real T1-weighted heads, from their files to their tables."""
+
+import mp2cortex as mc
+import nibabel as nb
+import numpy as np
+import pytest
+
+from benchmarks.real_heads import LIMITS, score
+
+
+@pytest.mark.parametrize(
+    ("name", "references"),
+    [
+        # Tight sulci with next to no CSF, in 8 bits. Release 0.1 read it 1.3 mm thin.
+        ("young-09", set(LIMITS)),
+        # A whole head, with wide sulci and bright motor cortex.
+        ("ecog", {"ribbon Dice"}),
+        # Stripped at the pial surface.
+        ("oasis-2", {"ribbon Dice"}),
+    ],
+)
+def test_a_sound_head_keeps_its_limits_and_passes(outside_data, name, references):
+    head = outside_data / "heads" / name
+    found = score(head, mc.run(t1w=head / "T1w.nii.gz", surfaces=False))
+    assert references <= set(found.figures)
+    assert not found.missed, found.figures
+    assert found.verdict == "pass"
+
+
+def test_a_head_agrees_with_freesurfer_point_by_point(outside_data, sample):
+    result = mc.run(t1w=outside_data / "real/S1_T1w.nii.gz", surfaces=False)
+    white, pial = (
+        np.concatenate(
+            [nb.load(outside_data / f"anatomy/S1/hemi-{side}_{kind}.surf.gii").agg_data()[0] for side in "LR"]
+        )
+        for kind in ("white", "pial")
+    )
+    links = np.linalg.norm(pial - white, axis=1)
+    cortex = (links > 1) & (links < 5)
+    found = sample(result.measurement.thickness, (white + pial)[cortex] / 2)
+    known = np.isfinite(found)
+    assert result.quality.verdict == "pass"
+    print(
+        "FIG",
+        known.mean(),
+        np.corrcoef(found[known], links[cortex][known])[0, 1],
+        found[known].mean() - links[cortex][known].mean(),
+    )
+    assert known.mean() > 0.97
+    assert np.corrcoef(found[known], links[cortex][known])[0, 1] > 0.6
