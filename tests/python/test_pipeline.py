@@ -7,6 +7,7 @@ import nibabel as nb
 import numpy as np
 import pytest
 from mp2cortex import pipeline
+from mp2cortex.cortex.thickness import streamlines
 from mp2cortex.model.segmentation import Tissue
 from mp2cortex.scan import Options
 from mp2cortex.volume import Volume
@@ -33,6 +34,13 @@ def measured(head):
 
 
 @pytest.fixture(scope="module")
+def clean():
+    """The same head without those tissues, as its truth and its measurement."""
+    simulation = mc.simulate("3T")
+    return simulation.truth, pipeline.process(simulation.scan, VOLUMES)
+
+
+@pytest.fixture(scope="module")
 def coarse():
     """A quicker measurement, for the properties that hold at any voxel size."""
     return pipeline.process(mc.simulate("7T", voxel_size=2).scan, VOLUMES)
@@ -40,22 +48,16 @@ def coarse():
 
 def test_the_mask_holds_the_brain_and_little_else(measured, head):
     truth, mask = head.truth, measured.anatomy.mask.data > 0
-    print(
-        "FIG",
-        mask[truth.gm.data + truth.wm.data >= 0.5].mean(),
-        (truth.mask.data == 0)[mask].mean(),
-        gm_error(measured, truth),
-        measured.statistics.coverage.min(),
-        measured.statistics.thickness_mean[:2].values,
-    )
-    assert mask[truth.gm.data + truth.wm.data >= 0.5].mean() > 0.995
+    # Measured: 0.9994 and 0.032.
+    assert mask[truth.gm.data + truth.wm.data >= 0.5].mean() > 0.998
     assert (truth.mask.data == 0)[mask].mean() < 0.04
 
 
-def test_fractions_and_t1_are_recovered(measured, head):
-    truth = head.truth
+def test_fractions_and_t1_are_recovered(clean):
+    truth, measured = clean
     bias, rmse = gm_error(measured, truth)
-    assert abs(bias) < 0.015 and rmse < 0.11
+    # Measured: -0.004 and 0.078.
+    assert abs(bias) < 0.008 and rmse < 0.085
     white = ndimage.binary_erosion(truth.wm.data > 0.99)
     assert np.median(measured.t1.data[white] / truth.t1.data[white]) == pytest.approx(1, abs=0.01)
     total = measured.gm.data + measured.wm.data + measured.csf.data
@@ -67,20 +69,23 @@ def test_thickness_is_recovered_in_the_cortex_and_nowhere_else(measured, head, s
     truth = head.truth
     found, links = sample(measured.thickness, truth.points[truth.in_cortex]), truth.linked_thickness[truth.in_cortex]
     known = np.isfinite(found)
-    print(
-        "FIG",
-        known.mean(),
-        found[known].mean() - links[known].mean(),
-        np.corrcoef(found[known], links[known])[0, 1],
-        links.mean(),
-    )
-    assert known.mean() > 0.97
-    # Links run aslant, so they are about a sixth longer than the closest distance, and streamlines lie between.
-    assert 0.83 < found[known].mean() / links.mean() < 1
-    assert np.corrcoef(found[known], links[known])[0, 1] > 0.7
+    # Measured: 0.982, 0.87 and 0.003.
+    assert known.mean() > 0.975
+    assert np.corrcoef(found[known], links[known])[0, 1] > 0.84
     far = ndimage.distance_transform_edt(truth.cortex.data < 0.3, truth.cortex.spacing) > 2
-    print("FIG", far[measured.thickness.data > 0].mean())
-    assert far[measured.thickness.data > 0].mean() < 0.02
+    assert far[measured.thickness.data > 0].mean() < 0.006
+
+
+def test_thickness_is_that_of_the_true_fractions(clean, measured, sample):
+    truth, plain = clean
+    points = truth.points[truth.in_cortex]
+    white = truth.wm.with_data(np.minimum(truth.wm.data + truth.deep.data, 1))
+    exact = sample(streamlines(truth.cortex, white)[0], points)
+    errors = [np.nanmean(sample(found.thickness, points) - exact) for found in (plain, measured)]
+    # Measured: -0.025 and -0.077 mm. With this margin, a shift of 0.1 mm in either direction fails.
+    assert errors == pytest.approx([-0.025, -0.077], abs=0.035)
+    # The table is by area and the points are not: 0.10 mm more on the clean head.
+    assert plain.statistics.thickness_mean[:2].mean() - np.nanmean(exact) == pytest.approx(0.10, abs=0.035)
 
 
 def test_left_is_left_and_the_regions_are_in_order(measured, head):
@@ -94,7 +99,7 @@ def test_left_is_left_and_the_regions_are_in_order(measured, head):
     centres = nb.affines.apply_affine(labels.affine, [np.argwhere(labels.data == keys[name]).mean(0) for name in order])
     assert np.all(np.diff(centres[:, 1]) < 0)
     assert len(measured.statistics) == 2 + 2 * 34
-    assert measured.statistics.coverage.min() > 0.9
+    assert measured.statistics.coverage.min() > 0.98
 
 
 def test_axis_order_and_threads_change_nothing(coarse):
@@ -113,9 +118,8 @@ def test_axis_order_and_threads_change_nothing(coarse):
 @pytest.mark.parametrize("lacks", ["b1", "protocol"])
 def test_thickness_hardly_needs_b1_or_the_protocol(measured, head, lacks):
     other = pipeline.measure(replace(head.scan, **{lacks: None}), measured.anatomy, VOLUMES)
-    print("FIG", (other.statistics.thickness_mean - measured.statistics.thickness_mean)[:2].values)
-    # The gap that is allowed between two sequences.
-    np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.04)
+    # Measured: up to 0.017 mm.
+    np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.03)
 
 
 @pytest.fixture(scope="module")
@@ -125,8 +129,8 @@ def relabelled(coarse):
 
 def test_our_own_labels_give_our_own_thickness(measured, head):
     other = pipeline.process(replace(head.scan, labels=measured.labels), VOLUMES)
-    print("FIG", (other.statistics.thickness_mean - measured.statistics.thickness_mean)[:2].values)
-    np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.05)
+    # Measured: up to 0.015 mm.
+    np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.04)
 
 
 def test_grey_matter_that_the_user_removes_is_not_measured(coarse, relabelled):

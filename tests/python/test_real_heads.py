@@ -40,11 +40,7 @@ def test_a_head_agrees_with_freesurfer_point_by_point(outside_data, sample):
     found = sample(result.measurement.thickness, (white + pial)[cortex] / 2)
     known = np.isfinite(found)
     assert result.quality.verdict == "pass"
-    print(
-        "FIG",
-        known.mean(),
-        np.corrcoef(found[known], links[cortex][known])[0, 1],
-        found[known].mean() - links[cortex][known].mean(),
-    )
-    assert known.mean() > 0.97
-    assert np.corrcoef(found[known], links[cortex][known])[0, 1] > 0.6
+    # Measured: 0.983, 0.77, and 0.28 mm under FreeSurfer's links, which run aslant.
+    assert known.mean() > 0.975
+    assert np.corrcoef(found[known], links[cortex][known])[0, 1] > 0.73
+    assert np.mean(found[known] - links[cortex][known]) == pytest.approx(-0.28, abs=0.05)

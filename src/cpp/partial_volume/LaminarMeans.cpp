@@ -133,8 +133,7 @@ void LaminarMeans::Update(View<const float> thickness, View<const float> depth, 
     float gray = 0.0F, white = white_;
     if (near[at] != 0) {
       const float beyond = signal_[at] < level[at] ? 1.0F : 0.0F;
-      const float gradient =
-          std::max(profile.gradient + kGradientByLevel * (level[at] - profile.level), kLeastGradient * white_);
+      const float gradient = profile.gradient + kGradientByLevel * std::max(level[at] - profile.level, 0.0F);
       gray = level[at] + gradient * (0.5F - (cortex[at] != 0 ? depth[at] : beyond));
       gray = std::clamp(gray, -kDarkest, kBrightest * white_);
       if (thick_[at] != 0 && signal_[at] - opened_[at] > kBladeHeight * white_) {

@@ -25,7 +25,9 @@ def test_the_mean_is_over_area_and_not_over_voxels(two_slabs):
         image(thickness), image(regions), names=NAMES, t1=image(1 + depth), depth=image(depth)
     )
     rows = table.set_index(["name", "hemisphere"])
-    assert rows.loc["cortex", "L"][["thickness_mean", "thickness_sd", "volume"]].tolist() == pytest.approx([3, 1, 120], abs=1e-3)
+    assert rows.loc["cortex", "L"][["thickness_mean", "thickness_sd", "volume"]].tolist() == pytest.approx(
+        [3, 1, 120], abs=1e-3
+    )
     assert rows.loc["thick", "L"].tolist() == pytest.approx([4, 0, 4, 1, 80, 1.5])
     assert np.isnan(rows.loc["absent", "R"].thickness_mean)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..imageops.grids import smooth
+from ..imageops.grids import NEIGHBOURS, smooth
 from ..imageops.morphology import components, dilate, filled, large_components, marked_components
 from ..model.segmentation import Segmentation
 from ..segmentation.structures import is_cerebrum, is_limbic, sides
@@ -17,8 +17,6 @@ ISLAND = 0.05
 EXPOSED, COVER = 0.25, 1.5
 #: Voxels. This radius reaches the neighbours across faces and edges.
 DIAGONAL = 1.5
-#: Voxels. Under a Gaussian this wide, the neighbours outweigh the voxel itself.
-NEIGHBOURS = 0.7
 
 
 def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:

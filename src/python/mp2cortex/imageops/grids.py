@@ -5,6 +5,9 @@ import numpy as np
 from .. import _core
 from ..volume import Array, Volume
 
+#: Voxels. Under a Gaussian this wide, the nearest neighbours outweigh the voxel itself.
+NEIGHBOURS = 0.7
+
 
 def resample(
     volume: Volume, grid: Volume, transform: Array | None = None, *, nearest: bool = False, extend: bool = False

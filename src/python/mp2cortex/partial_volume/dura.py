@@ -21,7 +21,7 @@ EVIDENCE = 0.001
 #: The whole sheet, over what the outer layer shows of it. Blur spreads it over two layers.
 SPREAD = 1.75
 #: On the tissue scale, what is brighter than this is no dura.
-BRIGHTEST = 2.3
+BRIGHTEST_DURA = 2.3
 
 
 def without_dura(scale: Volume, unmasked: Array, cerebrum: Array) -> Array:
@@ -40,6 +40,6 @@ def without_dura(scale: Volume, unmasked: Array, cerebrum: Array) -> Array:
         smooth(coarsened(scale.with_data(part), SPACING), WIDTH) for part in ((tissue - under) * bridges, bridges)
     )
     sheet = excess.with_data(np.clip(SPREAD * excess.data / (support.data + np.float32(EVIDENCE)), 0, 1))
-    dura = resample(sheet, scale, extend=True).data * (~inside & (scale.data < BRIGHTEST))
+    dura = resample(sheet, scale, extend=True).data * (~inside & (scale.data < BRIGHTEST_DURA))
     left: Array = np.maximum(scale.data - dura, np.minimum(scale.data, np.float32(CSF)))
     return left

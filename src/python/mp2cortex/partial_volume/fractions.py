@@ -8,18 +8,20 @@ import numpy as np
 from .. import _core
 from ..errors import InputError
 from ..execution import note, warn
+from ..imageops.grids import NEIGHBOURS, smooth
 from ..imageops.morphology import dilate
 from ..model.segmentation import Structure, Tissue
 from ..model.tissue_scale import CSF, GM, PIAL, WM, linear_scale
 from ..preprocessing.image import Preprocessed
 from ..scan import PartialVolumeModel, Scan, TissueMeans
+from ..segmentation.brain_extraction import REACH
 from ..segmentation.classes import classify, hold
 from ..segmentation.structures import find_ventricles, is_cerebrum, is_deep, sides
 from ..sequence.signals import signals
 from ..sequence.t1 import t1_map
 from ..volume import Array, Volume
 from .bloch import DENSITIES, two_tissue_fraction
-from .dura import without_dura
+from .dura import BRIGHTEST_DURA, without_dura
 from .laminar import laminar_scale
 from .means import FEWEST_VOXELS, NAMES, core, tissue_means
 
@@ -29,8 +31,8 @@ CSF_T1 = 4.4
 RECEIVE_TOLERANCE = 0.05
 #: In steps from CSF to GM. Membranes and veins are no brighter than GM, but for noise.
 BRIGHTEST_IN_CSF = 1.3
-#: mm. Under the thickness of most cortex, so that no membrane lies this close to WM.
-ON_WHITE = 2.1
+#: Makes up for the blood itself, which counts as no cortex in the mean over the neighbours and weighs a third of it.
+BESIDE_BLOOD = 1.5
 #: While depth is being found, a voxel within this of a pure tissue counts as pure. That is about the noise.
 NEARLY_PURE = 0.08
 #: Noise and ringing take a voxel at most this far past pure CSF or WM on the tissue scale.
@@ -67,17 +69,22 @@ def choose_model(scan: Scan, wanted: PartialVolumeModel | None) -> PartialVolume
     return wanted or ("linear" if scan.uni is None else "empirical" if scan.protocol is None else "bloch")
 
 
-def pure_voxels(image: Volume, classes: Volume, structures: Array | None, *, local: bool) -> list[Array]:
+def pure_voxels(
+    image: Volume, classes: Volume, structures: Array | None, *, local: bool, edited: bool = False
+) -> list[Array]:
     """The voxels that stand for pure CSF, GM and WM. Where the structures are known, GM and WM are the cerebrum's."""
     data = classes.data
     pure = [data == tissue for tissue in (Tissue.CSF, Tissue.GM, Tissue.WM)]
     if pure[0].any() and pure[1].any():
         # Membranes and veins are classed as CSF, and the cortex does border on that mixture. Arteries are too, but are
-        # so bright that a few would set the mean. What is grey and lies on WM is cortex that a user has taken away.
+        # so bright that a few would set the mean.
         csf, gm = (np.median(image.data.T[part.T][::5]) for part in pure[:2])
         off = np.abs(image.data - csf) / max(abs(gm - csf), np.float32(1e-30))
-        on_white = dilate(pure[2] | (data == Tissue.GM_WM), ON_WHITE, classes.spacing)
-        pure[0] &= (off <= PIAL - CSF) | ((off <= BRIGHTEST_IN_CSF) & ~on_white)
+        pure[0] &= off <= BRIGHTEST_IN_CSF
+        if edited:
+            # What is grey and lies on WM is cortex that the user has taken away.
+            cost = np.where(off > PIAL - CSF, np.float32(1), np.float32(np.inf))
+            pure[0] &= _core.propagate(pure[2].view("u1"), classes.spacing, cost, REACH)[0] == 0
     # Away from the other pure tissues, and from the edge of the mask.
     inner = [
         core(pure[0] | (data == Tissue.CSF_GM)),
@@ -109,7 +116,7 @@ def estimate(
     Only laminar means call `measure`.
     """
     local = means != "global"
-    pure = pure_voxels(contrast.values, classes, structures, local=local)
+    pure = pure_voxels(contrast.values, classes, structures, local=local, edited=scan.labels is not None)
     if model == "bloch":
         scale = _bloch(scan, contrast, pure, local)
         if structures is not None and scan.inv2 is not None:
@@ -147,6 +154,10 @@ def _laminar(
         np.where(foreign, hold(scale, classes.data), np.clip(scale, CSF - OVERSHOOT, WM + OVERSHOOT))
     )
     brain.data[outside] = CSF
+    # A little blood hides the cortex in the same voxel, which is taken from the neighbours.
+    blood = foreign & ~outside & (scale > BRIGHTEST_DURA)
+    around = smooth(brain.with_data(np.clip(brain.data - CSF, 0, 1)), NEIGHBOURS * max(brain.spacing)).data
+    brain.data[blood] += BESIDE_BLOOD * around[blood]
     if structures is None:
         return bounded(laminar_scale(brain, white, ~outside, cortex_of))
     if scan.labels is None:
