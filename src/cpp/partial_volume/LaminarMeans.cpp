@@ -34,6 +34,9 @@ constexpr double kFewestFitted = 200;
 constexpr float kLeastGradient = -0.2F, kGreatestGradient = 0.5F;
 /** Myelin gathers in the deep layers, so brighter cortex is steeper: by this much for each unit of its level. */
 constexpr float kGradientByLevel = 0.3F;
+/** Errors in depth flatten the fitted gradient. In the outer half, which no later round corrects, this factor makes up
+ * for that: with it, simulated myelin leaves the mean thickness as it is. */
+constexpr float kDilution = 1.15F;
 /** GM lies at most this share of the way to CSF, and to WM. Any closer, and noise would decide the fractions. */
 constexpr float kDarkest = 0.4F, kBrightest = 0.8F;
 /** mm. Further than this from measured cortex, GM has its typical value. */
@@ -134,7 +137,8 @@ void LaminarMeans::Update(View<const float> thickness, View<const float> depth, 
     if (near[at] != 0) {
       const float beyond = signal_[at] < level[at] ? 1.0F : 0.0F;
       const float gradient = profile.gradient + kGradientByLevel * std::max(level[at] - profile.level, 0.0F);
-      gray = level[at] + gradient * (0.5F - (cortex[at] != 0 ? depth[at] : beyond));
+      const float inward = 0.5F - (cortex[at] != 0 ? depth[at] : beyond);
+      gray = level[at] + gradient * inward * (inward < 0.0F ? kDilution : 1.0F);
       gray = std::clamp(gray, -kDarkest, kBrightest * white_);
       if (thick_[at] != 0 && signal_[at] - opened_[at] > kBladeHeight * white_) {
         gray = std::min(gray, std::max(opened_[at], 0.0F));
