@@ -52,9 +52,11 @@ class Volume:
 
     def bounding_box(self, margin: float = 0.0) -> Box:
         """The smallest box that holds every non-zero voxel and `margin` mm around them, within the grid."""
-        box = []
-        for axis, (size, step) in enumerate(zip(self.shape, self.spacing, strict=True)):
-            used = np.flatnonzero(self.data.any(axis=tuple(other for other in range(3) if other != axis)))
+        box, filled = [], self.data != 0
+        columns = filled.any(axis=2)
+        profiles = columns.any(axis=1), columns.any(axis=0), filled.any(axis=(0, 1))
+        for profile, size, step in zip(profiles, self.shape, self.spacing, strict=True):
+            used = np.flatnonzero(profile)
             pad = int(np.ceil(margin / step - 1e-3))
             box.append(slice(max(used[0] - pad, 0), min(used[-1] + 1 + pad, size)) if used.size else slice(0, size))
         return box[0], box[1], box[2]
