@@ -1,4 +1,4 @@
-"""Real T1-weighted heads, and the limits that a result of one must keep. FreeSurfer is a second opinion, not the truth."""
+"""Real T1-weighted heads, and the limits that a result must keep. FreeSurfer is a second opinion, not the truth."""
 
 import json
 from dataclasses import dataclass

@@ -14,7 +14,7 @@ WHITE, THICKNESS = 24.0, 3.4
 CSF, GM, WM = 0.25, 0.65, 1.0
 
 X, Y, Z = np.ogrid[tuple(slice(0.5 / FINE - SIZE / 2, SIZE / 2, 1 / FINE) for _ in range(3))]
-RADIUS = np.sqrt(X**2 + Y**2 + Z**2).astype("f4")
+radius = np.sqrt(X**2 + Y**2 + Z**2).astype("f4")
 
 
 def voxels(fine):
@@ -28,7 +28,7 @@ def thickness_of(means, *, fall=0.0, patch=0.0, dent=0.0):
     step, and thinner by `dent` mm.
     """
     top = np.clip((Z - 18) / 3, 0, 1)
-    depth = (RADIUS - WHITE) / (THICKNESS - dent * top)
+    depth = (radius - WHITE) / (THICKNESS - dent * top)
     gray = GM + (WM - GM) * (patch * top + fall * (0.5 - depth))
     signal = voxels(np.where(depth < 0, WM, np.where(depth < 1, gray, CSF)))
     signal += np.random.default_rng(0).normal(0, 0.01, signal.shape).astype("f4")
@@ -58,7 +58,7 @@ def test_a_focal_thinning_is_seen_under_myelin():
 
 
 def test_blur_is_found_along_its_axis_and_undone():
-    sharp = ndimage.gaussian_filter(voxels(RADIUS < WHITE), 0.4)
+    sharp = ndimage.gaussian_filter(voxels(radius < WHITE), 0.4)
     blurred = ndimage.convolve1d(sharp, [0.125, 0.75, 0.125], axis=1)
     zone = np.ones(sharp.shape, bool, order="F")
     before, after = (blur(Volume(np.asfortranarray(data), np.eye(4)), 1.0, zone) for data in (sharp, blurred))
@@ -73,11 +73,11 @@ def test_dura_leaves_the_crowns_and_bare_crowns_stay(dura):
     pial = 28.0
     # mm from the nearest of twelve meridians. Sulci run along them, and open outwards as real ones do.
     across = np.abs(np.arctan2(Y, X) % (np.pi / 6) - np.pi / 12) * np.hypot(X, Y)
-    sulci = (across < 1.5 + np.maximum(RADIUS - pial + 2, 0) / 2) & (RADIUS > pial - 8) & (np.abs(Z) < 22)
-    brain, sheet = voxels((RADIUS < pial) & ~sulci), voxels((RADIUS >= pial) & (RADIUS < pial + dura))
+    sulci = (across < 1.5 + np.maximum(radius - pial + 2, 0) / 2) & (radius > pial - 8) & (np.abs(Z) < 22)
+    brain, sheet = voxels((radius < pial) & ~sulci), voxels((radius >= pial) & (radius < pial + dura))
     scale = Volume(1 + brain + sheet, np.eye(4))
     left = without_dura(scale, scale.data, np.ones(scale.shape, bool, order="F")) - 1
     crowns = voxels((across > 4) & (np.abs(Z) < 14)) == 1
-    area = voxels((RADIUS >= pial) & (RADIUS < pial + 1))[crowns].sum()
+    area = voxels((radius >= pial) & (radius < pial + 1))[crowns].sum()
     # In mm of thickness. At least two thirds of the sheet goes, and no cortex.
     assert (left - brain)[crowns].sum() / area == pytest.approx(0, abs=dura / 3 + 0.01)

@@ -6,17 +6,17 @@ from mp2cortex.volume import Volume
 from scipy import ndimage
 
 LEVELS = 30.0, 75.0, 110.0
-RADIUS = np.linalg.norm(np.indices((110,) * 3) - 54.5, axis=0)
+radius = np.linalg.norm(np.indices((110,) * 3) - 54.5, axis=0)
 
 
 def fractions(ventricle, white, pial):
-    gm, wm = (RADIUS >= white) & (RADIUS < pial), (RADIUS >= ventricle) & (RADIUS < white)
+    gm, wm = (radius >= white) & (radius < pial), (radius >= ventricle) & (radius < white)
     return [part.astype("f4") for part in (~gm & ~wm, gm, wm)]
 
 
 def priors(mask):
     """Of a template that is blurred, and whose tissues have other shares than any of the brains."""
-    coarse = [sampling_grid(Volume(data, np.eye(4))).data for data in (mask, RADIUS < 20)]
+    coarse = [sampling_grid(Volume(data, np.eye(4))).data for data in (mask, radius < 20)]
     tissues = (sampling_grid(Volume(ndimage.gaussian_filter(p, 3), np.eye(4))).data for p in fractions(12, 39, 48))
     return Priors(tissues=tuple(tissues), sampled=coarse[0], ventricles=coarse[1])
 
@@ -33,15 +33,15 @@ def test_levels_and_bias_are_found_whatever_the_shares(ventricle, white, pial, m
     image = Volume(
         np.asfortranarray(clean * gain + np.random.default_rng(0).normal(0, 2, clean.shape), "f4"), np.eye(4)
     )
-    scale = fit_levels(image, priors(RADIUS < mask), has_gain=True).scale(image).data
+    scale = fit_levels(image, priors(radius < mask), has_gain=True).scale(image).data
     for expected, part in enumerate(parts, 1):
         for half in (np.s_[:55], np.s_[55:]):
-            pure = (ndimage.binary_erosion(part) & (RADIUS < mask))[half]
+            pure = (ndimage.binary_erosion(part) & (radius < mask))[half]
             # A twentieth of a step moves a boundary by under 0.05 mm.
             assert np.median(scale[half][pure]) == pytest.approx(expected, abs=0.05)
 
 
 def test_an_image_without_tissues_is_refused():
-    image = Volume(np.ones(RADIUS.shape, "f4", order="F"), np.eye(4), "flat.nii")
+    image = Volume(np.ones(radius.shape, "f4", order="F"), np.eye(4), "flat.nii")
     with pytest.raises(InputError, match=r"flat\.nii does not show three tissues"):
-        fit_levels(image, priors(RADIUS < 48), has_gain=True)
+        fit_levels(image, priors(radius < 48), has_gain=True)
