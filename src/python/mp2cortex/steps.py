@@ -136,7 +136,7 @@ def _fractions(scan: Scan, classes: ImageLike, like: ImageLike, means: TissueMea
     check_options(Options(tissue_means=means))
     grid = scan.grid
     labels, scan = _read_classes(classes, grid).canonical(), pipeline.upright(scan)
-    contrast = from_signals(scan)
+    contrast = from_signals(scan, labels.data > 0)
     if denoise:
         contrast = denoised(contrast, labels.data > 0, labels.data > 0)
     model = partial_volume.choose_model(scan, None)

@@ -1,9 +1,15 @@
 """Heads that the alignment must find, from their files to their thickness."""
 
+from dataclasses import replace
+
 import mp2cortex as mc
 import nibabel as nb
+import numpy as np
 import pytest
+from mp2cortex import pipeline
 from mp2cortex.qc.checks import ALIGNMENT
+from mp2cortex.scan import Options
+from scipy import ndimage
 
 
 def assert_is_measured(result):
@@ -24,3 +30,17 @@ def test_a_signed_uni_times_a_brain_mask_is_measured(tmp_path):
     nb.save(nb.Nifti1Image(uni.data * (head.truth.mask.data > 0), uni.affine), tmp_path / "uni.nii")
     with pytest.warns(UserWarning, match="without INV2"):
         assert_is_measured(mc.run(uni=tmp_path / "uni.nii", protocol=head.scan.protocol, surfaces=False))
+
+
+def test_mp2rage_cut_to_a_mask_without_csf_reads_as_the_whole_head(simulated_head, measured_head):
+    scan, truth = simulated_head.scan, simulated_head.truth
+    mask = ndimage.binary_fill_holes(truth.gm.data + truth.wm.data + truth.deep.data > 0.1)
+    blanks = {"uni": -0.5, "inv1": 0, "inv2": 0}
+    cut = {
+        role: scan.grid.with_data(np.where(mask, getattr(scan, role).data, np.float32(blank)))
+        for role, blank in blanks.items()
+    }
+    with pytest.warns(mc.DataWarning, match="no air"):
+        found = pipeline.process(replace(scan, **cut), Options(surfaces=False)).statistics.thickness_mean
+    # Measured: 0.06 mm thinner. The mask cuts off what blur has spread beyond it.
+    np.testing.assert_allclose(found[:2], measured_head.statistics.thickness_mean[:2], atol=0.08)

@@ -24,6 +24,10 @@ MARGIN = 10.0
 NOISE_SCALE, OUTLIER = 20.0, 3.0
 #: Under this share of a brain mask is CSF, or close to it.
 CSF_SHARE = 0.35
+#: Even a child's brain within a tight mask is this much CSF.
+LEAST_CSF_SHARE = 0.01
+#: CSF has over this share of the typical INV2 of the brain. Bone and air have less.
+WEAKEST_CSF = 0.25
 #: The median and the mean of the absolute value of a standard normal variable.
 NORMAL_MEDIAN, NORMAL_MEAN = 0.6745, 0.7979
 
@@ -56,13 +60,13 @@ class Preprocessed:
 
 def prepare(scan: Scan, brain: Volume) -> Preprocessed:
     """The contrast of `scan` as the pipeline uses it. `brain` is a boolean mask that need only be roughly right."""
-    signals = [signal.with_data(_core.convolve(signal.data, [VOXEL_MEAN] * 3)) for signal in _signals(scan)]
-    field = _NO_BIAS
+    signals, field = _signals(scan), _NO_BIAS
     if scan.uni is None or scan.inv2 is not None:
-        field = bias_field(signals[-1], brain)
+        field = bias_field(_voxel_mean(signals[-1]), brain)
         gain = resample(field, brain, extend=True).data
         note("bias_field_range", np.percentile(gain.T[brain.data.T][::17], [2, 98]).round(3).tolist(), "estimated")
         signals = [signal.with_data(signal.data / gain) for signal in signals]
+    signals = [_voxel_mean(signal) for signal in _blanks_as_csf(signals, brain.data)]
     near = dilate(brain.data, MARGIN, brain.spacing)
     return denoised(_contrast(scan, signals, field), brain.data, near, VOXEL_MEAN)
 
@@ -78,9 +82,9 @@ def evened(image: Preprocessed, segmentation: Segmentation) -> Preprocessed:
     return replace(image, values=corrected(image.values, residual), field=field)
 
 
-def from_signals(scan: Scan) -> Preprocessed:
+def from_signals(scan: Scan, brain: Array) -> Preprocessed:
     """The contrast of `scan` voxel by voxel, with its noise and its bias."""
-    return _contrast(scan, _signals(scan), _NO_BIAS)
+    return _contrast(scan, _blanks_as_csf(_signals(scan), brain), _NO_BIAS)
 
 
 def denoised(contrast: Preprocessed, brain: Array, within: Array, blur: Sequence[float] = (1.0, 0.0)) -> Preprocessed:
@@ -112,6 +116,27 @@ def roughness(image: Volume) -> Volume:
 
 def _signals(scan: Scan) -> list[Volume]:
     return [scan.grid] if scan.uni is None else list(signal_pair(scan.uni, scan.inv1, scan.inv2))
+
+
+def _voxel_mean(signal: Volume) -> Volume:
+    return signal.with_data(_core.convolve(signal.data, [VOXEL_MEAN] * 3))
+
+
+def _blanks_as_csf(signals: list[Volume], brain: Array) -> list[Volume]:
+    """With CSF's signals where a mask has zeroed both of MP2RAGE's. Their angle would read as grey matter there."""
+    if len(signals) == 1:
+        return signals
+    blank = (signals[0].data == 0) & (signals[1].data == 0)
+    if not (blank & brain).any() or not (kept := brain & ~blank).any():
+        return signals
+    s1, s2 = (signal.data.T[kept.T][::3] for signal in signals)
+    strong = s2 >= WEAKEST_CSF * np.median(s2)
+    angle = np.arctan2(s1[strong], s2[strong])
+    csf = angle <= np.quantile(angle, LEAST_CSF_SHARE)
+    return [
+        signal.with_data(np.where(blank, np.median(values[strong][csf]), signal.data))
+        for signal, values in zip(signals, (s1, s2), strict=True)
+    ]
 
 
 def _contrast(scan: Scan, signals: list[Volume], field: Volume) -> Preprocessed:
