@@ -91,6 +91,41 @@ Values MeanValueWeights(const Mesh& mesh, const Points& points, Index v) {
   return weights;
 }
 
+float LeastAreaAround(const Mesh& mesh, const Points& sphere, Index v) {
+  float least = Box::kFar;
+  Index before = mesh.Ring(v).back();
+  for (const Index next : mesh.Ring(v)) {
+    least = std::min(least, SignedArea({v, before, next}, sphere));
+    before = next;
+  }
+  return least;
+}
+
+/** Moves the corners of each sliver towards their neighbours, as far as that enlarges their smallest triangle. */
+Points WithoutSlivers(const Mesh& mesh, Points sphere) {
+  for (const Face& face : mesh.Triangles()) {
+    if (!IsCrushed(face, sphere, 0)) {
+      continue;
+    }
+    for (const Index v : face) {
+      Point best = sphere[v];
+      float largest = LeastAreaAround(mesh, sphere, v);
+      for (const Index neighbour : mesh.Ring(v)) {
+        const Point from = best;
+        for (const float share : {0.3F, 0.1F, 0.01F}) {
+          sphere[v] = Unit(from + share * (sphere[neighbour] - from));
+          if (const float area = LeastAreaAround(mesh, sphere, v); area > largest) {
+            largest = area;
+            best = sphere[v];
+          }
+        }
+      }
+      sphere[v] = best;
+    }
+  }
+  return sphere;
+}
+
 /** As Shifted, with the share of its area that every triangle must keep. */
 std::optional<Points> Evened(const Mesh& mesh, const Points& sphere, Points shifts, float leastShare) {
   Points moved(sphere.size());
@@ -186,7 +221,7 @@ Points Align(const Mesh& mesh, const Points& grid, Points warp, const std::vecto
 }
 
 std::optional<Points> Shifted(const Mesh& mesh, const Points& sphere, Points shifts) {
-  return Evened(mesh, sphere, std::move(shifts), 0);
+  return Evened(mesh, WithoutSlivers(mesh, sphere), std::move(shifts), 0);
 }
 
 }  // namespace mp2cortex::mesh
