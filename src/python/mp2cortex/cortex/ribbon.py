@@ -15,8 +15,8 @@ TRACE, BOUNDARY, SOLID = 0.25, 0.5, 0.75
 ISLAND = 0.05
 #: An island is a vessel if over this share of it lies within `COVER` mm of the outside. Thin cortex is that thick.
 EXPOSED, COVER = 0.25, 1.5
-#: Voxels. This radius reaches the neighbours across faces and edges.
-DIAGONAL = 1.5
+#: mm, or voxels if they are under 1 mm. White matter this close to the outside lies bare.
+BARE = 1.6
 
 
 def extract_ribbon(gm: Volume, wm: Volume, anatomy: Segmentation) -> Ribbon:
@@ -58,8 +58,9 @@ def _vessels(gm: Volume, wm: Volume, inside: Array, cerebrum: Array) -> Array:
     white = inside | (cerebrum & (wm.data > TRACE))
     outside = gm.data + wm.data < BOUNDARY
     # An artery may touch white matter, but somewhere on its way there it lies bare.
-    body = large_components(inside | (white & ~dilate(outside, DIAGONAL)), ISLAND, corners=True)
-    islands = white & ~dilate(body, DIAGONAL)
+    x, y, z = (max(step, 1.0) for step in gm.spacing)
+    body = large_components(inside | (white & ~dilate(outside, BARE, (x, y, z))), ISLAND, corners=True)
+    islands = white & ~dilate(body, BARE, (x, y, z))
     at = np.flatnonzero(islands.T)
     labels = components(islands, corners=True).ravel("F")[at]
     exposed = dilate(outside, COVER, gm.spacing).ravel("F")[at]

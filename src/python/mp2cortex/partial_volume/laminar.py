@@ -15,6 +15,8 @@ from .deblurring import blur, deblurred
 
 #: Each round moves the white boundary of heavily myelinated cortex inwards by about half of what is left.
 ROUNDS = 3
+#: mm. A wider voxel does not fit into the cortex, so even at mid-depth it is mixed, and the means stay local.
+COARSEST = 2.1
 
 
 def laminar_scale(
@@ -25,6 +27,8 @@ def laminar_scale(
     `white` is the step in signal from GM to WM over that from CSF to GM. `measure` gives the thickness and the depth of
     the cortex that a scale describes.
     """
+    if min(scale.spacing) > COARSEST:
+        return scale.data
     excess = scale.data - np.float32(GM)
     signal = scale.with_data(np.maximum(excess, 0) * np.float32(white) + np.minimum(excess, 0))
     variances = blur(signal, white, cerebrum)
