@@ -74,7 +74,7 @@ def test_flagged_regions_are_left_out_and_results_without_flags_stay_unknown(tmp
     assert column("group_desc-scans_stats.tsv", "flagged_regions") == ["1", "0", "n/a"]
     assert column("group_desc-scans_stats.tsv", "thickness_right") == ["n/a", "3", "2.25"]
     page = (out / "group_report.html").read_text()
-    assert all("1 of 3 scans have flagged regions" in text for text in (done.stderr, page))
+    assert all("1 of 3 scans have flagged regions" in text for text in (done.output, page))
     assert re.findall(r"Flagged regions left out: (\d+)", page) == ["1"]
 
 
