@@ -9,7 +9,7 @@ from .cortex.model import Hemisphere
 from .cortex.ribbon import extract_ribbon
 from .cortex.surfaces import files
 from .cortex.surfaces.reconstruct import reconstruct
-from .cortex.thickness import looks_swapped, read_fractions, streamlines
+from .cortex.thickness import across_ribbon, looks_swapped, read_fractions
 from .errors import InputError
 from .imageops.morphology import closed, filled
 from .images import ImageLike
@@ -79,7 +79,7 @@ def reconstruct_surfaces(
 
     anatomy = pipeline.describe(_as_scan(gray, white), options)
     ribbon = extract_ribbon(gray, white, anatomy)
-    thickness = streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)[0]
+    thickness = across_ribbon(ribbon)[0]
     hemispheres = reconstruct(ribbon, anatomy, t1w=image, thickness=thickness, t1=None, gwr=None, options=options)
     return Surfaces(hemispheres, anatomy.region_names, grid)
 

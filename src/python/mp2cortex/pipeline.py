@@ -15,7 +15,7 @@ from .cortex.model import Hemisphere
 from .cortex.ribbon import extract_ribbon
 from .cortex.statistics import regional_statistics
 from .cortex.surfaces.reconstruct import reconstruct, refine
-from .cortex.thickness import streamlines
+from .cortex.thickness import across_ribbon
 from .errors import ProcessingError
 from .execution import note, recording, stage, warn
 from .measurement import Measurement
@@ -66,8 +66,7 @@ def tissue_fractions(
     """Partial volume estimation, which for laminar means takes turns with the measurement of depth."""
 
     def cortex(gm: Volume, wm: Volume) -> tuple[Volume, Volume]:
-        ribbon = extract_ribbon(gm, wm, anatomy)
-        return streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)
+        return across_ribbon(extract_ribbon(gm, wm, anatomy))
 
     return partial_volume.estimate(scan, contrast, anatomy.classes, anatomy.structures.data, model, means, cortex)
 
@@ -184,7 +183,7 @@ def _measure(
         ratio = partial_volume.ratio_map(work.contrast.weighted(), anatomy.classes, structures)
     with stage("measure thickness"):
         ribbon = extract_ribbon(fractions.gm, fractions.wm, anatomy)
-        thickness, depth = streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)
+        thickness, depth = across_ribbon(ribbon)
         thickness = given or thickness
         if not thickness.data.any():
             raise ProcessingError(f"found no cortex between white matter and CSF in {scan.grid.name}")

@@ -5,14 +5,12 @@ import numpy as np
 from ..imageops.grids import NEIGHBOURS, smooth
 from ..imageops.morphology import components, dilate, filled, large_components, marked_components
 from ..model.segmentation import Segmentation
-from ..segmentation.structures import is_cerebrum, is_limbic, sides
+from ..segmentation.structures import SMALL_PART, is_cerebrum, is_limbic, sides
 from ..volume import Array, Volume
 from .model import Ribbon
 
 #: Fractions of WM: a trace that may be a thin blade, the white boundary, and next to nothing else.
 TRACE, BOUNDARY, SOLID = 0.25, 0.5, 0.75
-#: A body of white matter under this share of the largest is an island.
-ISLAND = 0.05
 #: An island is a vessel if over this share of it lies within `COVER` mm of the outside. Thin cortex is that thick.
 EXPOSED, COVER = 0.25, 1.5
 #: mm, or voxels if they are under 1 mm. White matter this close to the outside lies bare.
@@ -59,7 +57,7 @@ def _vessels(gm: Volume, wm: Volume, inside: Array, cerebrum: Array) -> Array:
     outside = gm.data + wm.data < BOUNDARY
     # An artery may touch white matter, but somewhere on its way there it lies bare.
     x, y, z = (max(step, 1.0) for step in gm.spacing)
-    body = large_components(inside | (white & ~dilate(outside, BARE, (x, y, z))), ISLAND, corners=True)
+    body = large_components(inside | (white & ~dilate(outside, BARE, (x, y, z))), SMALL_PART, corners=True)
     islands = white & ~dilate(body, BARE, (x, y, z))
     at = np.flatnonzero(islands.T)
     labels = components(islands, corners=True).ravel("F")[at]

@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..execution import warn
 from ..images import Image, ImageLike
 from ..volume import Array, Volume
+from .model import Ribbon
 
 #: Estimated or resampled fractions can sum to a little over one, and to more than this only in the odd voxel.
 _OVERFULL, _OVERFULL_SHARE = 1.25, 0.1
@@ -34,6 +35,11 @@ def streamlines(
         direction.tolist(),
     )
     return gm.with_data(thickness), gm.with_data(depth)
+
+
+def across_ribbon(ribbon: Ribbon) -> tuple[Volume, Volume]:
+    """`streamlines` of the cerebral cortex."""
+    return streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)
 
 
 def laplacian_thickness(gm: ImageLike, wm: ImageLike, *, mask: ImageLike | None = None) -> Image:

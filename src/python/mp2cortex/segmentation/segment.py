@@ -67,13 +67,13 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
     brain, own = location.brain.data, scan.mask is not None or scan.labels is not None
     with stage("mask the brain"):
         image, has_gain = contrast.values, scan.uni is None
-        grid = sampling_grid(image)
+        grid, sampled = sampling_grid(image), sampling_grid(location.brain).data
         if scan.labels is not None:
-            priors = label_priors(sampling_grid(scan.labels), sampling_grid(location.brain).data)
+            priors = label_priors(sampling_grid(scan.labels), sampled)
         elif location.to_template is None:
-            priors = flat_priors(sampling_grid(location.brain).data)
+            priors = flat_priors(sampled)
         else:
-            priors = template_priors(grid, Warp.of_affine(location.to_template), sampling_grid(location.brain).data)
+            priors = template_priors(grid, Warp.of_affine(location.to_template), sampled)
         levels = fit_levels(image, priors, has_gain=has_gain)
         scale = levels.scale(image)
         if scan.labels is not None:
@@ -96,13 +96,12 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
         gm, wm = (warp.pull(template.load(name), scale) for name in ("gm", "wm"))
     with stage("classify"):
         if scan.labels is None:
-            priors = template_priors(grid, warp, sampling_grid(location.brain).data)
+            priors = template_priors(grid, warp, sampled)
             scale = fit_levels(image, priors, has_gain=has_gain, start=levels).scale(image)
             allowed = plausible(scan, contrast, scale, brain) & (brain if own else True)
             depth = warp.pull(template.load("depth"), scale)
-            inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing) | (depth > SURELY_WHITE) & (
-                parts == Part.WHITE
-            )
+            inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing)
+            inner |= (depth > SURELY_WHITE) & (parts == Part.WHITE)
             allowed &= own or depth > -WARP_MARGIN
             tissue = grow_tissue(scale, allowed, inner, depth, gm)
         mask = brain if own else enclose(tissue, scale)

@@ -14,7 +14,7 @@ from .. import images, output, pipeline
 from ..cortex.model import Hemisphere, Ribbon
 from ..cortex.ribbon import extract_ribbon
 from ..cortex.surfaces.geometry import transformed
-from ..cortex.thickness import streamlines
+from ..cortex.thickness import across_ribbon
 from ..dataset import versions
 from ..dataset.result import Result
 from ..dataset.tsv import write_tsv
@@ -187,7 +187,7 @@ def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Vo
         ribbon, box = extract_ribbon(found.gm, found.wm, anatomy), anatomy.structures.bounding_box(_MARGIN)
     ribbon = Ribbon(**{name: volume.cropped(box).canonical() for name, volume in vars(ribbon).items()})
     # The saved map lacks the voxels that hold a boundary, and the table needs them.
-    cortex = Cortex(ribbon, streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)[0], pose)
+    cortex = Cortex(ribbon, across_ribbon(ribbon)[0], pose)
     assert found.unreliable is not None
     return cortex, cortex.posed(found.unreliable.cropped(box))
 

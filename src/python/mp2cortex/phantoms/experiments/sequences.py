@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ... import _core, pipeline
 from ...cortex.ribbon import extract_ribbon
 from ...cortex.surfaces.maps import at_middepth
-from ...cortex.thickness import streamlines
+from ...cortex.thickness import across_ribbon, streamlines
 from ...imageops.grids import resample
 from ...model.segmentation import Segmentation
 from ...preprocessing.background import head_image, suppress_background
@@ -90,7 +90,7 @@ def _thicknesses(whole: Scan, box: Box, anatomy: Segmentation) -> Iterator[tuple
         if (name == "MPRAGE") == (scan.uni is None):
             fractions = pipeline.tissue_fractions(scan, contrast, anatomy, model, means)
             ribbon = extract_ribbon(fractions.gm, fractions.wm, anatomy)
-            yield (name, means), streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)[0]
+            yield (name, means), across_ribbon(ribbon)[0]
 
 
 def _average(simulations: list[Simulation]) -> Volume:
