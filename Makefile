@@ -71,6 +71,7 @@ lint: lint-python lint-reference lint-cpp
 lint-python: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	@# On its own, the stub spares stubtest from analysing the whole package again.
 	mkdir -p build/stub/mp2cortex && touch build/stub/mp2cortex/__init__.pyi && cp src/python/mp2cortex/_core.pyi build/stub/mp2cortex

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from mp2cortex.phantoms.anatomy import Sheet
+from mp2cortex.simulation.anatomy import Sheet
 
 from .harness import Bench, Usage
 from .truth import read_sheets

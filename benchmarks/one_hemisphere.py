@@ -4,9 +4,10 @@ import sys
 from pathlib import Path
 
 from mp2cortex import _core
-from mp2cortex.cortex.surfaces import regions
-from mp2cortex.cortex.surfaces.fitting import Fractions
-from mp2cortex.cortex.thickness import read_fractions, streamlines
+from mp2cortex.api.thickness import read_fractions
+from mp2cortex.surfaces import regions
+from mp2cortex.surfaces.fitting import Fractions
+from mp2cortex.thickness.streamlines import streamlines
 from nibabel import gifti
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
-from mp2cortex.dataset.result import Result
+from mp2cortex.derivatives.result import Result
 from scipy import ndimage
 
 LIMITS = {

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
-from mp2cortex import images
-from mp2cortex.cortex.surfaces.geometry import signed_distance
-from mp2cortex.phantoms.anatomy import Sheet
-from mp2cortex.phantoms.simulation import CORTEX_LINKS
-from mp2cortex.volume import Array
+from mp2cortex.io import images
+from mp2cortex.model.volume import Array
+from mp2cortex.simulation.anatomy import Sheet
+from mp2cortex.simulation.simulation import CORTEX_LINKS
+from mp2cortex.surfaces.geometry import signed_distance
 from nibabel.affines import apply_affine
 from scipy import ndimage
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import nibabel as nb
 import numpy as np
 
-TARGET = Path(__file__).parents[1] / "src/python/mp2cortex/cortex/surfaces/data/fsaverage5.npz"
+TARGET = Path(__file__).parents[1] / "src/python/mp2cortex/surfaces/data/fsaverage5.npz"
 #: FreeSurfer numbers the regions 1 to 35. This one is the corpus callosum, which abagen leaves out.
 CALLOSUM = 4
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
-from mp2cortex.images import write
+from mp2cortex.io.images import write
+from mp2cortex.model.volume import Array, Volume
 from mp2cortex.segmentation.template import DATA, DEPTH_STEP, Part
-from mp2cortex.volume import Array, Volume
 from nibabel.processing import resample_from_to
 from scipy import ndimage
 

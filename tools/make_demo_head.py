@@ -1,4 +1,4 @@
-"""Rebuild src/python/mp2cortex/phantoms/data/head.npz: a compact, defaced copy of pycortex's subject S1.
+"""Rebuild src/python/mp2cortex/simulation/data/head.npz: a compact, defaced copy of pycortex's subject S1.
 
 FOLDER holds hemi-{L,R}_{white,pial}.surf.gii, the subject's FreeSurfer meshes, and labels.nii.gz, head tissues at
 0.5 mm that were model-labelled from those meshes and the subject's T1-weighted scan. It also holds
@@ -10,8 +10,8 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
-from mp2cortex.phantoms.anatomy import HEAD_FILE, Head, HeadTissue, Sheet, enclosed, save_head
-from mp2cortex.volume import Array, Volume
+from mp2cortex.model.volume import Array, Volume
+from mp2cortex.simulation.anatomy import HEAD_FILE, Head, HeadTissue, Sheet, enclosed, save_head
 from scipy import ndimage
 
 SOURCE_LABELS = {

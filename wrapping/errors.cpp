@@ -9,7 +9,7 @@ namespace mp2cortex::wrapping {
 namespace {
 
 void Raise(const char* name, const itk::ExceptionObject& error) {
-  py::set_error(py::module_::import("mp2cortex.errors").attr(name), error.GetDescription());
+  py::set_error(py::module_::import("mp2cortex.base.errors").attr(name), error.GetDescription());
 }
 
 const Area area([](py::module_&) {

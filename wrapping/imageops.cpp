@@ -2,41 +2,15 @@
 #include <optional>
 #include <vector>
 
-#include "Binding.h"
+#include "Volumes.h"
 #include "imageops/BiasField.h"
 #include "imageops/Components.h"
 #include "imageops/Distance.h"
 #include "imageops/Sampling.h"
 #include "imageops/Smoothing.h"
-#include "segmentation/Mixture.h"
-#include "segmentation/Registration.h"
 
 namespace mp2cortex::wrapping {
 namespace {
-
-using Floats = Array<float>;
-using Bytes = Array<std::uint8_t>;
-using Triple = std::array<Floats, 3>;
-
-imageops::Field<const float> ReadTriple(const Triple& volumes, const Grid& grid) {
-  return {Read(volumes[0], grid), Read(volumes[1], grid), Read(volumes[2], grid)};
-}
-
-/** Allocates one volume, and fills it by work(view) without the GIL. */
-template <typename T, typename Work>
-Array<T> Fill(const Grid& grid, const Work& work) {
-  auto output = Allocate<T>(grid);
-  const auto view = Write(output, grid);
-  Compute([&] { work(view); });
-  return output;
-}
-
-template <typename T, typename U, typename Work>
-py::tuple FillTwo(const Grid& grid, const Work& work) {
-  auto second = Allocate<U>(grid);
-  const auto view = Write(second, grid);
-  return py::make_tuple(Fill<T>(grid, [&](auto first) { work(first, view); }), second);
-}
 
 Floats Convolved(const Floats& input, const imageops::Kernels& kernels) {
   const Grid grid = GridOf(input);
@@ -137,39 +111,7 @@ void BindComponents(py::module_& module) {
       "mask"_a, "marked"_a, "share"_a, "corners"_a);
 }
 
-void BindFits(py::module_& module) {
-  module.def(
-      "affine_normal_equations",
-      [](const Floats& samples, const Floats& image, const imageops::Affine& affine,
-         const std::array<double, 5>& intensity) {
-        if (samples.ndim() != 2 || samples.shape(0) != 4) {
-          throw std::invalid_argument("the samples must have four rows");
-        }
-        const auto source = Read(image, GridOf(image));
-        segmentation::NormalEquations sums;
-        Compute([&] {
-          sums = segmentation::AffineNormalEquations(samples.data(), samples.shape(1), source, affine, intensity);
-        });
-        return std::make_pair(sums.products, sums.count);
-      },
-      "samples"_a, "image"_a, "affine"_a, "intensity"_a);
-  module.def(
-      "demons",
-      [](const Floats& fixed, const Floats& moving, const Triple& start, const Spacing& spacing, int iterations,
-         double fluid, double elastic) {
-        const Grid grid = GridOf(fixed, spacing);
-        Triple result;
-        imageops::Field<float> field;
-        for (int axis = 0; axis < 3; ++axis) {
-          result[axis] = Allocate<float>(grid);
-          field[axis] = Write(result[axis], grid);
-          std::copy_n(Read(start[axis], grid).data, grid.Count(), field[axis].data);
-        }
-        const auto source = Read(moving, grid);
-        Compute([&] { segmentation::Demons({fixed.data(), grid}, source, iterations, fluid, elastic, field); });
-        return result;
-      },
-      "fixed"_a, "moving"_a, "start"_a, "spacing"_a, "iterations"_a, "fluid"_a, "elastic"_a);
+void BindBiasField(py::module_& module) {
   module.def(
       "log_bias_field",
       [](const Floats& image, const Bytes& mask, const Spacing& spacing, int levels, int iterations) {
@@ -180,23 +122,12 @@ void BindFits(py::module_& module) {
         });
       },
       "image"_a, "mask"_a, "spacing"_a, "levels"_a, "iterations"_a);
-  module.def(
-      "classify",
-      [](const Floats& scale, const Bytes& mask, const std::array<float, 3>& spread,
-         const std::optional<Triple>& priors, int iterations) {
-        const Grid grid = GridOf(scale);
-        const segmentation::Mixture mixture{Read(scale, grid), Read(mask, grid), spread,
-                                            priors ? ReadTriple(*priors, grid) : imageops::Field<const float>{}};
-        return FillTwo<std::uint8_t, float>(
-            grid, [&](auto classes, auto expected) { segmentation::Classify(mixture, iterations, classes, expected); });
-      },
-      "scale"_a, "mask"_a, "spread"_a, "priors"_a, "iterations"_a);
 }
 
 const Area grids{BindGrids};
 const Area distances{BindDistances};
 const Area components{BindComponents};
-const Area fits{BindFits};
+const Area bias{BindBiasField};
 
 }  // namespace
 }  // namespace mp2cortex::wrapping

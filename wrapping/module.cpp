@@ -46,12 +46,12 @@ void Compute(const std::function<void()>& work) {
 PYBIND11_MODULE(_core, module) {
   using namespace mp2cortex::wrapping;
   module.doc() = "The C++ numerics of mp2cortex. Private: use the functions of mp2cortex.";
-  availableCores = py::module_::import("mp2cortex.cores").attr("available_cores")().cast<unsigned>();
+  availableCores = py::module_::import("mp2cortex.base.cores").attr("available_cores")().cast<unsigned>();
   py::register_exception_translator([](std::exception_ptr failure) {  // NOLINT(performance-unnecessary-value-param)
     try {
       std::rethrow_exception(std::move(failure));
     } catch (const std::invalid_argument& error) {
-      py::set_error(py::module_::import("mp2cortex.errors").attr("InputError"), error.what());
+      py::set_error(py::module_::import("mp2cortex.base.errors").attr("InputError"), error.what());
     }
   });
   module.def(

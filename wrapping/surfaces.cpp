@@ -6,24 +6,24 @@
 #include <vector>
 
 #include "Binding.h"
-#include "mesh/Alignment.h"
-#include "mesh/Boundary.h"
-#include "mesh/Distance.h"
-#include "mesh/Embedding.h"
-#include "mesh/Inflation.h"
-#include "mesh/Pial.h"
-#include "mesh/Sphere.h"
-#include "mesh/Topology.h"
-#include "mesh/White.h"
+#include "surfaces/Alignment.h"
+#include "surfaces/Boundary.h"
+#include "surfaces/Distance.h"
+#include "surfaces/Embedding.h"
+#include "surfaces/Inflation.h"
+#include "surfaces/Pial.h"
+#include "surfaces/Sphere.h"
+#include "surfaces/Topology.h"
+#include "surfaces/White.h"
 
 namespace mp2cortex::wrapping {
 namespace {
 
-using mesh::Count;
-using mesh::Index;
-using mesh::Mesh;
-using mesh::Points;
-using mesh::Values;
+using surfaces::Count;
+using surfaces::Index;
+using surfaces::Mesh;
+using surfaces::Points;
+using surfaces::Values;
 
 /** A row for each vertex or triangle. */
 template <typename T>
@@ -60,10 +60,10 @@ std::vector<Row> AtVertices(const Mesh& mesh, const Floats& array) {
   return rows;
 }
 
-Points PointsOn(const Mesh& mesh, const Floats& array) { return AtVertices<mesh::Point>(mesh, array); }
+Points PointsOn(const Mesh& mesh, const Floats& array) { return AtVertices<surfaces::Point>(mesh, array); }
 Values ValuesOn(const Mesh& mesh, const Floats& array) { return AtVertices<float>(mesh, array); }
 
-mesh::Field FieldOf(const Array<float>& array, const Spacing& spacing) {
+surfaces::Field FieldOf(const Array<float>& array, const Spacing& spacing) {
   const Grid grid = GridOf(array, spacing);
   if (*std::min_element(grid.size.begin(), grid.size.end()) < 2) {
     throw std::invalid_argument("a mesh needs a volume, not a slice");
@@ -85,8 +85,8 @@ py::tuple MeshBall(const Array<float>& evidence, const Array<float>& depth, cons
   const auto order = Read(depth, grid);
   const auto [points, faces] = Computed([&] {
     std::vector<std::uint8_t> ball(grid.Count());
-    mesh::CorrectTopology(sign, order, {ball.data(), grid});
-    return mesh::Boundary({ball.data(), grid});
+    surfaces::CorrectTopology(sign, order, {ball.data(), grid});
+    return surfaces::Boundary({ball.data(), grid});
   });
   return py::make_tuple(ToRows<float>(points), ToRows<Index>(faces));
 }
@@ -94,7 +94,7 @@ py::tuple MeshBall(const Array<float>& evidence, const Array<float>& depth, cons
 Floats FitWhite(const Mesh& mesh, const Floats& points, const Array<float>& white, const Spacing& spacing) {
   const Points start = PointsOn(mesh, points);
   const auto field = FieldOf(white, spacing);
-  return ToRows<float>(Computed([&] { return mesh::FitWhite(mesh, start, field); }));
+  return ToRows<float>(Computed([&] { return surfaces::FitWhite(mesh, start, field); }));
 }
 
 Floats FollowGradient(const Mesh& mesh, const Floats& points, const Floats& weights, const Array<float>& image,
@@ -103,52 +103,52 @@ Floats FollowGradient(const Mesh& mesh, const Floats& points, const Floats& weig
   const Values shares = ValuesOn(mesh, weights);
   const auto edges = FieldOf(image, spacing);
   const auto fluid = FieldOf(csf, spacing);
-  return ToRows<float>(Computed([&] { return mesh::FollowGradient(mesh, start, shares, edges, fluid); }));
+  return ToRows<float>(Computed([&] { return surfaces::FollowGradient(mesh, start, shares, edges, fluid); }));
 }
 
 Floats ExpandPial(const Mesh& mesh, const Floats& white, const Floats& mobility, const Array<float>& tissue,
                   const Spacing& spacing, const Array<float>& coarse, double step, bool skeleton) {
   const Points start = PointsOn(mesh, white);
   const Values shares = ValuesOn(mesh, mobility);
-  const mesh::PialFields fields{FieldOf(tissue, spacing), FieldOf(coarse, {step, step, step}), skeleton};
-  return ToRows<float>(Computed([&] { return mesh::ExpandPial(mesh, start, shares, fields); }));
+  const surfaces::PialFields fields{FieldOf(tissue, spacing), FieldOf(coarse, {step, step, step}), skeleton};
+  return ToRows<float>(Computed([&] { return surfaces::ExpandPial(mesh, start, shares, fields); }));
 }
 
 Floats Approach(const Mesh& mesh, const Floats& points, const Floats& targets) {
   const Points start = PointsOn(mesh, points);
   const Points end = PointsOn(mesh, targets);
-  return ToRows<float>(Computed([&] { return mesh::Approach(mesh, start, end); }));
+  return ToRows<float>(Computed([&] { return surfaces::Approach(mesh, start, end); }));
 }
 
 Floats SignedDistance(const Mesh& mesh, const Floats& points, const Floats& queries) {
   const Points vertices = PointsOn(mesh, points);
-  const auto places = FromRows<mesh::Point>(queries);
+  const auto places = FromRows<surfaces::Point>(queries);
   Values distances(places.size());
   Compute([&] {
-    const mesh::Distance distance(mesh, vertices);
-    mesh::ForEach(Count(places), [&](Index i) { distances[i] = distance.To(places[i]); });
+    const surfaces::Distance distance(mesh, vertices);
+    surfaces::ForEach(Count(places), [&](Index i) { distances[i] = distance.To(places[i]); });
   });
   return ToRows<float>(distances);
 }
 
 py::tuple Inflate(const Mesh& mesh, const Floats& points) {
   const Points start = PointsOn(mesh, points);
-  const auto inflated = Computed([&] { return mesh::Inflate(mesh, start); });
+  const auto inflated = Computed([&] { return surfaces::Inflate(mesh, start); });
   return py::make_tuple(ToRows<float>(inflated.points), ToRows<float>(inflated.depth));
 }
 
 Floats MapToSphere(const Mesh& mesh, const Floats& points, const Floats& folded) {
   const Points shape = PointsOn(mesh, points);
   const Points before = PointsOn(mesh, folded);
-  return ToRows<float>(Computed([&] { return mesh::MapToSphere(mesh, shape, before); }));
+  return ToRows<float>(Computed([&] { return surfaces::MapToSphere(mesh, shape, before); }));
 }
 
 py::tuple Locate(const Mesh& mesh, const Floats& grid, const Floats& points) {
   const Points vertices = PointsOn(mesh, grid);
-  const auto directions = FromRows<mesh::Point>(points);
-  mesh::Faces corners;
+  const auto directions = FromRows<surfaces::Point>(points);
+  surfaces::Faces corners;
   Points weights;
-  for (const auto& place : Computed([&] { return mesh::Locate(mesh, vertices, directions); })) {
+  for (const auto& place : Computed([&] { return surfaces::Locate(mesh, vertices, directions); })) {
     corners.push_back(place.corners);
     weights.push_back(place.weights);
   }
@@ -165,13 +165,14 @@ Floats Align(const Mesh& mesh, const Floats& grid, const Floats& warp,
     moving.push_back(ValuesOn(mesh, pair.first));
     fixed.push_back(ValuesOn(mesh, pair.second));
   }
-  return ToRows<float>(Computed([&] { return mesh::Align(mesh, vertices, start, moving, fixed, steps, stiffness); }));
+  return ToRows<float>(
+      Computed([&] { return surfaces::Align(mesh, vertices, start, moving, fixed, steps, stiffness); }));
 }
 
 py::object Shifted(const Mesh& mesh, const Floats& sphere, const Floats& shifts) {
   const Points start = PointsOn(mesh, sphere);
   const Points moves = PointsOn(mesh, shifts);
-  const auto moved = Computed([&] { return mesh::Shifted(mesh, start, moves); });
+  const auto moved = Computed([&] { return surfaces::Shifted(mesh, start, moves); });
   return moved ? py::object(ToRows<float>(*moved)) : py::none();
 }
 
@@ -182,19 +183,19 @@ Floats Blur(const Mesh& mesh, const Floats& values, int passes) {
 
 Floats Normals(const Mesh& mesh, const Floats& points) {
   const Points vertices = PointsOn(mesh, points);
-  return ToRows<float>(Computed([&] { return mesh::Normals(mesh, vertices); }));
+  return ToRows<float>(Computed([&] { return surfaces::Normals(mesh, vertices); }));
 }
 
 Floats Curvature(const Mesh& mesh, const Floats& points) {
   const Points vertices = PointsOn(mesh, points);
-  return ToRows<float>(Computed([&] { return mesh::Curvature(mesh, vertices); }));
+  return ToRows<float>(Computed([&] { return surfaces::Curvature(mesh, vertices); }));
 }
 
 void Bind(py::module_& module) {
   module.def("mesh_ball", MeshBall, "evidence"_a, "depth"_a, "spacing"_a);
   py::class_<Mesh>(module, "Mesh", py::is_final())
       .def(py::init([](const Rows<Index>& faces, Index count) {
-             return Mesh(FromRows<mesh::Face>(faces), std::max(count, 0));
+             return Mesh(FromRows<surfaces::Face>(faces), std::max(count, 0));
            }),
            "faces"_a, "vertex_count"_a)
       .def("blur", Blur, "values"_a, "passes"_a)

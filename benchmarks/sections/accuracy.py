@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from mp2cortex import images
-from mp2cortex.volume import Array
+from mp2cortex.io import images
+from mp2cortex.model.volume import Array
 from scipy import ndimage
 
 from .. import truth

@@ -12,13 +12,13 @@ import mp2cortex as mc
 import numpy as np
 from mp2cortex.imageops.grids import resample, smooth, world_points
 from mp2cortex.imageops.morphology import closed, filled
-from mp2cortex.phantoms import scanner
-from mp2cortex.phantoms.head import WHITE_LEVEL, smooth_field
+from mp2cortex.model.scan import Scan
+from mp2cortex.model.volume import Array, Volume
 from mp2cortex.preprocessing.background import head_image, suppress_background
-from mp2cortex.scan import Scan
 from mp2cortex.segmentation import template
 from mp2cortex.segmentation.alignment import align_affine, refine_affine
-from mp2cortex.volume import Array, Volume
+from mp2cortex.simulation import scanner
+from mp2cortex.simulation.head import WHITE_LEVEL, smooth_field
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 

@@ -10,12 +10,16 @@ from pathlib import Path
 
 import mp2cortex as mc
 import numpy as np
-from mp2cortex import _core, images
+from mp2cortex import _core
+from mp2cortex.inputs.mp2rage import read_mp2rage
+from mp2cortex.inputs.segmentations import read_labels
+from mp2cortex.inputs.transmit import read_b1
+from mp2cortex.io import images
+from mp2cortex.model.volume import Array, Volume
 from mp2cortex.partial_volume import bloch
 from mp2cortex.partial_volume.local_means import RADIUS
-from mp2cortex.sequence.combination import automatic_beta, signal_pair
-from mp2cortex.sequence.signals import signals
-from mp2cortex.volume import Array, Volume
+from mp2cortex.physics.signals import DENSITIES, signals
+from mp2cortex.preprocessing.combination import automatic_beta, signal_pair
 from scipy import signal
 
 from ..harness import Bench, Row, run_once
@@ -76,7 +80,7 @@ def _voxelwise(bench: Bench, scan: list[Volume], b1: Volume, labels: Volume, pro
         return np.interp(uni.data.T, first * second / (first**2 + second**2), t1s)
 
     def solve() -> Array:
-        (a1, b1), (a2, b2) = (np.float32(pair * bloch.DENSITIES[:2]) for pair in signals(T1S[:2], protocol))
+        (a1, b1), (a2, b2) = (np.float32(pair * DENSITIES[:2]) for pair in signals(T1S[:2], protocol))
         sign = np.sign(a1 * b2 - a2 * b1)
         a, b = (np.maximum(sign * x, 0) for x in (s1.data * b2 - s2.data * b1, a1 * s2.data - a2 * s1.data))
         return a / np.maximum(a + b, np.float32(1e-30))
@@ -89,7 +93,7 @@ def _voxelwise(bench: Bench, scan: list[Volume], b1: Volume, labels: Volume, pro
     yield from _against_a_pass(
         bench,
         "Bloch solve of two tissues",
-        lambda: bloch.solve(s1, s2, protocol, (*T1S[:2], 0), bloch.DENSITIES, None, None),
+        lambda: bloch.solve(s1, s2, protocol, (*T1S[:2], 0), DENSITIES, None, None),
         [s1, s2],
         1,
         solve,
@@ -99,7 +103,7 @@ def _voxelwise(bench: Bench, scan: list[Volume], b1: Volume, labels: Volume, pro
     yield from _against_a_pass(
         bench,
         "Bloch solve with labels, local T1 and B1+",
-        lambda: bloch.solve(s1, s2, protocol, local, bloch.DENSITIES, b1, labels.data),
+        lambda: bloch.solve(s1, s2, protocol, local, DENSITIES, b1, labels.data),
         [s1, s2, *local, b1, labels],
         3,
     )
@@ -127,9 +131,9 @@ def _local_means(bench: Bench, image: Volume, labels: Volume) -> Iterator[Row]:
 
 def measure(bench: Bench, folder: Path, protocol: mc.Protocol) -> Iterator[Row]:
     endings = "UNIT1", "inv-1_MP2RAGE", "inv-2_MP2RAGE"
-    scan = list(images.read_mp2rage(*(folder / f"sub-01/anat/sub-01_{ending}.nii.gz" for ending in endings)))
-    b1 = images.read_b1(folder / "sub-01/fmap/sub-01_TB1map.nii.gz", scan[0])
-    labels = images.read_labels(folder / "truth/labels.nii.gz")
+    scan = list(read_mp2rage(*(folder / f"sub-01/anat/sub-01_{ending}.nii.gz" for ending in endings)))
+    b1 = read_b1(folder / "sub-01/fmap/sub-01_TB1map.nii.gz", scan[0])
+    labels = read_labels(folder / "truth/labels.nii.gz")
     yield from _voxelwise(bench, scan, b1, labels, protocol)
     yield from _local_means(bench, scan[0], labels)
     given = [images.like(volume, None) for volume in scan]

@@ -7,8 +7,8 @@ from pathlib import Path
 import nibabel as nb
 import numpy as np
 import pandas as pd
-from mp2cortex.cortex.surfaces import fsaverage
-from mp2cortex.cortex.surfaces.files import write_map
+from mp2cortex.io.meshes import write_map
+from mp2cortex.surfaces import fsaverage
 
 from ..harness import Bench, Row
 

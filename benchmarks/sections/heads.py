@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from mp2cortex.dataset.result import Result
+from mp2cortex.derivatives.result import Result
 
 from ..harness import Bench, Row
 from ..real_heads import LIMITS, Scored, both, score

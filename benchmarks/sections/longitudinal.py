@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from mp2cortex.volume import Array
+from mp2cortex.model.volume import Array
 
 from .. import heads, truth
 from ..harness import Bench, Row

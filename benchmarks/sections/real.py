@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from mp2cortex.dataset.stored import Stored
+from mp2cortex.derivatives.stored import Stored
 
 from .. import truth
 from ..harness import Bench, Row

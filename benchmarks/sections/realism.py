@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from mp2cortex.volume import Array
+from mp2cortex.model.volume import Array
 
 from .. import truth
 from ..harness import Bench, Row

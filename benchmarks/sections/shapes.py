@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from mp2cortex import images, laplacian_thickness
-from mp2cortex.phantoms import shapes
-from mp2cortex.volume import Volume
+from mp2cortex import laplacian_thickness
+from mp2cortex.io import images
+from mp2cortex.model.volume import Volume
+from mp2cortex.simulation import shapes
 
 from ..harness import THICKNESS_PEERS, Bench, Row
 

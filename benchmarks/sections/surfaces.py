@@ -6,12 +6,12 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
-from mp2cortex import images
-from mp2cortex.cortex.model import Hemisphere
-from mp2cortex.cortex.surfaces.geometry import moved, signed_distance
-from mp2cortex.dataset.stored import Stored
-from mp2cortex.phantoms.anatomy import enclosed, load_head
-from mp2cortex.volume import Array
+from mp2cortex.derivatives.stored import Stored
+from mp2cortex.io import images
+from mp2cortex.model.cortex import Hemisphere
+from mp2cortex.model.volume import Array
+from mp2cortex.simulation.anatomy import enclosed, load_head
+from mp2cortex.surfaces.geometry import moved, signed_distance
 from scipy.spatial import KDTree
 
 from ..harness import Bench, Row, against, run_once

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import mp2cortex
 import numpy as np
-from mp2cortex import images
-from mp2cortex.cortex.thickness import streamlines
-from mp2cortex.phantoms.anatomy import Sheet, enclosed, load_head
-from mp2cortex.volume import Volume
+from mp2cortex.io import images
+from mp2cortex.model.volume import Volume
+from mp2cortex.simulation.anatomy import Sheet, enclosed, load_head
+from mp2cortex.thickness.streamlines import streamlines
 from nibabel.affines import from_matvec
 
 from .. import truth

@@ -8,15 +8,16 @@ from pathlib import Path
 import mp2cortex as mc
 import nibabel as nib
 import numpy as np
-from mp2cortex import images
+from mp2cortex.inputs.mp2rage import read_mp2rage
+from mp2cortex.io import images
 from mp2cortex.partial_volume.bloch import labelled_fractions
-from mp2cortex.phantoms.head import simulate
-from mp2cortex.sequence.combination import signal_pair
+from mp2cortex.preprocessing.combination import signal_pair
+from mp2cortex.simulation.head import simulate
 from scipy import ndimage
 
 
 def in_python(scan, labels, protocol):
-    uni, inv1, inv2 = images.read_mp2rage(*scan)
+    uni, inv1, inv2 = read_mp2rage(*scan)
     labels = images.read(labels, "the labels")
     t1 = mc.t1_map(uni, protocol, inv1=inv1, inv2=inv2)
     pure = (labels.with_data(ndimage.binary_erosion(labels.data == tissue).view(np.uint8)) for tissue in (1, 2, 3))

@@ -2,7 +2,7 @@
 
 import numpy as np
 from mp2cortex import Protocol
-from mp2cortex.volume import Volume
+from mp2cortex.model.volume import Volume
 
 
 def _protocol(cycle_time, times, angles, spacings, shots):

@@ -29,7 +29,7 @@ def simulated_head():
 def measured_head(simulated_head):
     """The Measurement of `simulated_head`, without surfaces. It is shared too."""
     from mp2cortex import pipeline
-    from mp2cortex.scan import Options
+    from mp2cortex.model.scan import Options
 
     return pipeline.process(simulated_head.scan, Options(surfaces=False))
 

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from mp2cortex import InputError
-from mp2cortex.execution import warn
+from mp2cortex.base.execution import warn
 
 
 def job(inputs, options, root):

@@ -7,10 +7,10 @@ import nibabel as nb
 import numpy as np
 import pytest
 from mp2cortex import pipeline
-from mp2cortex.cortex.thickness import streamlines
+from mp2cortex.model.scan import Options
 from mp2cortex.model.segmentation import Tissue
-from mp2cortex.scan import Options
-from mp2cortex.volume import Volume
+from mp2cortex.model.volume import Volume
+from mp2cortex.thickness.streamlines import streamlines
 from scipy import ndimage
 
 VOLUMES = Options(surfaces=False)
@@ -47,7 +47,7 @@ def coarse():
 
 
 def test_the_mask_holds_the_brain_and_little_else(measured, head):
-    truth, mask = head.truth, measured.anatomy.mask.data > 0
+    truth, mask = head.truth, measured.segmentation.mask.data > 0
     # Measured: 0.9994 and 0.032.
     assert mask[truth.gm.data + truth.wm.data >= 0.5].mean() > 0.998
     assert (truth.mask.data == 0)[mask].mean() < 0.04
@@ -61,8 +61,8 @@ def test_fractions_and_t1_are_recovered(clean):
     white = ndimage.binary_erosion(truth.wm.data > 0.99)
     assert np.median(measured.t1.data[white] / truth.t1.data[white]) == pytest.approx(1, abs=0.01)
     total = measured.gm.data + measured.wm.data + measured.csf.data
-    np.testing.assert_allclose(total, measured.anatomy.mask.data, atol=1e-6)
-    assert set(np.unique(measured.anatomy.classes.data)) == {0, *Tissue}
+    np.testing.assert_allclose(total, measured.segmentation.mask.data, atol=1e-6)
+    assert set(np.unique(measured.segmentation.classes.data)) == {0, *Tissue}
 
 
 def test_thickness_is_recovered_in_the_cortex_and_nowhere_else(measured, head, sample):
@@ -89,7 +89,7 @@ def test_thickness_is_that_of_the_true_fractions(clean, measured, sample):
 
 
 def test_left_is_left_and_the_regions_are_in_order(measured, head):
-    labels, names = measured.regions, measured.anatomy.region_names
+    labels, names = measured.regions, measured.segmentation.region_names
     for side, sheet in head.truth.sheets.items():
         index = nb.affines.apply_affine(np.linalg.inv(labels.affine), (sheet.white + sheet.pial)[::20] / 2)
         found = labels.data[tuple(np.rint(index).astype(int).T)]
@@ -117,7 +117,7 @@ def test_axis_order_and_threads_change_nothing(coarse):
 
 @pytest.mark.parametrize("lacks", ["b1", "protocol"])
 def test_thickness_hardly_needs_b1_or_the_protocol(measured, head, lacks):
-    other = pipeline.measure(replace(head.scan, **{lacks: None}), measured.anatomy, VOLUMES)
+    other = pipeline.measure(replace(head.scan, **{lacks: None}), measured.segmentation, VOLUMES)
     # Measured: up to 0.017 mm.
     np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.03)
 
@@ -134,8 +134,8 @@ def test_our_own_labels_give_our_own_thickness(measured, head):
 
 
 def test_grey_matter_that_the_user_removes_is_not_measured(coarse, relabelled):
-    key = next(label for label, name in coarse.anatomy.region_names.items() if name == ("superiorfrontal", "L"))
-    region = coarse.anatomy.regions.data == key
+    key = next(label for label, name in coarse.segmentation.region_names.items() if name == ("superiorfrontal", "L"))
+    region = coarse.segmentation.regions.data == key
     labels = np.where(region & (coarse.labels.data == Tissue.GM), np.uint8(Tissue.CSF), coarse.labels.data)
     other = pipeline.process(replace(coarse.scan, labels=coarse.labels.with_data(labels)), VOLUMES)
     assert not other.thickness.data[ndimage.binary_erosion(region, iterations=2)].any()

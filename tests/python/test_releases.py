@@ -125,9 +125,9 @@ def assert_holds_all_of(result, folder):
         "inv-2_MP2RAGE": found.scan.inv2.data,
         "desc-signed_inv-1_MP2RAGE": found.signals["inv1"].data,
         "desc-preproc_TB1map": found.scan.b1.data,
-        "desc-classes_dseg": found.anatomy.classes.data,
-        "desc-structures_dseg": found.anatomy.structures.data,
-        "desc-nearest_dseg": found.anatomy.regions.data,
+        "desc-classes_dseg": found.segmentation.classes.data,
+        "desc-structures_dseg": found.segmentation.structures.data,
+        "desc-nearest_dseg": found.segmentation.regions.data,
     }
     for file in folder.glob("sub-01/*/*.nii.gz"):
         ending = file.name.removeprefix("sub-01_").removesuffix(".nii.gz")
@@ -154,7 +154,7 @@ def assert_holds_all_of(result, folder):
         assert asdict(check).items() >= written.items()
     assert found.scan.protocol.to_bids() == keys["protocol"]
     assert asdict(found.options).items() >= keys["options"].items()
-    np.testing.assert_array_equal(found.anatomy.to_template, keys["to_template"])
+    np.testing.assert_array_equal(found.segmentation.to_template, keys["to_template"])
 
 
 def test_a_stored_result_opens_whole(stored):

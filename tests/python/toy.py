@@ -4,15 +4,15 @@ from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
-from mp2cortex.cortex.model import Hemisphere
-from mp2cortex.cortex.surfaces import fsaverage
-from mp2cortex.cortex.surfaces.geometry import transformed
-from mp2cortex.execution import Record
-from mp2cortex.measurement import Measurement
+from mp2cortex.base.execution import Record
+from mp2cortex.inputs.protocol.metadata import Protocol
+from mp2cortex.model.cortex import Hemisphere
+from mp2cortex.model.measurement import Measurement
+from mp2cortex.model.scan import Options, Scan
 from mp2cortex.model.segmentation import Segmentation
-from mp2cortex.scan import Options, Scan
-from mp2cortex.sequence.protocol import Protocol
-from mp2cortex.volume import Volume
+from mp2cortex.model.volume import Volume
+from mp2cortex.surfaces import fsaverage
+from mp2cortex.surfaces.geometry import transformed
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
@@ -80,7 +80,7 @@ def measurement(*, radius=12.0, voxel=1.5, thickness=(3.0, 3.0), noise=0.02, t1w
     return Measurement(
         scan=scan,
         options=Options(pv_model="linear" if t1w else "bloch", surfaces=False),
-        anatomy=Segmentation(
+        segmentation=Segmentation(
             classes=volume(labels, np.uint8),
             structures=volume(inside * (1 + (x > 0)), np.uint8),
             regions=volume(regions, np.int16),

@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "VectorClones.h"
+#include "common/VectorClones.h"
 #include "filters/Blocks.h"
 #include "mp2cortex/Execution.h"
 
@@ -186,8 +186,8 @@ MP2CORTEX_VECTOR_CLONES std::uint8_t Touch(const std::uint8_t* __restrict labels
 }
 
 /** For each voxel of `grid`: its label, and the tissues within one voxel of it. */
-std::vector<std::uint8_t> Survey(View<const std::uint8_t> labels, const std::array<std::ptrdiff_t, 3>& start,
-                                 const Grid& grid) {
+std::vector<std::uint8_t> FindNeighbours(View<const std::uint8_t> labels, const std::array<std::ptrdiff_t, 3>& start,
+                                         const Grid& grid) {
   std::vector<std::uint8_t> known(grid.Count());
   ParallelFor(grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
     std::vector<std::uint8_t> touched(labels.grid.size[0] + 2);
@@ -238,7 +238,7 @@ void SolveLabelledTissues(const Scan& scan, const Protocol& protocol, View<const
   RequireContrast(tissues[0], tissues[1]);
   RequireContrast(tissues[0], tissues[2]);
   RequireContrast(tissues[1], tissues[2]);
-  const auto known = Survey(labels, start, fractions[0].grid);
+  const auto known = FindNeighbours(labels, start, fractions[0].grid);
   ForEachBlock(fractions[0].grid.Count(), [&](std::ptrdiff_t offset, std::ptrdiff_t size) {
     // Most of a head lies outside the brain.
     if (std::accumulate(&known[offset], &known[offset] + size, std::uint8_t{0}, std::bit_or<>()) == 0) {
@@ -264,7 +264,7 @@ void SolveLabelledSignals(const Scan& scan, const std::array<SignalPair<float>, 
     pure[tissue].first.fill(tissues[tissue].first);
     pure[tissue].second.fill(tissues[tissue].second);
   }
-  const auto known = Survey(labels, {}, labels.grid);
+  const auto known = FindNeighbours(labels, {}, labels.grid);
   ForEachBlock(labels.grid.Count(), [&](std::ptrdiff_t offset, std::ptrdiff_t size) {
     Signals voxels;
     ReadSignals(scan, offset, size, voxels.first.data(), voxels.second.data());

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "VectorClones.h"
+#include "common/VectorClones.h"
 #include "mp2cortex/Execution.h"
 
 namespace mp2cortex::detail {

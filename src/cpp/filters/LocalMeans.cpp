@@ -14,7 +14,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "VectorClones.h"
+#include "common/VectorClones.h"
 #include "filters/Blocks.h"
 #include "mp2cortex/Execution.h"
 
@@ -90,7 +90,7 @@ struct Contents {
   [[nodiscard]] bool Meets(std::ptrdiff_t begin, std::ptrdiff_t end) const { return firstX < end && lastX >= begin; }
 };
 
-std::vector<Contents> Survey(View<const float> image, View<const float> mask) {
+std::vector<Contents> SliceContents(View<const float> image, View<const float> mask) {
   const auto& size = image.grid.size;
   std::vector<Contents> slices(size[2]);
   ParallelFor(size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
@@ -354,7 +354,7 @@ void LocalMeans(View<const float> image, View<const float> mask, double radius, 
   }
   const Grid& grid = image.grid;
   const Sphere sphere(grid, radius);
-  const auto slices = Survey(image, mask);
+  const auto slices = SliceContents(image, mask);
   const Encoding encoding(slices, sphere.voxels);
   const std::ptrdiff_t margin = sphere.reach[0] + 1;
   const Grid wider{{RoundUp(grid.size[0], kLanes) + 2 * margin, grid.size[1], grid.size[2]}};

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "VectorClones.h"
+#include "common/VectorClones.h"
 #include "filters/Blocks.h"
 
 namespace mp2cortex::detail {

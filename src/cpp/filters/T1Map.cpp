@@ -2,7 +2,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "VectorClones.h"
+#include "common/VectorClones.h"
 #include "filters/Blocks.h"
 #include "mp2cortex/Execution.h"
 

@@ -17,14 +17,14 @@ constexpr float kTraceOfGray = 0.01F;
 /** NaN becomes zero. */
 float Fraction(float value) { return value > 0 ? std::min(value, 1.0F) : 0.0F; }
 
-struct Survey {
+struct Extent {
   static constexpr auto kFar = std::numeric_limits<std::ptrdiff_t>::max();
   std::array<std::ptrdiff_t, 3> first{kFar, kFar, kFar};
   std::array<std::ptrdiff_t, 3> last{-1, -1, -1};
   float mostGray = 0;
   float mostWhite = 0;
 
-  void Add(const Survey& other) {
+  void Add(const Extent& other) {
     for (int axis = 0; axis < 3; ++axis) {
       first[axis] = std::min(first[axis], other.first[axis]);
       last[axis] = std::max(last[axis], other.last[axis]);
@@ -35,11 +35,11 @@ struct Survey {
 };
 
 /** Finds the bounds of the grey matter, and refuses what cannot be a cortex. */
-Survey Inspect(const CortexFractions& cortex) {
+Extent FindExtent(const CortexFractions& cortex) {
   const Grid& grid = cortex.gray.grid;
-  std::vector<Survey> slices(grid.size[2]);
+  std::vector<Extent> slices(grid.size[2]);
   const auto inspectSlice = [&](std::ptrdiff_t z) {
-    Survey slice;
+    Extent slice;
     for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
       for (std::ptrdiff_t x = 0; x < grid.size[0]; ++x) {
         const float gray = cortex.gray(x, y, z);
@@ -52,8 +52,8 @@ Survey Inspect(const CortexFractions& cortex) {
     slices[z] = slice;
   };
   ForEach(grid.size[2], inspectSlice, 1);
-  Survey whole;
-  for (const Survey& slice : slices) {
+  Extent whole;
+  for (const Extent& slice : slices) {
     whole.Add(slice);
   }
   if (std::max(whole.mostGray, whole.mostWhite) > kLargestFraction) {
@@ -87,7 +87,7 @@ std::array<int, 3> AxisOrder(const std::array<std::array<double, 3>, 3>& directi
 }  // namespace
 
 Box::Box(const CortexFractions& cortex) {
-  const Survey survey = Inspect(cortex);
+  const Extent extent = FindExtent(cortex);
   const Grid& input = cortex.gray.grid;
   const auto order = AxisOrder(cortex.direction);
   std::array<std::ptrdiff_t, 3> start{};
@@ -95,9 +95,9 @@ Box::Box(const CortexFractions& cortex) {
   for (int axis = 0; axis < 3; ++axis) {
     const int source = order[axis];
     const bool flipped = cortex.direction[axis][source] < 0;
-    grid.size[axis] = survey.last[source] - survey.first[source] + 1 + 2 * kMargin;
+    grid.size[axis] = extent.last[source] - extent.first[source] + 1 + 2 * kMargin;
     grid.spacing[axis] = input.spacing[source];
-    start[axis] = flipped ? survey.last[source] + kMargin : survey.first[source] - kMargin;
+    start[axis] = flipped ? extent.last[source] + kMargin : extent.first[source] - kMargin;
     step[axis] = flipped ? -1 : 1;
     m_InputStart += start[axis] * input.Strides()[source];
     m_InputStrides[axis] = step[axis] * input.Strides()[source];

@@ -30,7 +30,7 @@ Buffer<float> SolvePotential(const Lattice& lattice) {
   Buffer<float> scale(lattice.count);
 
   // Starting from a half treats both boundaries alike, and leaves grey matter that meets neither of them flat.
-  double misfit = SumEach(lattice.count, [&](Node node) {
+  double squaredResidual = SumEach(lattice.count, [&](Node node) {
     float diagonal = 0;
     anchor[node] = residual[node] = 0;
     for (int side = 0; side < kSides; ++side) {
@@ -49,7 +49,7 @@ Buffer<float> SolvePotential(const Lattice& lattice) {
   });
 
   const double enough = kTolerance * kTolerance * lattice.count * 2 * (stiffness[0] + stiffness[1] + stiffness[2]);
-  for (int iteration = 0; iteration < kMostIterations && misfit > enough; ++iteration) {
+  for (int iteration = 0; iteration < kMostIterations && squaredResidual > enough; ++iteration) {
     const double curvature = SumEach(lattice.count, [&](Node node) {
       const Sides<Node>& next = lattice.neighbor[node];
       const float own = search[node];
@@ -58,13 +58,13 @@ Buffer<float> SolvePotential(const Lattice& lattice) {
                       stiffness[2] * (2 * own - search[next[4]] - search[next[5]]);
       return own * product[node];
     });
-    const auto stride = static_cast<float>(misfit / curvature);
-    const double previous = misfit;
-    misfit = SumEach(lattice.count, [&](std::ptrdiff_t node) {
+    const auto stride = static_cast<float>(squaredResidual / curvature);
+    const double previous = squaredResidual;
+    squaredResidual = SumEach(lattice.count, [&](std::ptrdiff_t node) {
       residual[node] -= stride * product[node];
       return scale[node] * residual[node] * residual[node];
     });
-    const auto memory = static_cast<float>(misfit / previous);
+    const auto memory = static_cast<float>(squaredResidual / previous);
     ForEach(lattice.count, [&](std::ptrdiff_t node) {
       potential[node] += stride * search[node];
       search[node] = scale[node] * residual[node] + memory * search[node];

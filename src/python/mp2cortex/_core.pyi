@@ -67,7 +67,7 @@ def laplacian_thickness(
     direction: list[list[float]],
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
-# phantoms.cpp
+# simulation.cpp
 
 def rasterize(points: NDArray[Any], faces: NDArray[Any], shape: tuple[int, int, int], rays: int) -> NDArray[Any]: ...
 def paint_head(

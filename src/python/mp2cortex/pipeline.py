@@ -11,26 +11,27 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .cortex.model import Hemisphere
-from .cortex.ribbon import extract_ribbon
-from .cortex.statistics import regional_statistics
-from .cortex.surfaces.reconstruct import reconstruct, refine
-from .cortex.thickness import across_ribbon
-from .errors import ProcessingError
-from .execution import note, recording, stage, warn
-from .measurement import Measurement
+from .base.errors import ProcessingError
+from .base.execution import note, recording, stage, warn
+from .model.cortex import Hemisphere
+from .model.measurement import Measurement
+from .model.scan import Options, PartialVolumeModel, Scan, TissueMeans
 from .model.segmentation import Segmentation
+from .model.volume import Box, Volume
+from .parcellation.statistics import tabulate
+from .parcellation.volume_atlas import parcellated
 from .partial_volume import fractions as partial_volume
 from .preprocessing import bias
 from .preprocessing.background import head_image, suppress_background
-from .preprocessing.image import Preprocessed, evened, prepare
-from .scan import Options, PartialVolumeModel, Scan, TissueMeans
+from .preprocessing.combination import signal_pair
+from .preprocessing.image import Preprocessed, prepare, without_residual_bias
+from .preprocessing.t1 import map_t1
 from .segmentation.alignment import agreement
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
 from .segmentation.unreliable import find_unreliable
-from .sequence.combination import signal_pair
-from .sequence.t1 import t1_map
-from .volume import Box, Volume
+from .surfaces.reconstruct import reconstruct, refine
+from .thickness.ribbon import extract_ribbon
+from .thickness.streamlines import across_ribbon
 
 _Volumes = TypeVar("_Volumes", Scan, Segmentation)
 
@@ -39,36 +40,40 @@ def process(scan: Scan, options: Options) -> Measurement:
     """Find the anatomy of `scan`, and measure it."""
     partial_volume.choose_model(scan, options.pv_model)
     with recording():
-        work, anatomy = _describe(scan, options)
-        return _measure(work, anatomy, options, None)
+        work, segmentation = _segment(scan, options)
+        return _measure(work, segmentation, options, None)
 
 
-def describe(scan: Scan, options: Options) -> Segmentation:
+def segment_scan(scan: Scan, options: Options) -> Segmentation:
     """The first half of `process`: mask, classes, structures and regions, on the scan's grid."""
-    work, anatomy = _describe(scan, options)
-    return _each(anatomy, work.restore)
+    work, segmentation = _segment(scan, options)
+    return _each(segmentation, work.restore)
 
 
 def classes(scan: Scan, *, mixed: bool) -> Volume:
     """The tissue classes of `scan`, or without `mixed` the main tissue of each voxel."""
-    work, anatomy = _describe(scan, Options())
+    work, segmentation = _segment(scan, Options())
     if mixed:
-        return work.restore(anatomy.classes)
+        return work.restore(segmentation.classes)
     model = partial_volume.choose_model(scan, None)
     return work.restore(
-        tissue_fractions(work.scan, evened(work.contrast, anatomy), anatomy, model, Options.tissue_means).labels()
+        tissue_fractions(
+            work.scan, without_residual_bias(work.preprocessed, segmentation), segmentation, model, Options.tissue_means
+        ).labels()
     )
 
 
 def tissue_fractions(
-    scan: Scan, contrast: Preprocessed, anatomy: Segmentation, model: PartialVolumeModel, means: TissueMeans
+    scan: Scan, preprocessed: Preprocessed, segmentation: Segmentation, model: PartialVolumeModel, means: TissueMeans
 ) -> partial_volume.Fractions:
     """Partial volume estimation, which for laminar means takes turns with the measurement of depth."""
 
     def cortex(gm: Volume, wm: Volume) -> tuple[Volume, Volume]:
-        return across_ribbon(extract_ribbon(gm, wm, anatomy))
+        return across_ribbon(extract_ribbon(gm, wm, segmentation))
 
-    return partial_volume.estimate(scan, contrast, anatomy.classes, anatomy.structures.data, model, means, cortex)
+    return partial_volume.estimate(
+        scan, preprocessed, segmentation.classes, segmentation.structures.data, model, means, cortex
+    )
 
 
 def upright(scan: Scan) -> Scan:
@@ -78,7 +83,7 @@ def upright(scan: Scan) -> Scan:
 
 def measure(
     scan: Scan,
-    anatomy: Segmentation,
+    segmentation: Segmentation,
     options: Options,
     surfaces: dict[str, Hemisphere] | None = None,
     thickness: Volume | None = None,
@@ -92,11 +97,11 @@ def measure(
     """
     partial_volume.choose_model(scan, options.pv_model)
     with recording():
-        turned, anatomy = upright(scan), _each(anatomy, Volume.canonical)
-        brain = turned.grid.with_data(anatomy.structures.data > 0)
+        turned, segmentation = upright(scan), _each(segmentation, Volume.canonical)
+        brain = turned.grid.with_data(segmentation.structures.data > 0)
         work = _Work.around(brain, scan, turned, _combine(turned, options))
         given, also = (volume and work.crop(volume.canonical()) for volume in (thickness, unreliable))
-        return _measure(work, _each(anatomy, work.crop), options, surfaces, given, also)
+        return _measure(work, _each(segmentation, work.crop), options, surfaces, given, also)
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,7 @@ class _Work:
     denoised: Volume | None
     box: Box
     scan: Scan
-    contrast: Preprocessed
+    preprocessed: Preprocessed
 
     @classmethod
     def around(cls, brain: Volume, given: Scan, upright: Scan, denoised: Volume | None) -> "_Work":
@@ -145,29 +150,30 @@ def _combine(scan: Scan, options: Options) -> Volume | None:
         return suppress_background(scan, options.beta)
 
 
-def _describe(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
+def _segment(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
     turned = upright(scan)
     denoised = _combine(turned, options)
     location = locate(turned, head_image(turned, denoised))
     work = _Work.around(location.brain, scan, turned, denoised)
-    return work, segment(work.scan, work.contrast, replace(location, brain=work.crop(location.brain)))
+    segmentation, warp = segment(work.scan, work.preprocessed, replace(location, brain=work.crop(location.brain)))
+    return work, parcellated(segmentation, scan.atlas, warp) if scan.atlas else segmentation
 
 
 def _measure(
     work: _Work,
-    anatomy: Segmentation,
+    segmentation: Segmentation,
     options: Options,
     meshes: dict[str, Hemisphere] | None,
     given: Volume | None = None,
     also: Volume | None = None,
 ) -> Measurement:
-    work = replace(work, contrast=evened(work.contrast, anatomy))
-    scan, structures = work.scan, anatomy.structures.data
+    work = replace(work, preprocessed=without_residual_bias(work.preprocessed, segmentation))
+    scan, structures = work.scan, segmentation.structures.data
     model = partial_volume.choose_model(scan, options.pv_model)
     note("pv_model", model, "option" if options.pv_model else "default")
     note("tissue_means", options.tissue_means, "default" if options.tissue_means == Options.tissue_means else "option")
 
-    if anatomy.is_slab:
+    if segmentation.is_slab:
         warn(
             "the mask is a slab, so no template was aligned: there are no regions or surfaces, all its grey matter is "
             "measured as cortex, and left and right are parted at the scanner's midline"
@@ -177,42 +183,44 @@ def _measure(
         whole = work.upright
         t1: Volume | None = None
         if whole.uni and whole.protocol:
-            t1 = t1_map(whole.uni, whole.protocol, inv1=whole.inv1, inv2=whole.inv2, b1=whole.b1)
+            t1 = map_t1(whole.uni, whole.protocol, whole.inv1, whole.inv2, whole.b1)
     with stage("estimate tissue fractions"):
-        fractions = tissue_fractions(scan, work.contrast, anatomy, model, options.tissue_means)
-        ratio = partial_volume.ratio_map(work.contrast.weighted(), anatomy.classes, structures)
+        fractions = tissue_fractions(scan, work.preprocessed, segmentation, model, options.tissue_means)
+        ratio = partial_volume.ratio_map(work.preprocessed.weighted(), segmentation.classes, structures)
     with stage("measure thickness"):
-        ribbon = extract_ribbon(fractions.gm, fractions.wm, anatomy)
+        ribbon = extract_ribbon(fractions.gm, fractions.wm, segmentation)
         thickness, depth = across_ribbon(ribbon)
         thickness = given or thickness
         if not thickness.data.any():
             raise ProcessingError(f"found no cortex between white matter and CSF in {scan.grid.name}")
     with stage("tabulate the regions"):
-        regions = anatomy.regions.with_data(anatomy.regions.data * ribbon.cortex.data)
+        regions = segmentation.regions.with_data(segmentation.regions.data * ribbon.cortex.data)
         t1_near = t1 and work.crop(t1)
         cortex = (regions.data > 0) & (ribbon.gm.data >= 0.5)
-        poor = find_unreliable(scan, work.contrast.field, anatomy, cortex=cortex, wm=ribbon.wm, depth=depth, also=also)
+        poor = find_unreliable(
+            scan, work.preprocessed.field, segmentation, cortex=cortex, wm=ribbon.wm, depth=depth, also=also
+        )
         reliable = thickness.with_data(thickness.data * (poor.mask.data == 0))
-        statistics = regional_statistics(
-            reliable, regions, names=anatomy.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
+        statistics = tabulate(
+            reliable, regions, segmentation.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
         ).assign(flag=poor.flags)
         # The map holds the voxels whose centres lie between the two boundaries, so that its extent is the cortex's.
         between = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
         gray = (ribbon.gm.data >= 0.5) | (between.data > 0)
         tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
-        alignment = np.nan if anatomy.is_slab else agreement(tissue, anatomy.to_template)
+        alignment = np.nan if segmentation.is_slab else agreement(tissue, segmentation.to_template)
 
     surfaces: dict[str, Hemisphere] = {}
-    if options.surfaces and not anatomy.is_slab:
+    if options.surfaces and not segmentation.is_slab:
         build = partial(refine, meshes) if meshes else reconstruct
-        t1w = work.contrast.values
-        surfaces = build(ribbon, anatomy, t1w=t1w, thickness=thickness, t1=t1_near, gwr=ratio, options=options)
+        t1w = work.preprocessed.values
+        surfaces = build(ribbon, segmentation, t1w=t1w, thickness=thickness, t1=t1_near, gwr=ratio, options=options)
 
     with recording() as record:
         return Measurement(
             scan=work.given,
             options=options,
-            anatomy=_each(anatomy, work.restore),
+            segmentation=_each(segmentation, work.restore),
             denoised=work.denoised and work.reorient(work.denoised),
             signals=_signals(work),
             t1=t1 and work.reorient(t1),
@@ -235,6 +243,6 @@ def _measure(
 def _signals(work: _Work) -> dict[str, Volume]:
     scan = work.given
     if scan.uni is None:
-        return {"t1w": bias.corrected(scan.grid, work.contrast.field)}
+        return {"t1w": bias.corrected(scan.grid, work.preprocessed.field)}
     s1, s2 = signal_pair(scan.uni, scan.inv1, scan.inv2)
     return {"inv1": s1, "inv2": s2} | ({"b1": scan.b1} if scan.b1 else {})

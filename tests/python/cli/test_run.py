@@ -12,12 +12,12 @@ import pytest
 import toy
 from click.testing import CliRunner
 from mp2cortex import _core, pipeline
+from mp2cortex.base.errors import ProcessingError
+from mp2cortex.base.execution import recording, stage
 from mp2cortex.cli import main
-from mp2cortex.dataset.cohort.ledger import Entry
-from mp2cortex.errors import ProcessingError
-from mp2cortex.execution import recording, stage
+from mp2cortex.cohort.ledger import Entry
+from mp2cortex.model.scan import Options
 from mp2cortex.report import scan as report
-from mp2cortex.scan import Options
 from small_scans import mp2rage, visible
 
 

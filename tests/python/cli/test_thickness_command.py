@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from mp2cortex.cli import main
-from mp2cortex.phantoms import shapes
+from mp2cortex.simulation import shapes
 from scipy import ndimage
 
 SHELL = shapes.shell(3.0, radius=8.0)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from mp2cortex.imageops import grids, morphology
-from mp2cortex.volume import Volume
+from mp2cortex.model.volume import Volume
 from scipy import ndimage
 
 SPACING = (0.8, 1.0, 1.4)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from bloch_oracle import PROTOCOLS, mp2rage, scan, volume
 from mp2cortex.partial_volume.bloch import given_fractions, labelled_fractions, two_tissue_fraction, volume_fraction
-from mp2cortex.sequence.combination import signal_pair
+from mp2cortex.preprocessing.combination import signal_pair
 
 GM, WM, CSF = (2.132, 0.81), (1.22, 0.69), (4.425, 1.0)  # T1 at 7 T, and proton density.
 TABLE = 1e-3  # What interpolation in the filter's tables may cost a fraction.

@@ -4,9 +4,9 @@ import mp2cortex as mc
 import nibabel as nb
 import numpy as np
 import pytest
+from mp2cortex.model.volume import Volume
 from mp2cortex.partial_volume.deblurring import blur, deblurred
 from mp2cortex.partial_volume.dura import without_dura
-from mp2cortex.volume import Volume
 from scipy import ndimage
 
 SIZE, FINE = 72, 3

@@ -9,8 +9,9 @@ import pytest
 from bloch_oracle import mp2rage
 from click.testing import CliRunner
 from mp2cortex.cli import main
-from mp2cortex.partial_volume.sequences import SpinEcho, read_pair
-from mp2cortex.phantoms.scanner import MP2RAGE
+from mp2cortex.inputs.protocol.pairs import read_pair
+from mp2cortex.physics.sequences import SpinEcho
+from mp2cortex.simulation.scanner import MP2RAGE
 
 #: T1, T2, proton density. The T1 are not the typical ones, so they must really be estimated.
 TISSUES = {"GM": (1.45, 0.11, 0.81), "WM": (0.9, 0.08, 0.69), "CSF": (3.9, 2.0, 1.0)}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
+from mp2cortex.model.scan import Scan
 from mp2cortex.preprocessing.background import suppress_background
-from mp2cortex.scan import Scan
 from scipy import ndimage
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from mp2cortex.model.scan import Scan
+from mp2cortex.model.volume import Volume
 from mp2cortex.preprocessing.image import noise_map, prepare
-from mp2cortex.scan import Scan
-from mp2cortex.volume import Volume
 
 
 def test_a_strong_bias_is_taken_out_of_a_t1w_image(simulated_head):

@@ -60,7 +60,7 @@ def test_unequal_hemispheres_fail():
 
 
 def test_a_dark_region_is_named(good):
-    inv2 = good.scan.inv2.with_data(good.scan.inv2.data * np.where(good.anatomy.regions.data == 2, 0.3, 1))
+    inv2 = good.scan.inv2.with_data(good.scan.inv2.data * np.where(good.segmentation.regions.data == 2, 0.3, 1))
     found = check(replace(good, scan=replace(good.scan, inv2=inv2)), "Weakest signal")
     assert (found.value, found.status) == (30, "check")
     assert found.message.endswith("in: back L.")
@@ -76,9 +76,9 @@ def test_estimated_inputs_are_listed_but_not_what_every_run_estimates(good):
 
 
 def test_the_verdict_is_the_worst_status_and_an_unknown_figure_fails():
-    limits = Limits(name="x", low=(2, 1), high=(3, 5), meaning="", doubt="")
-    statuses = [limits.judge(value).status for value in (0.9, 1.5, 2, 3, 4, 5.1, np.nan)]
+    limits = Limits(name="x", low=(2, 1), high=(3, 5), meaning="", warning="")
+    statuses = [limits.check(value).status for value in (0.9, 1.5, 2, 3, 4, 5.1, np.nan)]
     assert statuses == ["fail", "check", "pass", "pass", "check", "fail", "fail"]
-    qualities = [Quality(checks=(limits.judge(2.5), limits.judge(value))) for value in (6, 4, 3)]
+    qualities = [Quality(checks=(limits.check(2.5), limits.check(value))) for value in (6, 4, 3)]
     assert [quality.verdict for quality in qualities] == ["fail", "check", "pass"]
     assert qualities[0].score < 0 < qualities[1].score < 1 < qualities[2].score

@@ -24,7 +24,7 @@ def with_uni(measurement, data):
 
 def with_levels(measurement, *, csf=0.0, gm=0.0, wm=0.0):
     """With fractions from tissue levels that are off by these shares of the step to the next tissue."""
-    image, mask = measurement.scan.uni.data, measurement.anatomy.mask.data
+    image, mask = measurement.scan.uni.data, measurement.segmentation.mask.data
     dark, gray, white = (np.median(image[f.data > 0.95]) for f in (measurement.csf, measurement.gm, measurement.wm))
     scale = linear_scale(image, [dark + csf * (gray - dark), gray + gm * (white - gray), white + wm * (white - gray)])
     inner, outer = (np.clip(scale - start, 0, 1) * mask for start in (2, 1))
@@ -33,8 +33,10 @@ def with_levels(measurement, *, csf=0.0, gm=0.0, wm=0.0):
 
 def lobe(measurement, name, side):
     wanted = {(region, side) for region in expectation.LOBES[name].split()}
-    anatomy = measurement.anatomy
-    return np.isin(anatomy.regions.data, [key for key, region in anatomy.region_names.items() if region in wanted])
+    segmentation = measurement.segmentation
+    return np.isin(
+        segmentation.regions.data, [key for key, region in segmentation.region_names.items() if region in wanted]
+    )
 
 
 def test_the_good_head_passes_also_with_fractions_from_the_right_levels(measured_head):
@@ -66,16 +68,18 @@ def test_a_lobe_whose_cortex_is_lost_is_named(measured_head, name, side):
 
 
 def test_a_lobe_that_the_mask_lacks_is_found(measured_head):
-    anatomy = measured_head.anatomy
-    structures = anatomy.structures.with_data(anatomy.structures.data * ~lobe(measured_head, "occipital", "R"))
-    assert "Brain mask" in doubts(replace(measured_head, anatomy=replace(anatomy, structures=structures)))
+    segmentation = measured_head.segmentation
+    structures = segmentation.structures.with_data(
+        segmentation.structures.data * ~lobe(measured_head, "occipital", "R")
+    )
+    assert "Brain mask" in doubts(replace(measured_head, segmentation=replace(segmentation, structures=structures)))
 
 
 def test_a_shifted_template_is_found(measured_head):
     """15 mm is the width of a gyrus, so every region is its neighbour."""
-    anatomy, shift = measured_head.anatomy, toy.rigid((0, 0, 0), (0, 15, 0))
-    regions = resample(anatomy.regions, anatomy.regions, shift, nearest=True)
-    shifted = replace(anatomy, regions=regions, to_template=anatomy.to_template @ shift)
+    segmentation, shift = measured_head.segmentation, toy.rigid((0, 0, 0), (0, 15, 0))
+    regions = resample(segmentation.regions, segmentation.regions, shift, nearest=True)
+    shifted = replace(segmentation, regions=regions, to_template=segmentation.to_template @ shift)
     found = doubts(pipeline.measure(measured_head.scan, shifted, measured_head.options))
     assert "template fits poorly" in found["Alignment"].message
 
@@ -92,7 +96,7 @@ def test_motion_is_named(measured_head):
     moved = mc.simulate("3T", voxel_size=1.5, features=["motion"]).scan
     assert (
         "head has moved"
-        in doubts(pipeline.measure(moved, measured_head.anatomy, measured_head.options))["Motion"].message
+        in doubts(pipeline.measure(moved, measured_head.segmentation, measured_head.options))["Motion"].message
     )
 
 
@@ -124,7 +128,7 @@ def test_a_stripped_scan_is_not_cropped_but_one_without_its_top_is(measured_head
     assert cropping.cut_area(blanked(tissue.data > 0.5)) == 0
     assert cropping.cut_area(blanked(smooth(tissue, 2.0).data > 0.6)) == 0
     height = np.indices(scan.grid.shape, sparse=True)[2]
-    level = measured_head.anatomy.structures.bounding_box()[2].stop - round(25 / scan.grid.spacing[2])
+    level = measured_head.segmentation.structures.bounding_box()[2].stop - round(25 / scan.grid.spacing[2])
     section = np.isin(measured_head.labels.data[:, :, level - 1], (1, 2)).sum() * scan.grid.spacing[0] ** 2 / 100
     # Gyri whose white matter is not opened do not count.
     assert 0.7 * section < cropping.cut_area(blanked(height < level)) < 1.1 * section

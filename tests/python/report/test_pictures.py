@@ -4,10 +4,10 @@ import io
 import numpy as np
 import pytest
 import toy
-from mp2cortex.cortex.surfaces import fsaverage
 from mp2cortex.report.scale import Scale
 from mp2cortex.report.slices import Sheet, cross_section
 from mp2cortex.report.views import Views
+from mp2cortex.surfaces import fsaverage
 from PIL import Image
 
 GRAY = Scale("gray", 0, 1)
@@ -26,7 +26,7 @@ def test_a_plane_cuts_a_sphere_in_a_circle():
 
 
 def test_left_is_on_the_left_in_any_axis_order():
-    structures = toy.measurement().anatomy.structures
+    structures = toy.measurement().segmentation.structures
     pictures = []
     for axes in (np.eye(4), np.array([[0, 0, -1, 0], [-1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1.0]])):
         brain = structures.oriented_like(axes)
@@ -41,7 +41,7 @@ def test_left_is_on_the_left_in_any_axis_order():
 
 def test_mesh_contours_lie_on_the_boundary_in_the_voxels():
     head = toy.moved(toy.with_surfaces(toy.measurement()), toy.rigid((10, 0, 20), (5, -7, 3)))
-    meshes, voxels = (Sheet(head.anatomy.mask, [(0.25, 0.5, 0.5)], margin=0) for _ in range(2))
+    meshes, voxels = (Sheet(head.segmentation.mask, [(0.25, 0.5, 0.5)], margin=0) for _ in range(2))
     for half in head.surfaces.values():
         meshes.mesh(half.meshes["white"], half.faces, "blue")
     drawn = [pixels(sheet.picture())[..., 2] > 128 for sheet in (meshes, voxels.outline(head.wm, "blue"))]

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from mp2cortex import InputError
 from mp2cortex.imageops import grids
+from mp2cortex.model.volume import Volume
 from mp2cortex.segmentation import template
 from mp2cortex.segmentation.alignment import LEVELS, RIM, align_affine
-from mp2cortex.segmentation.head import evened
+from mp2cortex.segmentation.head import equalised
 from mp2cortex.segmentation.registration import Samples, align_rigid, warp
-from mp2cortex.volume import Volume
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -63,7 +63,7 @@ def test_a_wrong_voxel_size_is_refused(scale):
 def test_more_iterations_never_make_a_fit_worse():
     """At 7 T the dark rim of the brain is thinner than a coarse voxel, and full Gauss-Newton steps overshoot it."""
     head, true = sweep.head(3)
-    image, t1 = grids.coarsened(evened(head), 6.0), grids.coarsened(template.load("t1"), 6.0)
+    image, t1 = grids.coarsened(equalised(head), 6.0), grids.coarsened(template.load("t1"), 6.0)
     samples = Samples(t1, grids.resample(template.load("depth"), t1).data > -RIM)
     fits = [samples.fit(image, true, rigid=False, iterations=count) for count in (0, 1, 2, 3, 5, 10, 40)]
     assert np.all(np.diff([fit.correlation for fit in fits]) >= 0)

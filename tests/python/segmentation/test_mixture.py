@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from mp2cortex.errors import InputError
+from mp2cortex.base.errors import InputError
+from mp2cortex.model.volume import Volume
 from mp2cortex.segmentation.mixture import Priors, fit_levels, sampling_grid
-from mp2cortex.volume import Volume
 from scipy import ndimage
 
 LEVELS = 30.0, 75.0, 110.0

@@ -7,8 +7,8 @@ import nibabel as nb
 import numpy as np
 import pytest
 from mp2cortex import pipeline
+from mp2cortex.model.scan import Options
 from mp2cortex.qc.checks import ALIGNMENT
-from mp2cortex.scan import Options
 from scipy import ndimage
 
 

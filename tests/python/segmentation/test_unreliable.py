@@ -6,10 +6,10 @@ import mp2cortex as mc
 import numpy as np
 import pytest
 from mp2cortex import pipeline
-from mp2cortex.dataset.stored import Stored
+from mp2cortex.derivatives.stored import Stored
 from mp2cortex.imageops.grids import world_points
-from mp2cortex.scan import Options
-from mp2cortex.sequence.combination import signal_pair
+from mp2cortex.model.scan import Options
+from mp2cortex.preprocessing.combination import signal_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:quality")
 
@@ -43,7 +43,7 @@ def test_a_hole_in_the_transmit_field_is_marked(dropout, has_b1, least):
     """Without a map its rim is not certain, where the inversion has hardly begun to fail."""
     head, found = dropout
     if not has_b1:
-        found = pipeline.measure(replace(head.scan, b1=None), found.anatomy, VOLUMES)
+        found = pipeline.measure(replace(head.scan, b1=None), found.segmentation, VOLUMES)
     cortex, zone, marked = head.truth.cortex.data > 0.5, head.truth.zones["dropout"].data, found.unreliable.data > 0
     assert marked[cortex & zone].mean() > least
     assert (marked & ~zone)[cortex].mean() < 0.05
@@ -53,13 +53,13 @@ def test_a_hole_in_the_transmit_field_is_marked(dropout, has_b1, least):
 
 def test_the_map_keeps_what_the_table_leaves_out(dropout):
     _, found = dropout
-    key = next(key for key, name in found.anatomy.region_names.items() if name == ("inferiortemporal", "R"))
+    key = next(key for key, name in found.segmentation.region_names.items() if name == ("inferiortemporal", "R"))
     region, marked = found.regions.data == key, found.unreliable.data > 0
     assert (found.thickness.data[region & marked] > 0).mean() > 0.9
     # Coverage counts the voxels that are mostly GM, which are all but a few of the region's.
     assert row(found, "inferiortemporal", "R").coverage == pytest.approx(1 - marked[region].mean(), abs=0.05)
     wrong = found.thickness.with_data(np.where(marked, np.float32(9), np.float32(2)))
-    table = pipeline.measure(found.scan, found.anatomy, VOLUMES, thickness=wrong).statistics
+    table = pipeline.measure(found.scan, found.segmentation, VOLUMES, thickness=wrong).statistics
     np.testing.assert_allclose(table.thickness_mean.dropna(), 2)
 
 
@@ -80,7 +80,7 @@ def test_mask_and_flags_are_written_shown_and_read_back(dropout, tmp_path):
 @pytest.fixture(scope="module")
 def patched(measured_head):
     """The sound head with a patch for each cause, measured without a B1+ map, and each voxel's distance from them."""
-    scan, keys = measured_head.scan, {name: key for key, name in measured_head.anatomy.region_names.items()}
+    scan, keys = measured_head.scan, {name: key for key, name in measured_head.segmentation.region_names.items()}
     points = world_points(scan.grid.with_data(np.ones(scan.grid.shape, bool)))
     s1, s2 = (signal.data for signal in signal_pair(scan.uni, scan.inv1, scan.inv2))
     white = np.median((s1 / np.maximum(s2, 1))[measured_head.wm.data > 0.95]) * s2

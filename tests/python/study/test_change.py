@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import toy
-from mp2cortex.cortex.model import Ribbon
+from mp2cortex.model.cortex import Ribbon
+from mp2cortex.model.volume import Volume
 from mp2cortex.study.change import Cortex, steadied
-from mp2cortex.volume import Volume
 from nibabel.affines import apply_affine, from_matvec
 
 GRID = Volume(np.zeros((50, 50, 50), np.uint8, order="F"), from_matvec(np.eye(3), [-24.5] * 3))

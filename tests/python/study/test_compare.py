@@ -133,7 +133,7 @@ def test_unreliable_cortex_is_not_compared(pair, surfaces):
     """B's left side, where it is thinner, is marked. A has no mask and no flags, like a result of release 0.1."""
     b = pair[1].measurement
     flags = np.where(b.statistics["hemisphere"] == "L", "weak signal", "")
-    left = b.thickness.with_data((b.anatomy.structures.data == 1).view("u1"))
+    left = b.thickness.with_data((b.segmentation.structures.data == 1).view("u1"))
     b = replace(b, unreliable=left, statistics=b.statistics.assign(flag=flags), surfaces=b.surfaces if surfaces else {})
     with pytest.warns(mc.DataWarning, match="of the cortex of result 2 .* is unreliable"):
         found = mc.compare(pair[0], mc.Result(b))

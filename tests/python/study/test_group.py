@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from mp2cortex.cli import main
-from mp2cortex.cortex.surfaces import fsaverage
-from mp2cortex.cortex.surfaces.files import write_map
+from mp2cortex.io.meshes import write_map
 from mp2cortex.study.design import read_design
+from mp2cortex.surfaces import fsaverage
 from scipy import stats
 
 PEOPLE = 16

@@ -9,13 +9,13 @@ import pytest
 import toy
 from click.testing import CliRunner
 from mp2cortex import pipeline
+from mp2cortex.base.execution import Record
 from mp2cortex.cli import main
-from mp2cortex.cortex.surfaces.geometry import moved, signed_distance
-from mp2cortex.execution import Record
 from mp2cortex.imageops.grids import resample
 from mp2cortex.model.segmentation import Tissue
 from mp2cortex.study.sources import find_sources, folder_names
-from mp2cortex.study.template import anatomy_on
+from mp2cortex.study.template import segmentation_on
+from mp2cortex.surfaces.geometry import moved, signed_distance
 from scipy import ndimage
 
 pytestmark = pytest.mark.filterwarnings("ignore:quality", "ignore:.*failed its quality checks", "ignore:.*no air")
@@ -30,7 +30,7 @@ def as_result(simulation):
     found = replace(
         base,
         scan=simulation.scan,
-        anatomy=replace(base.anatomy, **labels, to_template=np.linalg.inv(truth.pose)),
+        segmentation=replace(base.segmentation, **labels, to_template=np.linalg.inv(truth.pose)),
         signals={},
         denoised=grid,
         t1=None,
@@ -103,12 +103,12 @@ def toys(monkeypatch):
     """Three visits of the toy, whose anatomy is read off their average."""
 
     def describe(average, _):
-        anatomy = visits[0].measurement.anatomy
+        segmentation = visits[0].measurement.segmentation
         inside = average.grid.with_data(np.asfortranarray(ndimage.binary_opening(average.inv2.data > 500), np.uint8))
         classes = (
             inside.data * np.array([3, 4, 1, 5, 2], np.uint8)[np.digitize(average.uni.data, [-0.36, -0.13, 0, 0.14])]
         )
-        return replace(anatomy, classes=inside.with_data(classes), structures=inside, regions=inside)
+        return replace(segmentation, classes=inside.with_data(classes), structures=inside, regions=inside)
 
     heads = [toy.measurement(thickness=(3 - 0.2 * visit,) * 2, prefix=f"sub-01_ses-{visit}") for visit in range(3)]
     visits = [mc.Result(toy.moved(head, toy.rigid((0, 2, 3 * n), (n + 1, 0, 2)))) for n, head in enumerate(heads)]
@@ -118,7 +118,7 @@ def toys(monkeypatch):
 
 def test_a_class_that_is_carried_to_a_scan_is_pure_only_where_the_tissue_is():
     head, shift = toy.measurement(), toy.rigid((0, 0, 0), (0.6, 0.6, 0.6))
-    classes = anatomy_on(head.wm, head.anatomy, shift).classes.data
+    classes = segmentation_on(head.wm, head.segmentation, shift).classes.data
     white = resample(head.wm.with_data((head.labels.data == Tissue.WM).astype(np.float32)), head.wm, shift).data
     assert white[classes == Tissue.WM].min() >= 0.9
     assert (classes[(white > 0.2) & (white < 0.8)] == Tissue.GM_WM).all()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import toy
 from mp2cortex import InputError
-from mp2cortex.phantoms.head import smooth_field
+from mp2cortex.model.volume import Volume
+from mp2cortex.simulation.head import smooth_field
 from mp2cortex.study.poses import Brain, to_mean_position
-from mp2cortex.volume import Volume
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 

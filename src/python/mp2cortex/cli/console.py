@@ -13,9 +13,9 @@ from typing import Any
 
 import click
 
-from ..cores import available_cores
-from ..errors import DataWarning, InputError, ProcessingError
-from ..execution import listening, threads
+from ..base.cores import available_cores
+from ..base.errors import DataWarning, InputError, ProcessingError
+from ..base.execution import listening, threads
 
 PATH = click.Path(path_type=Path)
 

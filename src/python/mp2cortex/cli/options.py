@@ -52,7 +52,7 @@ def _stacked(*options: Callable[[Callback], Callback]) -> Callable[[Callback], C
     return decorate
 
 
-#: The callback receives the arguments of `images.read_signals`.
+#: The callback receives the arguments of `read_signals`.
 signal_options = _stacked(
     click.option("--uni", type=PATH, help="The UNI image, not denoised."),
     click.option("--inv1", type=PATH, help="The first inversion: its magnitude, its real part, or a complex image."),
@@ -69,7 +69,7 @@ def protocol_options(callback: Callback) -> Callback:
 
     @wraps(callback)
     def wrapper(protocol: Any, **arguments: Any) -> None:
-        from ..sequence.metadata import GivenProtocol
+        from ..inputs.protocol.metadata import GivenProtocol
 
         values = {name: value for _, name, *_ in _PROTOCOL_VALUES if (value := arguments.pop(name))}
         callback(protocol=GivenProtocol(protocol, values), **arguments)
@@ -114,7 +114,7 @@ def method_options(callback: Callback) -> Callback:
 
     @wraps(callback)
     def wrapper(**arguments: Any) -> None:
-        from ..scan import Options
+        from ..model.scan import Options
 
         options = Options(**{field.name: arguments.pop(field.name) for field in fields(Options)})
         callback(options=options, **arguments)

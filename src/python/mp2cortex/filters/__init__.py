@@ -8,15 +8,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import images
-from ..cortex.thickness import from_fractions
-from ..errors import InputError
-from ..images import Image, ImageLike
+from ..api.mp2rage import checked_protocol, read_all_readouts, read_readouts, t1_map
+from ..api.partial_volume import local_tissue_means
+from ..api.thickness import from_fractions
+from ..base.errors import InputError
+from ..inputs.mp2rage import read_mp2rage
+from ..inputs.segmentations import read_labels
+from ..inputs.transmit import read_b1
+from ..io import images
+from ..io.images import Image, ImageLike
+from ..model.volume import Volume
 from ..partial_volume import bloch
-from ..partial_volume.local_means import RADIUS, local_tissue_means
-from ..sequence.combination import combine, signal_pair
-from ..sequence.t1 import t1_map
-from ..volume import Volume
+from ..partial_volume.local_means import RADIUS
+from ..physics.signals import DENSITIES
+from ..preprocessing.combination import combine, signal_pair
 from .process import Filter, image_input, parameter
 
 __all__ = [
@@ -43,9 +48,9 @@ class _Mp2rageFilter(Filter):
         limits: tuple[float, float] | None = self._parameters["UniRange"]
         return limits
 
-    def _scan(self) -> tuple[Volume, ImageLike, ImageLike]:
+    def _scan(self) -> tuple[Volume, ImageLike | None, ImageLike | None]:
         if (limits := self.GetUniRange()) is None:
-            return images.read_mp2rage(self.GetUni(), self.GetInv1(), self.GetInv2())
+            return read_mp2rage(self.GetUni(), self.GetInv1(), self.GetInv2())
         low, high = limits
         if not low < high:
             raise InputError("the range of UNI must run from a minimum to a larger maximum")
@@ -79,7 +84,7 @@ class RobustCombinationImageFilter(_Mp2rageFilter):
         return float(self._parameters["Beta"])
 
     def _compute(self) -> Sequence[Volume]:
-        scan, beta = self._scan(), None if self.GetAutomaticBeta() else self.GetBeta()
+        scan, beta = read_all_readouts(*self._scan()), None if self.GetAutomaticBeta() else self.GetBeta()
         combined, self._parameters["Beta"] = self._watched(lambda: combine(*scan, beta))
         return [combined]
 
@@ -128,7 +133,7 @@ class BlochPartialVolumeImageFilter(_Mp2rageFilter):
         "UniRange": None,
         "Protocol": None,
         **{f"{tissue}T1": 0.0 for tissue in _TISSUES},
-        **{f"{tissue}Density": density for tissue, density in zip(_TISSUES, bloch.DENSITIES, strict=True)},
+        **{f"{tissue}Density": density for tissue, density in zip(_TISSUES, DENSITIES, strict=True)},
     }
     _OUTPUT_COUNT = 3
 
@@ -168,13 +173,15 @@ class BlochPartialVolumeImageFilter(_Mp2rageFilter):
 
     def _compute(self) -> Sequence[Volume]:
         if self.GetUni() is None:
-            s1, s2 = images.read(self.GetSignedInv1(), "the signed INV1"), self.GetInv2()
+            s1 = images.read(self.GetSignedInv1(), "the signed INV1")
+            s2 = images.read_on(self.GetInv2(), "INV2", s1)
         else:
-            s1, s2 = signal_pair(*self._scan())
+            s1, s2 = signal_pair(*read_readouts(*self._scan()))
         t1s = [self._t1(tissue, s1) for tissue in _TISSUES]
         densities = [self._parameters[f"{tissue}Density"] for tissue in _TISSUES]
-        labels = None if self.GetLabels() is None else images.read_labels(self.GetLabels(), reference=s1).data
-        return self._watched(lambda: bloch.solve(s1, s2, self.GetProtocol(), t1s, densities, self.GetB1(), labels))
+        labels = None if self.GetLabels() is None else read_labels(self.GetLabels(), reference=s1).data
+        protocol, b1 = checked_protocol(self.GetProtocol()), None if self.GetB1() is None else read_b1(self.GetB1(), s1)
+        return self._watched(lambda: bloch.solve(s1, s2, protocol, t1s, densities, b1, labels))
 
 
 class LaplacianThicknessImageFilter(Filter):

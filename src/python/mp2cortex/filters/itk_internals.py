@@ -3,7 +3,7 @@
 from types import FrameType
 from typing import Any
 
-from ..errors import ProcessingError
+from ..base.errors import ProcessingError
 
 #: What a port needs of `itk.PyImageFilter`, besides `__New_orig__`. Early versions lack the public callback too.
 _METHODS = ("_SetSelf", "SetPyGenerateOutputInformation", "SetPyGenerateData")

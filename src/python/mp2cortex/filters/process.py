@@ -12,11 +12,12 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
 
-from .. import _core, images
-from ..errors import InputError, ProcessingError
-from ..execution import threads
-from ..images import Image, itk_images
-from ..volume import Volume
+from .. import _core
+from ..base.errors import InputError, ProcessingError
+from ..base.execution import threads
+from ..io import images, itk_images
+from ..io.images import Image
+from ..model.volume import Volume
 from .itk_internals import new_port, reset_pipeline_of
 
 T = TypeVar("T")

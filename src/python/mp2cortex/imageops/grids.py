@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _core
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 
 #: Voxels. Under a Gaussian this wide, the nearest neighbours outweigh the voxel itself.
 NEIGHBOURS = 0.7

@@ -1,7 +1,12 @@
 """Operations on boolean masks, with radii in mm."""
 
+import numpy as np
+
 from .. import _core
-from ..volume import Array
+from ..model.volume import Array
+
+#: With fewer voxels than this after erosion, a tissue keeps its uneroded voxels.
+FEWEST_VOXELS = 100
 
 Spacing = tuple[float, float, float]
 
@@ -49,3 +54,9 @@ def filled(mask: Array) -> Array:
 def nearest_label(labels: Array, spacing: Spacing) -> tuple[Array, Array]:
     """The distance to the nearest non-zero voxel, and its label."""
     return _core.nearest_label(labels, spacing)
+
+
+def core(mask: Array, radius: float = 1.0, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)) -> Array:
+    """The mask without its border, which is mixed with other tissue, unless next to nothing would be left."""
+    inner = erode(mask, radius, spacing)
+    return inner if np.count_nonzero(inner) >= FEWEST_VOXELS else mask

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..volume import Array, Volume
+from .volume import Array, Volume
 
 
 class Tissue(IntEnum):

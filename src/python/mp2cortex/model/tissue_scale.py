@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..volume import Array
+from .volume import Array
 
 CSF, GM, WM = 1.0, 2.0, 3.0
 #: Where a voxel holds as much of the one tissue as of the other.

@@ -6,16 +6,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core, images
-from ..sequence.protocol import Protocol
-from ..sequence.signals import timing
-from ..volume import Array, Volume
+from .. import _core
+from ..model.protocol import Mp2rageParameters
+from ..model.volume import Array, Volume, voxels
+from ..physics.signals import DENSITIES, timing
 
 #: Seconds: one number, or one for each voxel.
 T1: TypeAlias = Volume | float
-
-#: The proton densities of GM, WM and CSF.
-DENSITIES: tuple[float, float, float] = _core.DENSITIES
 
 
 def volume_fraction(
@@ -38,7 +35,7 @@ def volume_fraction(
 def two_tissue_fraction(
     s1: Volume,
     s2: Volume,
-    protocol: Protocol,
+    protocol: Mp2rageParameters,
     t1_a: T1,
     t1_b: T1,
     *,
@@ -54,7 +51,7 @@ def two_tissue_fraction(
 def labelled_fractions(
     s1: Volume,
     s2: Volume,
-    protocol: Protocol,
+    protocol: Mp2rageParameters,
     labels: Volume,
     t1s: tuple[T1, T1, T1],
     *,
@@ -65,7 +62,7 @@ def labelled_fractions(
 
     A voxel is a mixture of its own tissue and one that it touches. GM may also hold CSF that no label shows.
     """
-    gm, wm, csf = solve(s1, s2, protocol, t1s, densities, b1, images.read_on(labels, "the labels", s1).data)
+    gm, wm, csf = solve(s1, s2, protocol, t1s, densities, b1, labels.data)
     return gm, wm, csf
 
 
@@ -73,26 +70,23 @@ def given_fractions(
     s1: Volume, s2: Volume, labels: Volume, pure: Sequence[tuple[float, float]]
 ) -> tuple[Volume, Volume, Volume]:
     """Like `labelled_fractions`, for any two contrasts, given the signals of equal volumes of pure GM, WM and CSF."""
-    second, classes = images.read_on(s2, "the second image", s1), images.read_on(labels, "the labels", s1)
-    gm, wm, csf = map(s1.with_data, _core.given_fractions(s1.data, second.data, classes.data, pure))
+    gm, wm, csf = map(s1.with_data, _core.given_fractions(s1.data, s2.data, labels.data, pure))
     return gm, wm, csf
 
 
 def solve(
     s1: Volume,
     s2: Volume,
-    protocol: Protocol,
+    protocol: Mp2rageParameters,
     t1s: Sequence[T1],
     densities: Sequence[float],
-    b1: images.ImageLike | None,
+    b1: Volume | None,
     labels: Array | None,
 ) -> list[Volume]:
     """The outputs of BlochPartialVolumeImageFilter: three with labels, else that of GM. A T1 of 0 is not given."""
     tissues = [
-        (images.read_on(t1, "a tissue's T1", s1).data, 0.0, density) if isinstance(t1, Volume) else (None, t1, density)
+        (t1.data, 0.0, density) if isinstance(t1, Volume) else (None, t1, density)
         for t1, density in zip(t1s, densities, strict=True)
     ]
-    second = images.read_on(s2, "INV2", s1).data
-    field = None if b1 is None else images.read_b1(b1, s1).data
-    fractions = _core.bloch_fractions(timing(protocol), s1.data, second, field, tissues, labels)
+    fractions = _core.bloch_fractions(timing(protocol), s1.data, s2.data, voxels(b1), tissues, labels)
     return [s1.with_data(fraction) for fraction in fractions]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .. import _core
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 
 #: Voxels squared. The blur of a scan as it leaves the scanner, after the voxel mean. Only more than this is undone.
 NATIVE_BLUR = 0.2

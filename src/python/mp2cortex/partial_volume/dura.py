@@ -9,8 +9,8 @@ import numpy as np
 from ..imageops.grids import coarsened, resample, smooth
 from ..imageops.morphology import closed, erode
 from ..model.tissue_scale import CSF, GM, PIAL
+from ..model.volume import Array, Volume
 from ..segmentation.brain_extraction import SPAN
-from ..volume import Array, Volume
 
 #: The outer layer lies over a sulcus where the layer two voxels under it holds less than this share of tissue.
 OPEN = 0.5

@@ -6,24 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..errors import InputError
-from ..execution import note, warn
+from ..base.errors import InputError
+from ..base.execution import note, warn
 from ..imageops.grids import NEIGHBOURS, smooth
-from ..imageops.morphology import dilate
+from ..imageops.morphology import FEWEST_VOXELS, core, dilate
+from ..model.scan import PartialVolumeModel, Scan, TissueMeans
 from ..model.segmentation import Structure, Tissue
 from ..model.tissue_scale import CSF, GM, PIAL, WM, linear_scale
+from ..model.volume import Array, Volume
+from ..physics.signals import DENSITIES, signals
 from ..preprocessing.image import Preprocessed
-from ..scan import PartialVolumeModel, Scan, TissueMeans
+from ..preprocessing.t1 import map_t1
 from ..segmentation.brain_extraction import REACH
 from ..segmentation.classes import classify, hold
 from ..segmentation.structures import find_ventricles, is_cerebrum, is_deep, sides
-from ..sequence.signals import signals
-from ..sequence.t1 import t1_map
-from ..volume import Array, Volume
-from .bloch import DENSITIES, two_tissue_fraction
+from .bloch import two_tissue_fraction
 from .dura import BRIGHTEST_DURA, without_dura
 from .laminar import laminar_scale
-from .means import FEWEST_VOXELS, NAMES, core, tissue_means
+from .means import NAMES, tissue_means
 
 #: Seconds. That of CSF hardly depends on the field.
 CSF_T1 = 4.4
@@ -104,7 +104,7 @@ def pure_voxels(
 
 def estimate(
     scan: Scan,
-    contrast: Preprocessed,
+    preprocessed: Preprocessed,
     classes: Volume,
     structures: Array | None,
     model: PartialVolumeModel,
@@ -116,19 +116,19 @@ def estimate(
     Only laminar means call `measure`.
     """
     local = means != "global"
-    pure = pure_voxels(contrast.values, classes, structures, local=local, edited=scan.labels is not None)
+    pure = pure_voxels(preprocessed.values, classes, structures, local=local, edited=scan.labels is not None)
     if model == "bloch":
-        scale = _bloch(scan, contrast, pure, local)
+        scale = _bloch(scan, preprocessed, pure, local)
         if structures is not None and scan.inv2 is not None:
-            scale = _without_skull(scale, _empirical(contrast, pure, True), classes.data)
+            scale = _without_skull(scale, _empirical(preprocessed, pure, True), classes.data)
     elif model == "empirical":
-        scale = _empirical(contrast, pure, local)
+        scale = _empirical(preprocessed, pure, local)
     else:
-        image = contrast.weighted()
+        image = preprocessed.weighted()
         scale = linear_scale(image.data, tissue_means(image, pure, local=local))
     scale = _with_nuclei(scale, classes.data)
     if means == "laminar":
-        scale = _laminar(scan, scale, _white_step(contrast, pure, model), classes, structures, measure)
+        scale = _laminar(scan, scale, _white_step(preprocessed, pure, model), classes, structures, measure)
     else:
         scale = hold(scale, classes.data)
     return _fractions(scan, scale, classes, structures)
@@ -165,9 +165,9 @@ def _laminar(
     return bounded(laminar_scale(brain, white, is_cerebrum(structures), cortex_of))
 
 
-def _white_step(contrast: Preprocessed, pure: list[Array], model: PartialVolumeModel) -> float:
+def _white_step(preprocessed: Preprocessed, pure: list[Array], model: PartialVolumeModel) -> float:
     """The step in signal from GM to WM, over that from CSF to GM. For MP2RAGE, across the signal pair of GM."""
-    images = [contrast.weighted()] if model == "linear" else contrast.pair()
+    images = [preprocessed.weighted()] if model == "linear" else preprocessed.pair()
     csf, gm, wm = np.array([[np.median(image.data.T[part.T][::5]) for image in images] for part in pure], float)
     direction = np.ones(1) if model == "linear" else np.array([gm[1], -gm[0]])
     return float(np.clip(abs((wm - gm) @ direction) / max(abs((gm - csf) @ direction), 1e-30), *STEP_RANGE))
@@ -198,7 +198,7 @@ def ratio_map(image: Volume, classes: Volume, structures: Array | None) -> Volum
     return image.with_data(np.broadcast_to(gm / np.maximum(wm, 1e-30), image.shape))
 
 
-def _bloch(scan: Scan, contrast: Preprocessed, pure: list[Array], local: bool) -> Array:
+def _bloch(scan: Scan, preprocessed: Preprocessed, pure: list[Array], local: bool) -> Array:
     protocol = scan.protocol
     assert protocol is not None
     first, second = signals(CSF_T1, protocol)
@@ -207,9 +207,9 @@ def _bloch(scan: Scan, contrast: Preprocessed, pure: list[Array], local: bool) -
             "with this protocol UNI folds back before the T1 of CSF, and without INV1 and INV2 that cannot be undone: "
             "CSF is taken as it appears in this image, and fractions at the pial boundary are less exact"
         )
-    s1, s2 = contrast.pair()
-    uni = s1.with_data(contrast.weighted().data - np.float32(0.5))
-    t1 = t1_map(uni, protocol, inv1=s1.with_data(np.abs(s1.data)), inv2=s2, b1=scan.b1)
+    s1, s2 = preprocessed.pair()
+    uni = s1.with_data(preprocessed.weighted().data - np.float32(0.5))
+    t1 = map_t1(uni, protocol, s1.with_data(np.abs(s1.data)), s2, scan.b1)
     # The mean is taken of 1 / T1, which is nearly linear in the signal. Noise would inflate a mean of T1 itself.
     rates = tissue_means(t1.with_data(1 / np.maximum(t1.data, 0.05)), pure, local=local)
     csf, gm, wm = (t1.with_data(1 / rate) if rate.ndim else float(1 / rate) for rate in rates)
@@ -230,9 +230,9 @@ def _bloch(scan: Scan, contrast: Preprocessed, pure: list[Array], local: bool) -
     return scale
 
 
-def _empirical(contrast: Preprocessed, pure: list[Array], local: bool) -> Array:
+def _empirical(preprocessed: Preprocessed, pure: list[Array], local: bool) -> Array:
     """Least squares along the lines that join the pure tissues' (S1, S2)."""
-    pair = contrast.pair()
+    pair = preprocessed.pair()
     means = [tissue_means(image, pure, local=local) for image in pair]
     x, y = (image.data - mean[1] for image, mean in zip(pair, means, strict=True))
 
@@ -242,7 +242,7 @@ def _empirical(contrast: Preprocessed, pure: list[Array], local: bool) -> Array:
         return along
 
     # The angle tells which side of GM a voxel lies on, whatever the receive field.
-    return 2 + np.where(contrast.values.data > np.arctan2(means[0][1], means[1][1]), share(2), -share(0))
+    return 2 + np.where(preprocessed.values.data > np.arctan2(means[0][1], means[1][1]), share(2), -share(0))
 
 
 def _without_skull(scale: Array, by_strength: Array, classes: Array) -> Array:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _core
-from ..execution import note
+from ..base.execution import note
 from ..model.tissue_scale import GM
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 from .deblurring import blur, deblurred
 
 #: Each round moves the white boundary of heavily myelinated cortex inwards by about half of what is left.

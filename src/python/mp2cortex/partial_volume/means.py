@@ -4,18 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..imageops.grids import resample, subsampled
-from ..imageops.morphology import erode
-from ..volume import Array, Volume
-from .local_means import local_tissue_means
+from ..imageops.morphology import FEWEST_VOXELS
+from ..model.volume import Array, Volume
+from .local_means import local_means
 
 #: Wherever there is one thing for each tissue, they come in this order, which is that of the tissue scale.
 NAMES = ("CSF", "grey matter", "white matter")
 #: mm. A mean over a 20 mm sphere changes so slowly that it is found on a grid this coarse, and interpolated.
 SPACING = 2.0
-#: With fewer voxels than this after erosion, a tissue keeps its uneroded voxels.
-FEWEST_VOXELS = 100
 
 
 def tissue_means(image: Volume, pure: Sequence[Array], *, local: bool = True) -> list[Array]:
@@ -26,13 +24,7 @@ def tissue_means(image: Volume, pure: Sequence[Array], *, local: bool = True) ->
             raise InputError(f"found no {name} in {image.name}")
         sample = subsampled(image.with_data(mask), SPACING)
         if local and sample.data.sum() >= FEWEST_VOXELS:
-            means.append(resample(local_tissue_means(subsampled(image, SPACING), sample), image, extend=True).data)
+            means.append(resample(local_means(subsampled(image, SPACING), sample), image, extend=True).data)
         else:
             means.append(np.asarray(image.data[mask].mean(dtype=np.float64), np.float32))
     return means
-
-
-def core(mask: Array, radius: float = 1.0, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)) -> Array:
-    """The mask without its border, which is mixed with other tissue, unless next to nothing would be left."""
-    inner = erode(mask, radius, spacing)
-    return inner if np.count_nonzero(inner) >= FEWEST_VOXELS else mask

@@ -1,21 +1,17 @@
 """Tissue fractions from any two contrasts (Duché 2012)."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from .. import images
-from ..errors import InputError
-from ..execution import note, stage, warn
+from ..base.errors import InputError
+from ..base.execution import note, stage, warn
 from ..imageops.morphology import erode
-from ..images import Image, ImageLike
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
+from ..physics.sequences import TISSUES, Pair
 from .bloch import given_fractions, volume_fraction
-from .local_means import local_tissue_means
-from .sequences import TISSUES, Pair, PairLike, read_pair
+from .local_means import local_means
 
 #: Seconds, in steps of 0.02 %: from doped gels to beyond water.
 T1_CANDIDATES = np.geomspace(0.05, 10.0, 25_000)
@@ -35,44 +31,8 @@ GUESS_BLUR, GUESS_ERROR = 0.5, 0.2
 AMBIGUOUS = 0.2
 
 
-@dataclass(frozen=True, kw_only=True)
-class TwoContrastFractions:
-    """What `two_contrast_partial_volume` returns."""
-
-    #: Volume fractions, which add up to 1 where there is a label and are 0 elsewhere.
-    gm: Image
-    wm: Image
-    csf: Image
-    #: "GM", "WM" and, if it is labelled, "CSF" -> the T1 that was used, in seconds.
-    t1: dict[str, float]
-
-
-def two_contrast_partial_volume(
-    image_1: ImageLike,
-    image_2: ImageLike,
-    labels: ImageLike,
-    protocol: PairLike,
-    *,
-    label_order: str | Sequence[str] = images.LABEL_ORDER,
-) -> TwoContrastFractions:
-    """The fractions of GM, WM and CSF from two images of different contrast (Duché 2012).
-
-    Each voxel is solved as a mixture of its own tissue and one that it touches. The T1 of each tissue is estimated from
-    the pair. A receive field that both images share changes no fraction.
-
-    Args:
-        image_1: A magnitude or a signed image.
-        image_2: Another, on the same grid and with the same receiver gain.
-        labels: 1 GM, 2 WM, 3 CSF. Without CSF, every labelled voxel is a mixture of GM and WM.
-        protocol: A JSON file or a dict. RepetitionTime and EchoTime describe a spin-echo pair, and with InversionTime
-            an inversion-recovery pair; each is one time or a list of two. The keys of an MP2RAGE protocol, or a
-            Protocol, describe FLAWS. T1, T2 and ProtonDensity may give values by tissue, as in {"T2": {"GM": 0.09}}.
-        label_order: The tissues of labels 1, 2 and 3.
-    """
-    pair = read_pair(protocol)
-    first = images.read(image_1, "the first image")
-    second = images.read_on(image_2, "the second image", first)
-    whole = images.read_labels(labels, label_order, first)
+def estimate(first: Volume, second: Volume, whole: Volume, pair: Pair) -> tuple[list[Volume], dict[str, float]]:
+    """The fractions of GM, WM and CSF, and each tissue's T1. `whole` holds the labels, on the grid of both images."""
     box = whole.bounding_box()
     classes, s1, s2 = whole.cropped(box), first.cropped(box), second.cropped(box)
     for volume in (s1, s2):
@@ -88,8 +48,7 @@ def two_contrast_partial_volume(
         _check_signs(pure, (s1, s2), signed)
     with stage("solving for fractions"):
         fractions = _solve(s1, s2, classes, pure, cores, signed)
-    gm, wm, csf = (images.like(fraction.uncropped(box, first), image_1) for fraction in fractions)
-    return TwoContrastFractions(gm=gm, wm=wm, csf=csf, t1=t1)
+    return [fraction.uncropped(box, first) for fraction in fractions], t1
 
 
 def is_signed(volume: Volume, labels: Volume) -> bool:
@@ -133,12 +92,12 @@ def _t1(pair: Pair, tissue: str, voxels: Array, signed: Array) -> float:
     model = pair.signals(tissue, T1_CANDIDATES)
     model = np.where(signed[:, None], model, np.abs(model))
     middle = voxels.mean(axis=1, dtype=float)
-    misfit = _turn(middle, model) - _commonest(_turn(middle, voxels))
-    if np.ptp(misfit) < FIT_TOLERANCE:
+    cost = _turn(middle, model) - _commonest(_turn(middle, voxels))
+    if np.ptp(cost) < FIT_TOLERANCE:
         raise InputError("the ratio of these two images hardly depends on T1: give T1 by tissue in the protocol")
 
     # Magnitudes can fit on both sides of a null.
-    size = np.abs(misfit)
+    size = np.abs(cost)
     fits = 1 + np.flatnonzero((size[1:-1] <= size[:-2]) & (size[1:-1] < size[2:]) & (size[1:-1] < FIT_TOLERANCE))
     if not fits.size:
         raise InputError(
@@ -200,17 +159,17 @@ def _solve(
     for name, core in cores.items():
         strength[core] /= np.hypot(*pure[name])
     all_cores = np.logical_or.reduce(list(cores.values()))
-    gain = local_tissue_means(s1.with_data(strength), labels.with_data(all_cores.view(np.uint8))).data
+    gain = local_means(s1.with_data(strength), labels.with_data(all_cores.view(np.uint8))).data
     noise = np.median(np.abs(strength - gain)[all_cores]) / 0.6745 * np.hypot(*pure["GM"])
     guess = ndimage.gaussian_filter((labels.data == 1).astype(np.float32), GUESS_BLUR)
 
     best, least = [np.zeros_like(gain) for _ in TISSUES], np.full_like(gain, np.inf)
     for trial in trials:
         fractions = [fraction.data for fraction in _fractions(*trial, labels, tissues)]
-        misfit = (noise / GUESS_ERROR * (fractions[0] - guess)) ** 2
+        cost = (noise / GUESS_ERROR * (fractions[0] - guess)) ** 2
         for volume, column in zip(trial, tissues.T, strict=True):
-            misfit += (volume.data - gain * sum(f * signal for f, signal in zip(fractions, column, strict=False))) ** 2
+            cost += (volume.data - gain * sum(f * signal for f, signal in zip(fractions, column, strict=False))) ** 2
         for kept, fraction in zip(best, fractions, strict=True):
-            np.copyto(kept, fraction, where=misfit < least)
-        least = np.minimum(least, misfit)
+            np.copyto(kept, fraction, where=cost < least)
+        least = np.minimum(least, cost)
     return [s1.with_data(fraction) for fraction in best]

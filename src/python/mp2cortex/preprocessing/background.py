@@ -4,9 +4,10 @@ import numpy as np
 
 from ..imageops.grids import smooth
 from ..imageops.morphology import dilate, erode
-from ..scan import Scan
-from ..sequence.combination import robust_combination
-from ..volume import Array, Volume
+from ..model.measurement import Measurement
+from ..model.scan import Scan
+from ..model.volume import Array, Volume
+from .combination import combine
 from .image import roughness
 
 #: Voxels. Roughness is averaged under a Gaussian of this width, which holds about 80 independent values.
@@ -21,8 +22,7 @@ def suppress_background(scan: Scan, beta: float | None = None) -> Volume:
     """UNI, from -0.5 to 0.5, with its noisy background drawn to -0.5 as well as the scan's images allow."""
     assert scan.uni is not None
     if scan.inv1 is not None and scan.inv2 is not None:
-        combined: Volume = robust_combination(scan.uni, scan.inv1, scan.inv2, beta=beta)
-        return combined
+        return combine(scan.uni, scan.inv1, scan.inv2, beta)[0]
     weight = _weight(scan.inv2.data / noise_ceiling(scan.inv2.data)) if scan.inv2 else _weight_from_uni(scan.uni)
     if weight is None:
         return scan.uni
@@ -69,3 +69,8 @@ def noise_ceiling(image: Array, halves: int = 2) -> float:
             break
         level = float(values[values <= level].mean() + values[values > level].mean()) / 2
     return max(level / halves, 1e-12)
+
+
+def display_image(measurement: Measurement) -> Volume:
+    """The whole head with bright white matter and a dark background, for display and registration."""
+    return measurement.signals.get("t1w") or head_image(measurement.scan, measurement.denoised)

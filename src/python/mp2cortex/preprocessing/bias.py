@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _core
 from ..imageops.grids import coarsened, resample, smooth, subsampled
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 
 #: mm. The field is so smooth that N4 loses nothing on a grid this coarse.
 SPACING = 6.0

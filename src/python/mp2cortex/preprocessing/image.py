@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from ..execution import note
+from ..base.execution import note
 from ..imageops.grids import local_average, resample, smooth
 from ..imageops.morphology import dilate
+from ..model.scan import Scan
 from ..model.segmentation import Segmentation, Structure, Tissue
-from ..scan import Scan
-from ..sequence.combination import signal_pair
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 from .bias import bias_field, corrected, residual_field
+from .combination import signal_pair
 
 #: A scanner samples a band-limited image at points, while a fraction is a mean over the voxel. These weights have the
 #: variance of that box, 1/12 of a voxel squared. They also damp the Gibbs ringing.
@@ -71,7 +71,7 @@ def prepare(scan: Scan, brain: Volume) -> Preprocessed:
     return denoised(_contrast(scan, signals, field), brain.data, near, VOXEL_MEAN)
 
 
-def evened(image: Preprocessed, segmentation: Segmentation) -> Preprocessed:
+def without_residual_bias(image: Preprocessed, segmentation: Segmentation) -> Preprocessed:
     """A T1-weighted image without the bias that its tissue classes reveal. MP2RAGE has no receive field to lose."""
     if image.magnitude is not None:
         return image

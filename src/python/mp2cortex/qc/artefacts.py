@@ -11,9 +11,9 @@ from scipy import fft
 from .. import _core
 from ..imageops.grids import smooth
 from ..imageops.morphology import erode
-from ..measurement import Measurement
+from ..model.measurement import Measurement
+from ..model.volume import Array
 from ..segmentation.structures import is_cerebrum
-from ..volume import Array
 from .metrics import SD_PER_MAD, anatomical
 
 #: mm. The second derivative of a Gaussian this wide passes periods of 3 to 8 mm: ripples that move an edge of the
@@ -41,10 +41,10 @@ def ringing(measurement: Measurement) -> float | None:
     A head that moves sets the steps of the slow phase-encoding loop at odds, so every edge rings along that one axis.
     Noise and anatomy add alike to all three, and thick slices only lower one. None without deep white matter.
     """
-    box = measurement.anatomy.structures.bounding_box()
+    box = measurement.segmentation.structures.bounding_box()
     image = anatomical(measurement, box)
     white = smooth(measurement.wm.cropped(box), WHITE_SIGMA).data > WHITE
-    deep = erode(white & is_cerebrum(measurement.anatomy.structures.data[box]), DEEP, image.spacing)
+    deep = erode(white & is_cerebrum(measurement.segmentation.structures.data[box]), DEEP, image.spacing)
     middle = np.abs(measurement.depth.data[box] - 0.5) < 0.2
     if not (deep.any() and middle.any()):
         return None
@@ -74,9 +74,9 @@ def sharpness(measurement: Measurement) -> float | None:
 
     It shows the resolution that was acquired, whatever the image was resampled to. None if no axis holds the fine band.
     """
-    box = measurement.anatomy.structures.bounding_box()
+    box = measurement.segmentation.structures.bounding_box()
     image = anatomical(measurement, box)
-    inner = erode(measurement.anatomy.structures.cropped(box).data > 0, WINDOW_MARGIN, image.spacing)
+    inner = erode(measurement.segmentation.structures.cropped(box).data > 0, WINDOW_MARGIN, image.spacing)
     if not inner.any():
         return None
     window = smooth(image.with_data(inner.astype(np.float32)), WINDOW_SIGMA).data

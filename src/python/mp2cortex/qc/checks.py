@@ -1,7 +1,7 @@
 """The limits of a trustworthy measurement, each with its reason."""
 
-from ..measurement import Measurement
-from ..sequence.protocol import BIDS_KEYS
+from ..model.measurement import Measurement
+from ..model.protocol import BIDS_KEYS
 from . import artefacts, cropping, edges, expectation, metrics
 from .verdict import Check, Limits, Quality
 
@@ -11,7 +11,7 @@ NOISE = Limits(
     unit="%",
     high=(25, 40),
     meaning="Noise in white matter, as a share of the step from grey to white.",
-    doubt="The image is noisy: grey and white matter are hard to tell apart.",
+    warning="The image is noisy: grey and white matter are hard to tell apart.",
 )
 # Duché (2017) found 32 % for MP2RAGE and 22 % for MPRAGE. The limits are a half and a quarter of the lower one.
 CONTRAST = Limits(
@@ -19,14 +19,14 @@ CONTRAST = Limits(
     unit="%",
     low=(11, 5.5),
     meaning="How much darker the cortex is than white matter.",
-    doubt="The cortex is hardly darker than white matter. Is the image T1-weighted?",
+    warning="The cortex is hardly darker than white matter. Is the image T1-weighted?",
 )
 # The template explains a half, and a third, of the variance within the brain.
 ALIGNMENT = Limits(
     name="Alignment",
     low=(0.7, 0.58),
     meaning="Correlation of the aligned template with the brain.",
-    doubt="The template fits poorly, so the mask and the regions may be misplaced.",
+    warning="The template fits poorly, so the mask and the regions may be misplaced.",
 )
 # A head coil leaves no room to turn the head by 45 degrees; a quarter turn is a wrong header.
 TILT = Limits(
@@ -34,7 +34,7 @@ TILT = Limits(
     unit="degrees",
     high=(45, 70),
     meaning="Rotation of the head from the template's pose.",
-    doubt="The head lies as no head does in a scanner. If the header is wrong, left may not be left.",
+    warning="The head lies as no head does in a scanner. If the header is wrong, left may not be left.",
 )
 # 2 cm2 is the crown of one gyrus; a cut of 20 cm2 takes the tip off a lobe.
 CUT = Limits(
@@ -42,7 +42,7 @@ CUT = Limits(
     unit="cm²",
     high=(2, 20),
     meaning="Area over which the edge of the image lays the cerebrum open.",
-    doubt="The brain is cropped: volumes are too small, and thickness near the cut is wrong.",
+    warning="The brain is cropped: volumes are too small, and thickness near the cut is wrong.",
 )
 # The inferior temporal gyri, which masks tend to lose at 7 T, are about 2 % of the cerebrum; a small lobe is 8 %.
 MISSING = Limits(
@@ -50,7 +50,7 @@ MISSING = Limits(
     unit="%",
     high=(2, 8),
     meaning="Share of the template's cerebrum that the mask lacks.",
-    doubt="The mask lacks part of the cerebrum: the image is cropped or dark there, or the brain is unusual.",
+    warning="The mask lacks part of the cerebrum: the image is cropped or dark there, or the brain is unusual.",
 )
 # The slab's own thickness may be right, but nothing tells cortex from other grey matter.
 SLAB = Check(
@@ -68,7 +68,7 @@ COVERAGE = Limits(
     unit="%",
     low=(90, 75),
     meaning="Share of the cortex that has a reliable thickness, in the worse hemisphere.",
-    doubt="Part of the cortex has no thickness, or an unreliable one.",
+    warning="Part of the cortex has no thickness, or an unreliable one.",
 )
 # Healthy hemispheres differ by a percent or two.
 THICKNESS_ASYMMETRY = Limits(
@@ -76,14 +76,14 @@ THICKNESS_ASYMMETRY = Limits(
     unit="%",
     high=(5, 12),
     meaning="Difference in mean thickness between left and right.",
-    doubt="Left and right differ in thickness: a lesion, a one-sided artefact or a failed segmentation.",
+    warning="Left and right differ in thickness: a lesion, a one-sided artefact or a failed segmentation.",
 )
 VOLUME_ASYMMETRY = Limits(
     name="Asymmetry of volume",
     unit="%",
     high=(8, 20),
     meaning="Difference in cortical volume between left and right.",
-    doubt="Left and right differ in cortical volume: a lesion, a cropped image or a wrong mask.",
+    warning="Left and right differ in cortical volume: a lesion, a cropped image or a wrong mask.",
 )
 # Noise grows as signal falls: at 40 %, that of a good scan reaches its own limit.
 SIGNAL = Limits(
@@ -91,7 +91,7 @@ SIGNAL = Limits(
     unit="%",
     low=(40, 15),
     meaning="Signal in the weakest region, as a share of that in the median region.",
-    doubt="Signal is low, and thickness unreliable, in: ",
+    warning="Signal is low, and thickness unreliable, in: ",
 )
 # Human cortex averages 2.5 to 3 mm along streamlines; age and disease move that by less than a quarter.
 THICKNESS = Limits(
@@ -100,7 +100,7 @@ THICKNESS = Limits(
     low=(1.9, 1.5),
     high=(3.7, 4.5),
     meaning="Mean of the two hemispheres.",
-    doubt="The mean thickness is unusual for a human cortex.",
+    warning="The mean thickness is unusual for a human cortex.",
 )
 # From a small child's brain to a very large adult's. A voxel size that is wrong by a third falls outside.
 BRAIN_VOLUME = Limits(
@@ -109,7 +109,7 @@ BRAIN_VOLUME = Limits(
     low=(800, 500),
     high=(1900, 2400),
     meaning="Grey and white matter together.",
-    doubt="The brain's volume is unusual: look at the mask, and at the voxel size in the header.",
+    warning="The brain's volume is unusual: look at the mask, and at the voxel size in the header.",
 )
 # The partial volume models allow two tissues in a voxel. Thin cortex, 1.5 mm, puts three in a larger one.
 VOXEL = Limits(
@@ -117,7 +117,7 @@ VOXEL = Limits(
     unit="mm",
     high=(1.55, 2.55),
     meaning="The longest side of a voxel.",
-    doubt="The voxels are larger than thin cortex is thick.",
+    warning="The voxels are larger than thin cortex is thick.",
 )
 # White matter has about 0.6 s at 1.5 T and 1.4 s at 9.4 T.
 WHITE_T1 = Limits(
@@ -126,7 +126,7 @@ WHITE_T1 = Limits(
     low=(0.5, 0.3),
     high=(1.7, 2.3),
     meaning="Median over pure white matter.",
-    doubt="No field strength gives adult white matter this T1: check the protocol and the B1+ map.",
+    warning="No field strength gives adult white matter this T1: check the protocol and the B1+ map.",
 )
 # Two nods of 2 mm give 4 to 12 % in simulation, and at 1 mm thin the cortex by half a millimetre or more. Noise at its
 # own limit gives 2.5 % only if it is a sixth stronger along one axis.
@@ -135,7 +135,7 @@ RINGING = Limits(
     unit="%",
     high=(2.5, 10),
     meaning="Ringing along one axis in deep white matter, as a share of the step from grey to white.",
-    doubt="The image rings along one axis, as it does when the head has moved. The cortex then reads too thin.",
+    warning="The image rings along one axis, as it does when the head has moved. The cortex then reads too thin.",
 )
 # A brain with sharp edges has about 30 %. A blur of 1.9 mm FWHM, more than thin cortex is thick, leaves a third of
 # that, and one of 2.8 mm a tenth.
@@ -144,7 +144,7 @@ SHARPNESS = Limits(
     unit="%",
     low=(10, 3),
     meaning="Detail of the size of thin cortex, as a share of that of the size of a gyrus, along the worst axis.",
-    doubt="The image is blurred, or was resampled from thick slices: thin cortex and narrow sulci are lost.",
+    warning="The image is blurred, or was resampled from thick slices: thin cortex and narrow sulci are lost.",
 )
 # A true boundary lies half-way. Myelin brightens the deep layers by a fifth of the step, which raises it to about
 # 60 %; nothing lowers it. From 75 %, the boundary lies in what is nearly white matter.
@@ -154,7 +154,7 @@ WHITE_EDGE = Limits(
     low=(35, 15),
     high=(75, 90),
     meaning="The image at the white boundary, on the way from grey matter to white.",
-    doubt="The white boundary is not on the image's edge: the level of grey or of white matter is wrong.",
+    warning="The white boundary is not on the image's edge: the level of grey or of white matter is wrong.",
 )
 # UNI flattens towards CSF, and the outer layers are dark, which lowers this one to about 35 % at 7 T.
 PIAL_EDGE = Limits(
@@ -163,7 +163,7 @@ PIAL_EDGE = Limits(
     low=(20, 5),
     high=(75, 90),
     meaning="The image at the pial boundary, on the way from CSF to grey matter.",
-    doubt="The pial boundary is not on the image's edge: the level of grey matter or of CSF is wrong.",
+    warning="The pial boundary is not on the image's edge: the level of grey matter or of CSF is wrong.",
 )
 # An affine fit does not match the folds, so a sound lobe has about 60 %. At 35 %, nearly half of its cortex is gone.
 CORTEX_FOUND = Limits(
@@ -171,7 +171,7 @@ CORTEX_FOUND = Limits(
     unit="%",
     low=(35, 20),
     meaning="Grey matter where the template is certain of cortex, in the worst lobe.",
-    doubt="Much of the expected cortex was not found, or the template is misplaced, in: ",
+    warning="Much of the expected cortex was not found, or the template is misplaced, in: ",
 )
 # Healthy brains correlate by about 0.7. Over 34 pairs of regions, chance reaches 0.4 once in a hundred. Disease can
 # erase the pattern, so only its reverse fails.
@@ -179,7 +179,7 @@ PATTERN = Limits(
     name="Pattern of thickness",
     low=(0.4, -0.2),
     meaning="Correlation of the regions' thickness with that of fsaverage.",
-    doubt="Thick and thin cortex are not where they usually are: misplaced regions, a local artefact or disease.",
+    warning="Thick and thin cortex are not where they usually are: misplaced regions, a local artefact or disease.",
 )
 # As for the mask, 2 % is the inferior temporal gyri. A quarter is a large lobe on both sides.
 UNRELIABLE = Limits(
@@ -187,7 +187,7 @@ UNRELIABLE = Limits(
     unit="%",
     high=(2, 25),
     meaning="Share of the cortex where the signal cannot support a measurement.",
-    doubt="Part of the cortex is left out of the regional table, whose flags say where and why.",
+    warning="Part of the cortex is left out of the regional table, whose flags say where and why.",
 )
 
 #: The inputs that are estimated when nothing states them. Other estimates, such as beta, are part of every run.
@@ -198,34 +198,34 @@ def assess(measurement: Measurement) -> Quality:
     """Judge whether `measurement` can be trusted."""
     noise, contrast = metrics.noise_and_contrast(measurement)
     sides = metrics.hemispheres(measurement)
-    checks = [NOISE.judge(100 * noise), CONTRAST.judge(100 * contrast)]
-    if measurement.anatomy.is_slab:
+    checks = [NOISE.check(100 * noise), CONTRAST.check(100 * contrast)]
+    if measurement.segmentation.is_slab:
         sides = sides[sides["volume"] > 0]
         checks.append(SLAB)
     else:
         volumes = metrics.tissue_volumes(measurement)
         checks += [
-            ALIGNMENT.judge(measurement.alignment),
-            TILT.judge(metrics.tilt(measurement)),
-            CUT.judge(cropping.cut_area(measurement)),
-            MISSING.judge(100 * metrics.missing_share(measurement)),
-            BRAIN_VOLUME.judge(volumes["GM"] + volumes["WM"]),
-            THICKNESS_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "thickness_mean")),
-            VOLUME_ASYMMETRY.judge(100 * metrics.asymmetry(measurement, "volume")),
+            ALIGNMENT.check(measurement.alignment),
+            TILT.check(metrics.tilt(measurement)),
+            CUT.check(cropping.cut_area(measurement)),
+            MISSING.check(100 * metrics.missing_share(measurement)),
+            BRAIN_VOLUME.check(volumes["GM"] + volumes["WM"]),
+            THICKNESS_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "thickness_mean")),
+            VOLUME_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "volume")),
             *_against_the_template(measurement),
         ]
     checks += [
         *_of_artefacts(measurement),
-        UNRELIABLE.judge(100 * metrics.unreliable_share(measurement)),
-        COVERAGE.judge(100 * sides["coverage"].min(skipna=False)),
-        THICKNESS.judge(sides["thickness_mean"].mean(skipna=False)),
-        VOXEL.judge(max(measurement.scan.grid.spacing)),
+        UNRELIABLE.check(100 * metrics.unreliable_share(measurement)),
+        COVERAGE.check(100 * sides["coverage"].min(skipna=False)),
+        THICKNESS.check(sides["thickness_mean"].mean(skipna=False)),
+        VOXEL.check(max(measurement.scan.grid.spacing)),
     ]
     if signal := metrics.regional_signal(measurement):
-        weak = [name for name, share in signal.items() if SIGNAL.judge(100 * share).status != "pass"]
-        checks.append(SIGNAL.judge(100 * min(signal.values()), ", ".join(weak) + "."))
+        weak = [name for name, share in signal.items() if SIGNAL.check(100 * share).status != "pass"]
+        checks.append(SIGNAL.check(100 * min(signal.values()), ", ".join(weak) + "."))
     if measurement.t1:
-        checks.append(WHITE_T1.judge(metrics.white_t1(measurement)))
+        checks.append(WHITE_T1.check(metrics.white_t1(measurement)))
     parameters = measurement.record.parameters
     estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
     return Quality(checks=tuple(checks), estimated=estimated)
@@ -233,18 +233,18 @@ def assess(measurement: Measurement) -> Quality:
 
 def _against_the_template(measurement: Measurement) -> list[Check]:
     found = expectation.cortex_found(measurement)
-    lost = [lobe for lobe, share in found.items() if CORTEX_FOUND.judge(100 * share).status != "pass"]
+    lost = [lobe for lobe, share in found.items() if CORTEX_FOUND.check(100 * share).status != "pass"]
     white, pial = edges.boundary_levels(measurement)
     checks = [
-        WHITE_EDGE.judge(100 * white),
-        PIAL_EDGE.judge(100 * pial),
-        CORTEX_FOUND.judge(100 * min(found.values()), ", ".join(lost) + "."),
+        WHITE_EDGE.check(100 * white),
+        PIAL_EDGE.check(100 * pial),
+        CORTEX_FOUND.check(100 * min(found.values()), ", ".join(lost) + "."),
     ]
     if (pattern := expectation.thickness_pattern(measurement)) is not None:
-        checks.append(PATTERN.judge(pattern))
+        checks.append(PATTERN.check(pattern))
     return checks
 
 
 def _of_artefacts(measurement: Measurement) -> list[Check]:
     shares = (RINGING, artefacts.ringing(measurement)), (SHARPNESS, artefacts.sharpness(measurement))
-    return [limits.judge(100 * share) for limits, share in shares if share is not None]
+    return [limits.check(100 * share) for limits, share in shares if share is not None]

@@ -7,11 +7,11 @@ lays open the white matter under the cortex.
 import numpy as np
 
 from ..imageops.morphology import components, dilate
-from ..measurement import Measurement
+from ..model.measurement import Measurement
+from ..model.scan import Scan
 from ..model.segmentation import Structure, Tissue
-from ..scan import Scan
+from ..model.volume import Array, Box
 from ..segmentation.structures import is_deep
-from ..volume import Array, Box
 
 #: mm. White matter is laid open where a half ball of this radius holds no other tissue. A mask that grazes the crown
 #: of a gyrus bares less.
@@ -28,7 +28,7 @@ MEDIAL_MARGIN = 5.0
 
 def cut_area(measurement: Measurement) -> float:
     """The area, cm2, over which the cerebrum is cut by the edge of the image, or by blank voxels."""
-    structures = measurement.anatomy.structures
+    structures = measurement.segmentation.structures
     box, spacing = structures.bounding_box(margin=THINNEST_VOID), structures.spacing
     labels, blank = measurement.labels.data[box], _blank(measurement.scan, box)
     # A mask may have emptied the ventricles.
@@ -41,7 +41,7 @@ def cut_area(measurement: Measurement) -> float:
     if opened.any():
         opened &= ~dilate(~white & ~blank, OPEN_RADIUS, spacing)
     if opened.any():
-        opened &= ~dilate(cerebrum & (measurement.anatomy.regions.data[box] == 0), MEDIAL_MARGIN, spacing)
+        opened &= ~dilate(cerebrum & (measurement.segmentation.regions.data[box] == 0), MEDIAL_MARGIN, spacing)
         patches = components(opened, corners=True)[opened]
         opened[opened] = np.bincount(patches)[patches] * structures.voxel_volume ** (2 / 3) >= SMALLEST_OPENING
     if not opened.any():

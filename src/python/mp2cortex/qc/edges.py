@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from ..imageops.grids import resample
-from ..measurement import Measurement
+from ..model.measurement import Measurement
+from ..model.volume import Array
 from ..segmentation import template
-from ..volume import Array
 from .expectation import certain_cortex, certain_white
 from .metrics import anatomical
 
@@ -20,15 +20,17 @@ CSF_PERCENTILE = 2
 
 def boundary_levels(measurement: Measurement) -> tuple[float, float]:
     """The image at the white boundary, from 0 for GM to 1 for WM; and at the pial one, from 0 for CSF to 1 for GM."""
-    box = measurement.anatomy.structures.bounding_box(margin=max(measurement.gm.spacing))
+    box = measurement.segmentation.structures.bounding_box(margin=max(measurement.gm.spacing))
     image, wm = anatomical(measurement, box), measurement.wm.data[box]
-    placed = resample(image, template.load("gm"), np.linalg.inv(measurement.anatomy.to_template), nearest=True).data
+    placed = resample(
+        image, template.load("gm"), np.linalg.inv(measurement.segmentation.to_template), nearest=True
+    ).data
     # Registration errors bring in as much WM as CSF, which leaves the median in GM.
     csf, gray = np.percentile(placed[np.any(list(certain_cortex().values()), axis=0)], [CSF_PERCENTILE, 50])
     white = np.median(placed[certain_white()])
     if not csf < gray < white:
         return math.nan, math.nan
-    cortex = measurement.anatomy.regions.data[box] > 0
+    cortex = measurement.segmentation.regions.data[box] > 0
     inner, outer = (_at_boundary(image.data, inside, cortex) for inside in (wm, wm + measurement.gm.data[box]))
     return float((inner - gray) / (white - gray)), float((outer - csf) / (gray - csf))
 

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from ..cortex.surfaces import fsaverage
 from ..imageops.grids import resample
-from ..measurement import Measurement
+from ..model.measurement import Measurement
+from ..model.volume import Array
 from ..segmentation import template
-from ..volume import Array
+from ..surfaces import fsaverage
 
 #: The template is certain of cortex where its probability of grey matter is over this. Folds differ, so little
 #: of it has more. White matter is more alike between brains.
@@ -32,7 +32,7 @@ def cortex_found(measurement: Measurement) -> dict[str, float]:
 
     The template is placed by the affine alone: a warp would bend it to whatever was called grey matter.
     """
-    found = resample(measurement.gm, template.load("gm"), np.linalg.inv(measurement.anatomy.to_template))
+    found = resample(measurement.gm, template.load("gm"), np.linalg.inv(measurement.segmentation.to_template))
     return {lobe: float(found.data.T[where.T].mean()) for lobe, where in certain_cortex().items()}
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import linalg, ndimage
 
 from ..imageops.grids import resample, subsampled
-from ..measurement import Measurement
+from ..model.measurement import Measurement
 from ..model.segmentation import Structure
+from ..model.volume import Array, Box, Volume
 from ..segmentation import template
-from ..volume import Array, Box, Volume
 
 #: mm between the voxels whose difference gives the noise: interpolation makes closer ones share theirs.
 NOISE_LAG = 2.0
@@ -32,13 +32,15 @@ def _median(values: Array) -> float:
 
 def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
     """The noise in white matter as a share of the step from grey to white, and that step as a share of white."""
-    box = measurement.anatomy.structures.bounding_box()
+    box = measurement.segmentation.structures.bounding_box()
     whole = anatomical(measurement, box)
     image = whole.data
     lags = [max(round(NOISE_LAG / step), 1) for step in whole.spacing]
     # Voxels are chosen by their surroundings and depth. Their own class would pick those that noise has spared.
     whiteness = ndimage.uniform_filter(measurement.wm.data[box].T, [2 * lag + 3 for lag in lags[::-1]]).T
-    cerebrum = np.isin(measurement.anatomy.structures.data[box], (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM))
+    cerebrum = np.isin(
+        measurement.segmentation.structures.data[box], (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
+    )
     deep = cerebrum & (whiteness >= _median(whiteness[cerebrum & (whiteness > 0.7)]))
     middle = np.abs(measurement.depth.data[box] - 0.5) < 0.2
     white, gray = _median(image[deep]), _median(image[middle])
@@ -54,14 +56,14 @@ def missing_share(measurement: Measurement) -> float:
     parts = subsampled(template.load("parts"), 2.0)
     inner = resample(template.load("depth"), parts).data > _SHAPE_TOLERANCE
     expected = inner & np.isin(parts.data, (template.Part.CORTEX, template.Part.WHITE))
-    anatomy = measurement.anatomy
-    found = resample(anatomy.structures, parts, np.linalg.inv(anatomy.to_template), nearest=True)
+    segmentation = measurement.segmentation
+    found = resample(segmentation.structures, parts, np.linalg.inv(segmentation.to_template), nearest=True)
     return float((found.data[expected] == 0).mean())
 
 
 def tilt(measurement: Measurement) -> float:
     """The angle, degrees, by which the head is turned from the template's pose."""
-    rotation, _ = linalg.polar(measurement.anatomy.to_template[:3, :3])
+    rotation, _ = linalg.polar(measurement.segmentation.to_template[:3, :3])
     return math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
 
 
@@ -94,7 +96,7 @@ def regional_signal(measurement: Measurement) -> dict[str, float]:
     typical = _median(means)
     if not typical > 0:
         return {}
-    names = measurement.anatomy.region_names
+    names = measurement.segmentation.region_names
     return {
         " ".join(names.get(int(label), (str(label), ""))).strip(): float(mean / typical)
         for label, mean in zip(labels, means, strict=True)

@@ -75,9 +75,9 @@ class Limits:
     high: tuple[float, float] | None = None
     meaning: str
     #: What it means to be beyond a limit.
-    doubt: str
+    warning: str
 
-    def judge(self, value: float, detail: str = "") -> Check:
+    def check(self, value: float, detail: str = "") -> Check:
         """Hold `value` against the limits. `detail` ends the message of a check that does not pass."""
         known = math.isfinite(value)
         pairs = [pair for pair in (self.low, self.high) if pair]
@@ -89,7 +89,7 @@ class Limits:
             status="pass" if margin >= 1 else "check" if margin >= 0 else "fail",
             margin=round(float(min(max(margin, -1.0), 2.0)), 4),
             expected=self.expected,
-            message=self.meaning if margin >= 1 else self.doubt + detail if known else "This could not be measured.",
+            message=self.meaning if margin >= 1 else self.warning + detail if known else "This could not be measured.",
         )
 
     @property

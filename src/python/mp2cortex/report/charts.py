@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..volume import Array
+from ..model.volume import Array
 from . import page
 
 #: Told apart with any colour vision (Okabe and Ito).

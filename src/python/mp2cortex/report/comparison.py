@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..cortex.surfaces import fsaverage
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
+from ..surfaces import fsaverage
 from . import charts, page
 from .scale import Scale
 from .slices import Sheet

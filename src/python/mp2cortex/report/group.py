@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..cortex.surfaces import fsaverage
-from ..execution import Record
-from ..volume import Array
+from ..base.execution import Record
+from ..model.volume import Array
+from ..surfaces import fsaverage
 from . import page
 from .scale import THICKNESS, Scale
 from .views import Views

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
-from ..volume import Array
+from ..model.volume import Array
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..measurement import Measurement
+from ..model.measurement import Measurement
 from ..model.segmentation import Tissue
+from ..model.volume import Array, Volume
 from ..qc import metrics
 from ..qc.verdict import Quality
-from ..volume import Array, Volume
 from . import charts, page
 from .scale import THICKNESS, Scale
 from .slices import Sheet
@@ -42,7 +42,7 @@ def _fullest(marked: Volume, brain: Volume) -> tuple[float, float, float]:
 
 
 def _slices(measurement: Measurement) -> dict[str, page.Picture]:
-    scan, mask = measurement.scan, measurement.anatomy.mask
+    scan, mask = measurement.scan, measurement.segmentation.mask
     inside = mask.data > 0
     if scan.uni:
         before, after = scan.uni, measurement.denoised or scan.uni
@@ -95,7 +95,7 @@ def _histograms(measurement: Measurement) -> page.Picture:
         charts.histogram(axes[1], {name: _sample(t1, where) for name, where in tissues.items()}, (0, 5), "T1 (s)")
     measured = measurement.thickness.data > 0
     thickness = _sample(measurement.thickness, measured)
-    left = _sample(measurement.anatomy.structures, measured) % 2 == 1
+    left = _sample(measurement.segmentation.structures, measured) % 2 == 1
     charts.histogram(axes[-1], {"Left": thickness[left], "Right": thickness[~left]}, (0, 6), THICKNESS.label)
     return charts.picture(figure)
 
@@ -119,7 +119,7 @@ def render(measurement: Measurement, quality: Quality) -> str:
         unused=record.unused,
         quality=quality,
         has_flags=measurement.unreliable is not None,
-        slab=measurement.anatomy.is_slab,
+        slab=measurement.segmentation.is_slab,
         has_t1=measurement.t1 is not None,
         hemispheres=metrics.hemispheres(measurement).to_dict("index"),
         regions=measurement.statistics.to_dict("records"),

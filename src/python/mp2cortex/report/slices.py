@@ -8,7 +8,7 @@ import numpy as np
 from nibabel import affines, orientations
 from PIL import Image, ImageDraw
 
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 from . import page
 from .scale import Scale
 

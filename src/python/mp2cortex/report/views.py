@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from PIL import Image
 
-from ..cortex.model import Hemisphere
-from ..volume import Array
+from ..model.cortex import Hemisphere
+from ..model.volume import Array
 from . import page
 from .scale import Scale
 

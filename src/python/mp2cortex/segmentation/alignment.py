@@ -10,12 +10,12 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import fft
 from scipy.spatial.transform import Rotation
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..imageops.grids import coarsened, resample, smooth, subsampled
 from ..imageops.morphology import dilate
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 from . import template
-from .head import evened
+from .head import equalised
 from .registration import Fit, Level, Samples, Warp, translation, warp
 
 #: From a small child's brain to an adult's, relative to the template, which is larger than most along each axis.
@@ -30,7 +30,7 @@ MOST_SHIFTS = 64
 TEMPLATE_EXTENT = 190.0
 #: mm of air added to the image, since the shifts wrap around: more than a whole brain can overhang it by.
 SEARCH_PADDING = 30.0
-#: A part of the evened head that varies by less than this is air, whose correlation would be rounding error.
+#: A part of the equalised head that varies by less than this is air, whose correlation would be rounding error.
 FLAT = 0.05
 #: At each size, so many of the best placings go on to a rigid fit, and so many of those to an affine one.
 RIGID_FITS, AFFINE_FITS = 12, 2
@@ -61,7 +61,7 @@ def align_affine(head: Volume) -> Fit:
     """
     if head.data.min() == head.data.max():
         raise InputError(f"{head.name} has no contrast")
-    picture = evened(head)
+    picture = equalised(head)
     start = _search(picture).matrix
     # At a coarse scale the scalp bleeds into the dark rim, and the template shrinks away from it. So it does at any
     # scale from the grey bone of a UNI: the rim counts only where it helps the match.

@@ -7,13 +7,13 @@ that it lies on white matter: it can be reached from there within a few mm, with
 import numpy as np
 
 from .. import _core
-from ..errors import InputError
+from ..base.errors import InputError
 from ..imageops.grids import local_average, smooth
 from ..imageops.morphology import Spacing, closed, dilate, erode, filled, large_components, marked_components, opened
+from ..model.scan import Scan
 from ..model.tissue_scale import PIAL, WHITE
+from ..model.volume import Array, Volume
 from ..preprocessing.image import Preprocessed, roughness
-from ..scan import Scan
-from ..volume import Array, Volume
 from .classes import majorities
 from .structures import ATLAS_TOLERANCE, SMALL_PART
 
@@ -54,17 +54,17 @@ SPAN = 6.0
 FOREIGN = 1.75
 
 
-def plausible(scan: Scan, contrast: Preprocessed, scale: Volume, brain: Array) -> Array:
+def plausible(scan: Scan, preprocessed: Preprocessed, scale: Volume, brain: Array) -> Array:
     """Where the signal could be that of GM or WM. `brain` is a rough mask."""
     candidates = (scale.data > PIAL) & (scale.data < BRIGHTEST)
-    if scan.uni is None or contrast.magnitude is None:
+    if scan.uni is None or preprocessed.magnitude is None:
         return candidates
     if scan.inv2 is None:
         # At 7 T the noise of bone and air is as bright as WM. Cortex beside it is spared, by being darker.
         rough = smooth(roughness(scan.uni), min(scale.spacing)).data
         noisy = opened(rough > ROUGHEST * np.median(rough.T[brain.T][::7]), 2.5, scale.spacing)
         return candidates & ~(noisy & (scale.data > 2.3))
-    magnitude = contrast.magnitude.data
+    magnitude = preprocessed.magnitude.data
     csf, gm, wm = (np.median(magnitude.T[part.T][::7]) for part in majorities(scale.data, brain))
     share = np.clip(scale.data, 1, 3) - 2
     density = magnitude / (gm + share * np.where(share > 0, wm - gm, gm - csf))

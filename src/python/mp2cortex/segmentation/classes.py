@@ -6,10 +6,9 @@ import numpy as np
 
 from .. import _core
 from ..imageops.grids import resample, smooth
-from ..imageops.morphology import nearest_label
+from ..imageops.morphology import core, nearest_label
 from ..model.segmentation import Tissue
-from ..partial_volume.means import core
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 
 #: The classes in the order of the tissue scale, after 0 for outside the mask.
 ORDERED = np.array([0, Tissue.CSF, Tissue.CSF_GM, Tissue.GM, Tissue.GM_WM, Tissue.WM], np.uint8)

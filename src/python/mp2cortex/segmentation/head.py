@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..imageops.grids import coarsened, local_average
+from ..model.volume import Volume
 from ..preprocessing.background import noise_ceiling
-from ..volume import Volume
 
 #: mm. What changes more slowly than this is taken for bias.
 BIAS_SCALE = 60.0
@@ -14,7 +14,7 @@ WHITE = 1.3
 FAT = 2.0
 
 
-def evened(head: Volume) -> Volume:
+def equalised(head: Volume) -> Volume:
     """At 2 mm, from 0 to 1, without most of a bias. Fat is cut down: it would bleed into the brain at coarse scales."""
     head = coarsened(head, 2.0)
     for _ in range(2):

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 from .. import _core
-from ..errors import InputError
+from ..base.errors import InputError
 from ..imageops.grids import coarsened, resample, smooth, subsampled
 from ..model.tissue_scale import linear_scale
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 
 #: mm between the voxels that are sampled.
 SPACING = 2.0

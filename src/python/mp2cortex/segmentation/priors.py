@@ -7,7 +7,7 @@ import numpy as np
 from ..imageops.grids import subsampled
 from ..imageops.morphology import dilate
 from ..model.segmentation import Tissue
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 from . import template
 from .mixture import Priors
 from .registration import Warp

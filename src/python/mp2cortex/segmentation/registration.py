@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from .. import _core
 from ..imageops.grids import coarsened, resample, smooth, subsampled, world_points
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 
 #: The fit stops once a step moves the edge of a brain, `RADIUS` mm from its centre, by less than `SETTLED` mm.
 RADIUS, SETTLED = 80.0, 0.01

@@ -4,17 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..execution import note, stage
+from ..base.errors import InputError
+from ..base.execution import note, stage
 from ..imageops.grids import resample, smooth, world_points
 from ..imageops.morphology import dilate, erode, filled
+from ..model.scan import Scan
 from ..model.segmentation import Segmentation, Structure, Tissue
 from ..model.tissue_scale import CSF, PIAL, WM
+from ..model.volume import Array, Volume
 from ..preprocessing.image import Preprocessed
-from ..scan import Scan
-from ..volume import Array, Volume
-from . import regions as atlas
-from . import template
+from . import cortex_labels, template
 from .alignment import align_affine, align_nonlinear, refine_affine
 from .brain_extraction import DEEP, FOREIGN, enclose, grow_tissue, plausible, with_sulci
 from .classes import classify, hold
@@ -62,11 +61,11 @@ def locate(scan: Scan, head: Volume) -> Location:
     return Location(own or head.with_data(depth.data > 0), to_template)
 
 
-def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentation:
-    """The anatomy of a scan, on its grid, which may be cropped to the brain."""
+def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple[Segmentation, Warp | None]:
+    """Segment a scan on its grid, which may be cropped to the brain. A slab has no warp to the template."""
     brain, own = location.brain.data, scan.mask is not None or scan.labels is not None
     with stage("mask the brain"):
-        image, has_gain = contrast.values, scan.uni is None
+        image, has_gain = preprocessed.values, scan.uni is None
         grid, sampled = sampling_grid(image), sampling_grid(location.brain).data
         if scan.labels is not None:
             priors = label_priors(sampling_grid(scan.labels), sampled)
@@ -81,11 +80,11 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
                 # What was added around the labels is kept only where it holds some CSF.
                 brain = brain & ((scan.labels.data > 0) | (scale.data <= FOREIGN))
             scale = scale.with_data(hold(scale.data, scan.labels.data.astype(np.uint8)))
-        allowed = plausible(scan, contrast, scale, brain) if scan.labels is None else scale.data > PIAL
+        allowed = plausible(scan, preprocessed, scale, brain) if scan.labels is None else scale.data > PIAL
         if own:
             allowed &= brain
         if location.to_template is None:
-            return _slab(scan, _only(allowed, scale), brain)
+            return _slab(_only(allowed, scale), brain), None
         tissue = allowed if own else _first_tissue(scale, allowed, location.to_template)
         to_template = refine_affine(_unit(scale, tissue), location.to_template)
         if not own:
@@ -98,7 +97,7 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
         if scan.labels is None:
             priors = template_priors(grid, warp, sampled)
             scale = fit_levels(image, priors, has_gain=has_gain, start=levels).scale(image)
-            allowed = plausible(scan, contrast, scale, brain) & (brain if own else True)
+            allowed = plausible(scan, preprocessed, scale, brain) & (brain if own else True)
             depth = warp.pull(template.load("depth"), scale)
             inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing)
             inner |= (depth > SURELY_WHITE) & (parts == Part.WHITE)
@@ -111,14 +110,15 @@ def segment(scan: Scan, contrast: Preprocessed, location: Location) -> Segmentat
         classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])[0]
         if scan.labels is None:
             classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
-        regions, names = _regions(scan, scale, structures, warp)
-    return Segmentation(
+        labels = cortex_labels.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
+    segmentation = Segmentation(
         classes=scale.with_data(classes),
         structures=scale.with_data(structures),
-        regions=scale.with_data(regions),
-        region_names=names,
+        regions=scale.with_data(cortex_labels.with_sides(labels, structures)),
+        region_names=template.region_names(),
         to_template=to_template,
     )
+    return segmentation, warp
 
 
 def _own_mask(scan: Scan) -> Volume | None:
@@ -168,31 +168,12 @@ def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:
     return nuclei
 
 
-def _regions(scan: Scan, scale: Volume, structures: Array, warp: Warp) -> tuple[Array, atlas.Names]:
-    regions = atlas.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
-    if scan.atlas is None:
-        return atlas.with_sides(regions, structures), template.region_names()
-    labels = scan.atlas.labels
-    own = (
-        warp.pull(labels, scale, nearest=True)
-        if scan.atlas.space == "mni"
-        else resample(labels, scale, nearest=True).data
-    )
-    return atlas.from_atlas(Volume(own, scale.affine, labels.name), scan.atlas.names, regions > 0, structures)
-
-
-def _slab(scan: Scan, scale: Volume, mask: Array) -> Segmentation:
+def _slab(scale: Volume, mask: Array) -> Segmentation:
     structures = np.zeros(scale.shape, np.uint8, order="F")
     left = world_points(scale.with_data(mask))[:, 0] < 0
     structures[mask] = np.where(left, Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
     structures[find_ventricles(scale, mask)] += Structure.LEFT_DEEP - Structure.LEFT_CEREBRUM
-    if scan.atlas is None:
-        regions, names = atlas.unnamed(is_cerebrum(structures), structures)
-    elif scan.atlas.space == "scan":
-        labels = resample(scan.atlas.labels, scale, nearest=True)
-        regions, names = atlas.from_atlas(labels, scan.atlas.names, is_cerebrum(structures), structures)
-    else:
-        raise InputError("an atlas in MNI space needs a whole brain, and the mask is a slab")
+    regions, names = cortex_labels.unnamed(is_cerebrum(structures), structures)
     return Segmentation(
         classes=scale.with_data(classify(scale, mask)[0]),
         structures=scale.with_data(structures),

@@ -10,7 +10,7 @@ from .. import _core
 from ..imageops.morphology import closed, components, dilate, erode, large_components, nearest_label, opened
 from ..model.segmentation import Structure
 from ..model.tissue_scale import PIAL, WHITE
-from ..volume import Array, Volume
+from ..model.volume import Array, Volume
 from .template import Part
 
 #: How far the warped atlas may be out, mm.

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from .. import images
-from ..volume import Volume
+from ..io import images
+from ..model.volume import Volume
 
 DATA = Path(__file__).with_name("data")
 #: mm in one stored unit of depth.

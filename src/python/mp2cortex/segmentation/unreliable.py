@@ -10,11 +10,11 @@ import numpy as np
 
 from ..imageops.grids import coarsened, local_average, resample, subsampled
 from ..imageops.morphology import dilate, nearest_label
+from ..model.scan import Scan
 from ..model.segmentation import Segmentation
+from ..model.volume import Array, Volume
 from ..preprocessing.bias import corrected
 from ..preprocessing.image import NORMAL_MEAN, roughness
-from ..scan import Scan
-from ..volume import Array, Volume
 from . import template
 from .structures import is_cerebrum
 
@@ -74,14 +74,21 @@ class Unreliable:
 
 
 def find_unreliable(
-    scan: Scan, field: Volume, anatomy: Segmentation, *, cortex: Array, wm: Volume, depth: Volume, also: Volume | None
+    scan: Scan,
+    field: Volume,
+    segmentation: Segmentation,
+    *,
+    cortex: Array,
+    wm: Volume,
+    depth: Volume,
+    also: Volume | None,
 ) -> Unreliable:
     """Mark those of the boolean voxels `cortex` that lie in a poor signal, with their rim.
 
     `field` is the bias of a T1-weighted scan, on any grid; the other volumes are on the scan's. `also` marks what is
     unreliable in another scan of the same series.
     """
-    excess = _excesses(scan, field, anatomy, cortex, wm, depth)
+    excess = _excesses(scan, field, segmentation, cortex, wm, depth)
     found = {name: resample(e, wm, extend=True).data > 1 for name, e in excess.items() if _is_patch(e)}
     if scan.b1 is not None:
         found[FAILED_INVERSION] = (scan.b1.data < ADIABATIC_LIMIT * (1 + B1_ERROR)) | found.get(FAILED_INVERSION, False)
@@ -93,15 +100,15 @@ def find_unreliable(
         mask |= found[OTHER_SCAN]
     if mask.any():
         # A poor signal may have kept the cortex from being found at all.
-        expected = mask & _expected_cortex(wm, anatomy)
+        expected = mask & _expected_cortex(wm, segmentation)
         mask &= dilate(cortex | expected, RIM, wm.spacing)
         cortex = cortex | (expected & ~dilate(cortex, RIM, wm.spacing))
     causes = {name: where & cortex for name, where in found.items() if (where & cortex).any()}
-    return Unreliable(wm.with_data(mask.view("u1")), _flags(causes, anatomy, cortex))
+    return Unreliable(wm.with_data(mask.view("u1")), _flags(causes, segmentation, cortex))
 
 
 def _excesses(
-    scan: Scan, field: Volume, anatomy: Segmentation, cortex: Array, wm: Volume, depth: Volume
+    scan: Scan, field: Volume, segmentation: Segmentation, cortex: Array, wm: Volume, depth: Volume
 ) -> dict[str, Volume]:
     """For each cause, a coarse map that is over 1 where it holds."""
     # UNI flattens towards its ends, and would hide both noise and brightness there. Its angle does not.
@@ -111,7 +118,7 @@ def _excesses(
         return subsampled(image.with_data(data), SPACING).data
 
     grid, cortex = subsampled(image, SPACING), sample(cortex)
-    cerebrum = is_cerebrum(sample(anatomy.structures.data))
+    cerebrum = is_cerebrum(sample(segmentation.structures.data))
     pure, middle = cerebrum & (sample(wm.data) > PURE), np.abs(sample(depth.data) - 0.5) < MIDDLE
     if not (pure.any() and middle.any() and cortex.any()):
         return {}
@@ -125,16 +132,16 @@ def _excesses(
     gray, white = local(grid.data, middle), local(grid.data, pure)
     if (step := typical(white - gray)) <= 0:
         return {}
-    contrast = (white - gray) / step
-    if (expected := _expected_cortex(grid, anatomy)).any():
+    preprocessed = (white - gray) / step
+    if (expected := _expected_cortex(grid, segmentation)).any():
         # Cortex that has lost its contrast is taken for white matter, so only the template knows where it is.
         darkness = local(np.clip((white - grid.data) / np.float32(step), 0, 1), expected)
         if (usual := typical(darkness)) > 0:
-            contrast = np.minimum(contrast, darkness / usual)
+            preprocessed = np.minimum(preprocessed, darkness / usual)
     # Not in white matter, which some programs flatten.
     noise = local(sample(roughness(image).data), middle) / np.float32(_ROUGHNESS_OF_NOISE)
     bright = coarsened(image, SPACING).data > float(np.median(grid.data[pure])) + UNINVERTED * step
-    uninverted = local(bright.astype(np.float32), cerebrum | _expected_cerebrum(grid, anatomy)) / UNINVERTED_SHARE
+    uninverted = local(bright.astype(np.float32), cerebrum | _expected_cerebrum(grid, segmentation)) / UNINVERTED_SHARE
     if scan.inv2 is not None and scan.b1 is None and _has_uneven_transmit(scan):
         # A hole in the receive field lowers INV2 too, and little myelin darkens the cortex. Only one in B1+ does both.
         signal = local(sample(scan.inv2.data), middle, SCALE / 2)
@@ -143,7 +150,7 @@ def _excesses(
             uninverted = np.maximum(uninverted, hole)
     excess = {
         FAILED_INVERSION: uninverted,
-        LOST_CONTRAST: (1 - contrast) / (1 - LEAST_CONTRAST),
+        LOST_CONTRAST: (1 - preprocessed) / (1 - LEAST_CONTRAST),
         WEAK_SIGNAL: noise / max(NOISE_RISE * typical(noise), HARMLESS_NOISE * step),
     }
     return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}
@@ -159,31 +166,31 @@ def _has_uneven_transmit(scan: Scan) -> bool:
     return not strength or strength > EVEN_TRANSMIT
 
 
-def _expected_cortex(grid: Volume, anatomy: Segmentation) -> Array:
+def _expected_cortex(grid: Volume, segmentation: Segmentation) -> Array:
     """Where the template, placed by the affine alone, has cortex."""
-    if anatomy.is_slab:
+    if segmentation.is_slab:
         return np.zeros(grid.shape, bool, order="F")
-    parts = resample(template.load("parts"), grid, anatomy.to_template, nearest=True).data
+    parts = resample(template.load("parts"), grid, segmentation.to_template, nearest=True).data
     expected: Array = parts == template.Part.CORTEX
     return expected
 
 
-def _expected_cerebrum(grid: Volume, anatomy: Segmentation) -> Array:
+def _expected_cerebrum(grid: Volume, segmentation: Segmentation) -> Array:
     """Where the template has cerebrum. What was not inverted may be too bright to have got into the mask."""
-    if anatomy.is_slab:
+    if segmentation.is_slab:
         return np.zeros(grid.shape, bool, order="F")
-    parts = resample(template.load("parts"), grid, anatomy.to_template, nearest=True).data
-    inner = resample(template.load("depth"), grid, anatomy.to_template).data > SURELY_BRAIN
+    parts = resample(template.load("parts"), grid, segmentation.to_template, nearest=True).data
+    inner = resample(template.load("depth"), grid, segmentation.to_template).data > SURELY_BRAIN
     expected: Array = inner & ((parts == template.Part.CORTEX) | (parts == template.Part.WHITE))
     return expected
 
 
-def _flags(causes: dict[str, Array], anatomy: Segmentation, cortex: Array) -> list[str]:
-    names, labels = anatomy.region_names, anatomy.regions.data
+def _flags(causes: dict[str, Array], segmentation: Segmentation, cortex: Array) -> list[str]:
+    names, labels = segmentation.region_names, segmentation.regions.data
     if not causes:
         return [""] * (2 + len(names))
     if (cortex & (labels == 0)).any():
-        labels = nearest_label(labels, anatomy.regions.spacing)[1]
+        labels = nearest_label(labels, segmentation.regions.spacing)[1]
     size = max(*names, int(labels.max())) + 1
     total, marked, *by_cause = (
         np.bincount(labels.T[where.T], minlength=size)

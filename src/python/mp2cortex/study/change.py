@@ -11,12 +11,12 @@ from functools import reduce
 
 import numpy as np
 
-from ..cortex.model import Ribbon
-from ..cortex.surfaces.geometry import sample
-from ..cortex.thickness import streamlines
 from ..imageops.grids import coarsened, resample, smooth, world_points
+from ..model.cortex import Ribbon
+from ..model.volume import Array, Volume
 from ..segmentation.registration import Level, Warp, warp
-from ..volume import Array, Volume
+from ..surfaces.geometry import sample
+from ..thickness.streamlines import streamlines
 
 #: A line passes through each voxel whose relative depth is within this of 0.5.
 MIDDLE = 0.3

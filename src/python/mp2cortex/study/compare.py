@@ -6,17 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from .. import images, output
-from ..cortex.surfaces.geometry import sample, transformed
-from ..dataset import versions
-from ..dataset.tsv import FLAG, write_tsv
-from ..errors import InputError
-from ..execution import Record, recording, stage, warn
+from ..base.errors import InputError
+from ..base.execution import Record, recording, stage, warn
+from ..derivatives import versions
 from ..imageops.grids import resample
-from ..images import Image, distortion
-from ..measurement import Measurement
+from ..inputs import distortion
+from ..io import images, output
+from ..io.images import Image
+from ..io.tsv import FLAG, write_tsv
+from ..model.measurement import Measurement
+from ..model.volume import Array, Volume
 from ..qc.metrics import tissue_volumes, unreliable_share
-from ..volume import Array, Volume
+from ..surfaces.geometry import sample, transformed
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
 from .poses import Brain, common_grid, to_mean_position
 from .saving import write_maps, write_provenance, write_rois

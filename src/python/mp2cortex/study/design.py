@@ -11,12 +11,12 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 
-from .. import tables
-from ..dataset.stored import Stored
-from ..errors import InputError
-from ..execution import note, warn
-from ..text import number
-from ..volume import Array
+from ..base.errors import InputError
+from ..base.execution import note, warn
+from ..base.numbers import number
+from ..derivatives.stored import Stored
+from ..io import tables
+from ..model.volume import Array
 from .formulas import FUNCTIONS, translate
 
 RESULT_COLUMNS = ("result", "results", "folder", "path")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..cortex.model import Hemisphere
-from ..cortex.surfaces import fsaverage
-from ..cortex.surfaces.geometry import signed_distance
 from ..imageops.grids import resample
-from ..volume import Array, Volume
+from ..model.cortex import Hemisphere
+from ..model.volume import Array, Volume
+from ..surfaces import fsaverage
+from ..surfaces.geometry import signed_distance
 
 BOUNDARIES = ("white", "pial")
 #: mm between mid-thickness meshes beyond which they are not the same piece of cortex. The other bank of a sulcus is

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..cortex.surfaces import fsaverage
-from ..dataset.tsv import FLAG
-from ..errors import InputError
-from ..volume import Array
+from ..base.errors import InputError
+from ..io.tsv import FLAG
+from ..model.volume import Array
+from ..surfaces import fsaverage
 from .design import Design, has_full_rank
 from .mixed import Fit, MixedModel
 

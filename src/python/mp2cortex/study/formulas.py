@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import TRANSFORMS
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 #: Functions of R that formulaic lacks.
 FUNCTIONS: dict[str, Any] = {

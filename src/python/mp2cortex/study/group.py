@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .. import output
-from ..cortex.surfaces import fsaverage
-from ..cortex.surfaces.smoothing import smooth
-from ..dataset.tsv import write_tsv
-from ..errors import InputError
-from ..execution import Record, note, recording, stage, warn
-from ..images import distortion
-from ..volume import Array
+from ..base.errors import InputError
+from ..base.execution import Record, note, recording, stage, warn
+from ..inputs import distortion
+from ..io import output
+from ..io.tsv import write_tsv
+from ..model.volume import Array
+from ..surfaces import fsaverage
+from ..surfaces.smoothing import smooth
 from .design import MEASURES, Design, read_design
 from .flags import fit_without, flagged_regions, region_mask, unplaced_regions, vertex_mask
 from .mixed import MixedModel

@@ -10,27 +10,30 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from .. import images, output, pipeline
-from ..cortex.model import Hemisphere, Ribbon
-from ..cortex.ribbon import extract_ribbon
-from ..cortex.surfaces.geometry import transformed
-from ..cortex.thickness import across_ribbon
-from ..dataset import versions
-from ..dataset.result import Result
-from ..dataset.tsv import write_tsv
-from ..errors import DataWarning, InputError
-from ..execution import Record, note, recording, stage, warn
+from .. import pipeline
+from ..base.errors import DataWarning, InputError
+from ..base.execution import Record, note, recording, stage, warn
+from ..derivatives import versions
+from ..derivatives.result import Result
 from ..imageops.grids import resample
-from ..images import Image, distortion
+from ..inputs import distortion
+from ..io import images, output
+from ..io.images import Image
+from ..io.tsv import write_tsv
+from ..model.cortex import Hemisphere, Ribbon
+from ..model.scan import Options
 from ..model.segmentation import Segmentation
+from ..model.volume import Array, Volume
+from ..preprocessing.background import display_image
 from ..qc.metrics import hemispheres
-from ..scan import Options
-from ..volume import Array, Volume
+from ..surfaces.geometry import transformed
+from ..thickness.ribbon import extract_ribbon
+from ..thickness.streamlines import across_ribbon
 from .change import Cortex, steadied
 from .poses import Brain, common_grid, to_mean_position
 from .saving import write_provenance
 from .sources import ResultLike, Source, find_sources, folder_names
-from .template import Visit, anatomy_on, average_beta, average_scan
+from .template import Visit, average_beta, average_scan, segmentation_on
 
 #: mm kept around the brain.
 _MARGIN = 6.0
@@ -51,7 +54,7 @@ class Series:
     #: What is unreliable at any time point, in the mean position. All leave it out, so their means are of one cortex.
     unreliable: Volume
     template: Volume
-    anatomy: Segmentation
+    segmentation: Segmentation
     surfaces: dict[str, Hemisphere]
     record: Record
 
@@ -63,7 +66,10 @@ class Series:
 
     def _measure(self, name: str) -> Result:
         visit, pose, grid = self.visits[name], self.poses[name], self.visits[name].scan.grid
-        anatomy, thickness = anatomy_on(grid, self.anatomy, pose), resample(self.thickness[name], grid, nearest=True)
+        segmentation, thickness = (
+            segmentation_on(grid, self.segmentation, pose),
+            resample(self.thickness[name], grid, nearest=True),
+        )
         meshes = {side: transformed(half, np.linalg.inv(pose)) for side, half in self.surfaces.items()}
         options = replace(visit.options, surfaces=bool(meshes), freesurfer=visit.options.freesurfer and bool(meshes))
         with recording() as record:
@@ -72,7 +78,7 @@ class Series:
             record.warnings += dict.fromkeys([*visit.record.warnings, *self.record.warnings])
             note("time_points", len(self.visits), "longitudinal")
             unreliable = resample(self.unreliable, grid, pose, nearest=True)
-            return Result(pipeline.measure(visit.scan, anatomy, options, meshes, thickness, unreliable))
+            return Result(pipeline.measure(visit.scan, segmentation, options, meshes, thickness, unreliable))
 
     def save(self, results: Iterable[tuple[str, Result]], out: str | os.PathLike[str], *, overwrite: bool) -> None:
         rows = {}
@@ -84,7 +90,7 @@ class Series:
             columns = ["result", "input", "quality", "thickness_left", "thickness_right"]
             write_tsv(pd.DataFrame([rows[name] for name in sorted(rows)], columns=columns), folder / "timepoints.tsv")
             images.write(self.template, folder / "space-average_template.nii.gz")
-            images.write(self.anatomy.classes, folder / "space-average_classes.nii.gz")
+            images.write(self.segmentation.classes, folder / "space-average_classes.nii.gz")
             inputs, poses = dict(sorted(self.inputs.items())), dict(sorted(self.poses.items()))
             write_provenance(folder, "longitudinal", self.record, inputs=inputs, to_average=poses)
 
@@ -142,10 +148,12 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
             options = Options(beta=average_beta(ordered))
         if any(visit.options.surfaces for visit in visits) if surfaces is None else surfaces:
             found = pipeline.process(average, options)
-            anatomy, meshes = found.anatomy, found.surfaces
+            segmentation, meshes = found.segmentation, found.surfaces
         else:
-            anatomy, meshes = pipeline.describe(average, options), {}
-    cortices, marks = zip(*(_cortex(v, anatomy, pose) for v, pose in zip(ordered, placed, strict=True)), strict=True)
+            segmentation, meshes = pipeline.segment_scan(average, options), {}
+    cortices, marks = zip(
+        *(_cortex(v, segmentation, pose) for v, pose in zip(ordered, placed, strict=True)), strict=True
+    )
     grid = common_grid([visit.brain for visit in ordered], placed, _MARGIN)
     marked = reduce(np.maximum, (resample(mark, grid, nearest=True).data for mark in marks))
     with stage("follow the lines through the cortex"):
@@ -157,7 +165,7 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
         inputs={name: source.name for name, source in zip(names, sources, strict=True)},
         unreliable=grid.with_data(marked),
         template=average.grid,
-        anatomy=anatomy,
+        segmentation=segmentation,
         surfaces=meshes,
         record=record,
     )
@@ -170,7 +178,12 @@ def _visit(source: Source) -> Visit:
     record = replace(found.record, warnings=[warning for warning in found.record.warnings if warning not in doubts])
     brain = Brain.of(found, source.name)
     return Visit(
-        scan=found.scan, options=found.options, record=record, brain=brain, t1w=found.t1w, version=found.version
+        scan=found.scan,
+        options=found.options,
+        record=record,
+        brain=brain,
+        t1w=display_image(found),
+        version=found.version,
     )
 
 
@@ -179,12 +192,12 @@ def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Vo
 
     Only a little is kept, so that a long series fits in memory.
     """
-    anatomy = anatomy_on(visit.scan.grid, shared, pose)
+    segmentation = segmentation_on(visit.scan.grid, shared, pose)
     with stage(f"find the cortex of {visit.brain.tissue.name}"), warnings.catch_warnings():
         # They come again when the time point is measured in full.
         warnings.simplefilter("ignore", DataWarning)
-        found = pipeline.measure(visit.scan, anatomy, replace(visit.options, surfaces=False))
-        ribbon, box = extract_ribbon(found.gm, found.wm, anatomy), anatomy.structures.bounding_box(_MARGIN)
+        found = pipeline.measure(visit.scan, segmentation, replace(visit.options, surfaces=False))
+        ribbon, box = extract_ribbon(found.gm, found.wm, segmentation), segmentation.structures.bounding_box(_MARGIN)
     ribbon = Ribbon(**{name: volume.cropped(box).canonical() for name, volume in vars(ribbon).items()})
     # The saved map lacks the voxels that hold a boundary, and the table needs them.
     cortex = Cortex(ribbon, across_ribbon(ribbon)[0], pose)

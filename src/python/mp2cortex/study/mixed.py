@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..errors import InputError
-from ..volume import Array
+from ..base.errors import InputError
+from ..model.volume import Array
 
 #: The search runs over log(1 + ratio / _SMALL_RATIO): even in the ratio near 0, and in its logarithm above that.
 _SMALL_RATIO = 0.05

@@ -9,11 +9,11 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import linalg
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..imageops.grids import coarsened, resample, subsampled, world_points
-from ..measurement import Measurement
+from ..model.measurement import Measurement
+from ..model.volume import Array, Volume
 from ..segmentation.registration import align_rigid
-from ..volume import Array, Volume
 
 #: Aligned scans of one head correlate by over 0.95, and different heads by under 0.65: their folds differ.
 SAME_PERSON = 0.8
@@ -31,11 +31,11 @@ class Brain:
 
     @classmethod
     def of(cls, measurement: Measurement, name: str) -> "Brain":
-        box = measurement.anatomy.structures.bounding_box(margin=10.0)
+        box = measurement.segmentation.structures.bounding_box(margin=10.0)
         gm, wm = measurement.gm.cropped(box), measurement.wm.cropped(box)
         tissue = Volume(wm.data + gm.data / 2, wm.affine, name)
         digest = hashlib.sha256(tissue.data.tobytes("F") + tissue.affine.tobytes()).hexdigest()
-        return cls(tissue, measurement.anatomy.to_template, digest)
+        return cls(tissue, measurement.segmentation.to_template, digest)
 
     @property
     def mask(self) -> Volume:

@@ -5,10 +5,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..cortex.surfaces.files import ROI, write_map, write_roi
-from ..dataset import layout
-from ..execution import Record
-from ..volume import Array
+from ..base.execution import Record
+from ..derivatives import layout
+from ..io.meshes import ROI, write_map, write_roi
+from ..model.volume import Array
 
 
 def write_provenance(folder: Path, analysis: str, record: Record, **keys: Any) -> None:

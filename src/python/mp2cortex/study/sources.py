@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
-from ..dataset.result import Result
-from ..dataset.stored import Stored
-from ..errors import InputError
-from ..execution import stage, warn
-from ..measurement import Measurement
+from ..base.errors import InputError
+from ..base.execution import stage, warn
+from ..derivatives.result import Result
+from ..derivatives.stored import Stored
+from ..model.measurement import Measurement
 
 ResultLike: TypeAlias = Result | str | os.PathLike[str]
 
@@ -38,7 +38,7 @@ class Source:
     def read(self) -> Measurement:
         with stage(f"read {self.name}"):
             measurement = self.found.measurement if isinstance(self.found, Result) else self.found.measurement()
-        if measurement.anatomy.is_slab:
+        if measurement.segmentation.is_slab:
             raise InputError(f"{self.name} is a slab, and only whole brains can be aligned")
         if (quality := self.found.quality).verdict == "fail":
             warn(f"{self.name} failed its quality checks: {', '.join(check.name.lower() for check in quality.doubts)}")

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..execution import Record
+from ..base.execution import Record
 from ..imageops.grids import resample, subsampled
+from ..model.scan import Options, Scan
 from ..model.segmentation import Segmentation, Tissue
-from ..scan import Options, Scan
+from ..model.volume import Array, Volume
+from ..preprocessing.combination import automatic_beta, signal_pair
 from ..segmentation.classes import carry_classes
-from ..sequence.combination import automatic_beta, signal_pair
-from ..volume import Array, Volume
 from .poses import Brain, common_grid
 
 #: mm of head around the brain: enough for the skull and the scalp, as in a scan.
@@ -96,7 +96,7 @@ def average_beta(visits: Sequence[Visit]) -> float | None:
     betas = []
     for visit in visits:
         scan, chosen = visit.scan, visit.options.beta
-        assert scan.inv2 is not None
+        assert scan.uni is not None and scan.inv1 is not None and scan.inv2 is not None
         beta = automatic_beta(scan.uni, scan.inv1, scan.inv2) if chosen is None else chosen
         betas.append(beta * (WHITE / _white(scan.inv2, visit.brain)) ** 2)
     return float(np.mean(betas))
@@ -111,16 +111,16 @@ def _white(image: Volume, brain: Brain) -> float:
     return float(np.median(resample(image, sparse).data[sparse.data > 0.9]))
 
 
-def anatomy_on(grid: Volume, anatomy: Segmentation, pose: Array) -> Segmentation:
+def segmentation_on(grid: Volume, segmentation: Segmentation, pose: Array) -> Segmentation:
     """The average's anatomy on the grid of a scan, whose world `pose` takes to that of the average."""
 
     def carried(labels: Volume) -> Volume:
         return resample(labels, grid, pose, nearest=True)
 
     return replace(
-        anatomy,
-        classes=carry_classes(anatomy.classes, grid, pose),
-        structures=carried(anatomy.structures),
-        regions=carried(anatomy.regions),
-        to_template=anatomy.to_template @ pose,
+        segmentation,
+        classes=carry_classes(segmentation.classes, grid, pose),
+        structures=carried(segmentation.structures),
+        regions=carried(segmentation.regions),
+        to_template=segmentation.to_template @ pose,
     )

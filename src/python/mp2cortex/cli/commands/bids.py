@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...errors import InputError, ProcessingError
-from ...execution import listening, pass_over, recording, stage, warn
+from ...base.errors import InputError, ProcessingError
+from ...base.execution import listening, pass_over, recording, stage, warn
 from ..console import PATH, common
 from ..options import atlas_options, b1_nominal_option, label_order_option, method_options, protocol_options
 
 if TYPE_CHECKING:
-    from ...dataset.cohort.planning import Task
-    from ...scan import Options
+    from ...cohort.planning import Task
+    from ...model.scan import Options
 
 _LABEL, _SESSION = "--participant-label", "--session-label"
 #: Other spellings that BIDS Apps take.
@@ -101,7 +101,7 @@ def command(
     ranks the scans by quality.
     """
     if level == "group":
-        from ...dataset.cohort.summary import summarise
+        from ...cohort.summary import summarise
 
         if dry_run:
             raise InputError("--dry-run shows what `participant` would do: it does not go with `group`")
@@ -110,10 +110,10 @@ def command(
         click.echo(f"Ranking: {summarise(bids_dir, out, participants, sessions)}")
         return
 
-    from ...dataset.cohort.filters import Filters
-    from ...dataset.cohort.planning import plan, shared_inputs, with_edits
-    from ...dataset.inputs import Inputs
-    from ...scan import check_options
+    from ...cohort.filters import Filters
+    from ...cohort.planning import plan, shared_inputs, with_edits
+    from ...inputs.given import Inputs
+    from ...model.scan import check_options
 
     if (jobs or nprocs) and scheduler:
         raise InputError(
@@ -156,8 +156,8 @@ def command(
 
 
 def _preview(tasks: list["Task"], root: Path, out: Path, options: "Options", overwrite: bool) -> None:
-    from ...dataset.cohort.ledger import Entry
-    from ...dataset.cohort.preview import preview
+    from ...cohort.ledger import Entry
+    from ...cohort.preview import preview
 
     counts = Counter[str]()
     for task in tasks:
@@ -169,7 +169,7 @@ def _preview(tasks: list["Task"], root: Path, out: Path, options: "Options", ove
 
 
 def _measure(tasks: list["Task"], out: Path, options: "Options", **how: Any) -> None:
-    from ...dataset.cohort.participants import run_participants
+    from ...cohort.participants import run_participants
 
     given = click.get_current_context().params
     counts, failed, kept = Counter[str](), [], set[Path]()

@@ -18,7 +18,7 @@ def command(a: Path, b: Path, out: Path, overwrite: bool) -> None:
     They may be of a rescan, or of another sequence. Both are aligned half-way, and every difference is B minus A:
     thickness, the displacement of the white and pial surfaces, regions and tissue volumes.
     """
-    from ... import output
+    from ...io import output
     from ...study.compare import compare
 
     output.check_folder(out, overwrite=overwrite, owner="compare", patterns=["provenance.json"])

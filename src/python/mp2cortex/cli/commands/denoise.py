@@ -27,14 +27,17 @@ def command(beta: float | None, output: Path, overwrite: bool, **given: Path | N
     if missing := [f"--{role}" for role in ("inv1", "inv2") if given[role] is None]:
         raise click.UsageError(f"denoising needs both inversions: give {' and '.join(missing)}")
 
-    from ... import images
-    from ...execution import recording, stage
-    from ...sequence.combination import on_scanner_scale, robust_combination
+    from ...api.mp2rage import robust_combination
+    from ...base.execution import recording, stage
+    from ...inputs.signals import read_signals
+    from ...io import images
+    from ...preprocessing.combination import on_scanner_scale
 
     images.check_writable(output, overwrite=overwrite)
     with stage("reading"):
-        scan = images.read_signals(**given)
+        uni, inv1, inv2 = read_signals(**given)
+        assert inv1 and inv2
     with recording() as record:
-        combined = robust_combination(*scan, beta=beta)
+        combined = robust_combination(uni, inv1, inv2, beta=beta)
     with stage(f"writing the combination with beta = {record.parameters['beta']['value']:.6g}"):
         images.write(on_scanner_scale(combined), output, overwrite=overwrite)

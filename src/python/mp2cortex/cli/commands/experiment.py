@@ -35,8 +35,8 @@ def command(
       beta          O'Brien 2014: background noise, bias and rescans of volumes
       clasp         Kim 2005: surfaces with and without the CSF skeleton
     """
-    from ...output import check_folder
-    from ...phantoms.experiments import NAMES, experiment, file_names
+    from ...experiments import NAMES, experiment, file_names
+    from ...io.output import check_folder
 
     check_folder(folder, overwrite=overwrite, patterns=file_names(name) if name in NAMES else ())
     result = experiment(name, seed=seed, heads=heads, voxel_size=voxel_size, protocol=protocol)

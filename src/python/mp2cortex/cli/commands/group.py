@@ -20,7 +20,7 @@ def command(table: Path, formula: str, person: str | None, fwhm: float, out: Pat
     TABLE has a row a scan: its folder in the column `result`, relative to the table; its person in `participant_id`;
     and the covariates. The model is linear, with a random intercept for each person.
     """
-    from ... import output
+    from ...io import output
     from ...study.group import group
 
     output.check_folder(out, overwrite=overwrite, owner="group")

@@ -18,7 +18,7 @@ def command(results: tuple[Path, ...], surfaces: bool | None, out: Path, overwri
     Those are found on the average of the scans. Fractions and thickness come from each scan's own voxels. DIR gets an
     ordinary result folder for each time point. The order of the results has no effect.
     """
-    from ... import output
+    from ...io import output
     from ...study.longitudinal import prepare_series
 
     output.check_folder(out, overwrite=overwrite, owner="longitudinal", patterns=["provenance.json"])

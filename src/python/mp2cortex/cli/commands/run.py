@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...errors import DataWarning, InputError
+from ...base.errors import DataWarning, InputError
 from ..console import PATH, common
 from ..options import atlas_options, b1_options, label_order_option, method_options, protocol_options, signal_options
 
 if TYPE_CHECKING:
-    from ...scan import Options
+    from ...model.scan import Options
 
 
 @click.command("run")
@@ -32,11 +32,12 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
 
     Writes a denoised image, a T1 map, tissue fractions, thickness, surfaces, a table by region and a report.
     """
-    from ... import execution, output
-    from ...dataset import layout
-    from ...dataset.cohort.ledger import is_cohort
-    from ...dataset.inputs import Inputs
-    from ...dataset.running import measure, with_folder
+    from ...api.running import measure, with_folder
+    from ...base import execution
+    from ...cohort.ledger import is_cohort
+    from ...derivatives import layout
+    from ...inputs.given import Inputs
+    from ...io import output
 
     if is_cohort(out):
         raise InputError(
@@ -57,8 +58,8 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
 
 
 def _mention_other_scan(out: Path, prefix: str) -> None:
-    from ... import output
-    from ...dataset.layout import PROVENANCE
+    from ...derivatives.layout import PROVENANCE
+    from ...io import output
 
     for file in output.finished_files(out):
         if (earlier := file.name.removesuffix(f"_{PROVENANCE}")) not in (file.name, prefix):

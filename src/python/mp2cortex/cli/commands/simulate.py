@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ...phantoms.features import FEATURES
+from ...simulation.features import FEATURES
 from ..console import PATH, common
 
 _WITH = "--with"
@@ -62,10 +62,10 @@ def command(
     overwrite: bool,
 ) -> None:
     """Simulate a scan of a head, and write it as a BIDS dataset with its truth."""
-    from ...execution import stage
-    from ...output import check_folder
-    from ...phantoms.head import simulate
-    from ...phantoms.simulation import FILE_PATTERNS
+    from ...base.execution import stage
+    from ...io.output import check_folder
+    from ...simulation.head import simulate
+    from ...simulation.simulation import FILE_PATTERNS
 
     check_folder(folder, overwrite=overwrite, patterns=FILE_PATTERNS)
     simulation = simulate(

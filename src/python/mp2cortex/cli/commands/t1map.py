@@ -27,15 +27,17 @@ def command(
 
     From UNI alone, a T1 past the fold of UNI reads too short, as that of CSF can at 7 T. Both magnitudes settle it.
     """
-    from ... import images
-    from ...execution import stage
-    from ...sequence.metadata import read_protocol
-    from ...sequence.t1 import t1_map
+    from ...api.mp2rage import t1_map
+    from ...base.execution import stage
+    from ...inputs.protocol.metadata import read_protocol
+    from ...inputs.signals import read_signals
+    from ...inputs.transmit import read_b1
+    from ...io import images
 
     images.check_writable(output, overwrite=overwrite)
     with stage("reading"):
-        volume, first, second = images.read_signals(**given)
+        volume, first, second = read_signals(**given)
         known = read_protocol(protocol, volume, uni=given["uni"], inv1=given["inv1"], inv2=given["inv2"])
-        field = None if b1 is None else images.read_b1(b1, volume, b1_nominal)
+        field = None if b1 is None else read_b1(b1, volume, b1_nominal)
     with stage("mapping T1"):
         images.write(t1_map(volume, known, inv1=first, inv2=second, b1=field), output, overwrite=overwrite)

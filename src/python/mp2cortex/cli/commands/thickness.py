@@ -36,18 +36,21 @@ def command(
     if depth and depth.resolve() == output.resolve():
         raise click.UsageError("--depth and --output name the same file")
 
-    from ... import images
-    from ...cortex import thickness
-    from ...execution import stage
+    from ...api import thickness
+    from ...base.execution import stage
+    from ...inputs.label_schemes import LABEL_ORDER
+    from ...inputs.segmentations import read_labels
+    from ...io import images
 
     files = [output, depth] if depth else [output]
     for file in files:
         images.check_writable(file, overwrite=overwrite)
     with stage("thickness"):
         if labels:
-            cortex = images.read_labels(labels, label_order, cortex_only=True)
-            maps = thickness.from_labels(cortex, ",".join(images.LABEL_ORDER), mask=mask)
+            cortex = read_labels(labels, label_order, cortex_only=True)
+            maps = thickness.from_labels(cortex, ",".join(LABEL_ORDER), mask=mask)
         else:
+            assert gm and wm
             maps = thickness.from_fractions(gm, wm, mask=mask)
     for volume, file in zip(maps, files, strict=False):
         images.write(volume, file, overwrite=overwrite)

@@ -25,11 +25,11 @@ def command(
     image_1: Path, image_2: Path, labels: Path, label_order: str, protocol: Path, folder: Path, overwrite: bool
 ) -> None:
     """Tissue fractions from a spin-echo, inversion-recovery or FLAWS pair."""
-    from ... import images, output
-    from ...dataset.inputs import Inputs
-    from ...dataset.layout import VOLUMES, write_json
-    from ...execution import recording
-    from ...partial_volume.two_contrast import two_contrast_partial_volume
+    from ...api.two_contrast import two_contrast_partial_volume
+    from ...base.execution import recording
+    from ...derivatives.layout import VOLUMES, write_json
+    from ...inputs.given import Inputs
+    from ...io import images, output
 
     prefix = Inputs(t1w=image_1).prefix
     names = {tissue: f"{prefix}_{VOLUMES[tissue].ending}.nii.gz" for tissue in ("gm", "wm", "csf")}

@@ -1,0 +1,51 @@
+#include "surfaces/Deformation.h"
+
+#include "surfaces/Rasterize.h"
+
+namespace mp2cortex::surfaces {
+
+Field Rendering::Of(const Mesh& mesh, const Points& points) {
+  constexpr int kRays = 3;  // Places a face that lies along the rays to a sixth of a voxel, and any other far better.
+  std::vector<double> indices(3 * points.size());
+  for (std::size_t i = 0; i < indices.size(); ++i) {
+    indices[i] = points[i / 3][static_cast<int>(i % 3)] / m_Grid.spacing[i % 3];
+  }
+  const View<float> fractions{m_Fractions.data(), m_Grid};
+  Rasterize(indices.data(), Count(points), mesh.Triangles().front().data(), Count(mesh.Triangles()), kRays, fractions);
+  return fractions;
+}
+
+void Relax(const Mesh& mesh, Points& points, const Stiffness& stiffness) {
+  Points normals = Normals(mesh, points);
+  Points pulls(points.size());
+  Values dents(points.size());
+  for (int pass = 0; pass < stiffness.passes; ++pass) {
+    ForEach(mesh.VertexCount(), [&](Index v) {
+      pulls[v] = mesh.Around(v, points) - points[v];
+      dents[v] = Dot(pulls[v], normals[v]);
+    });
+    ForEach(mesh.VertexCount(), [&](Index v) {
+      const float rise =
+          stiffness.bending * (dents[v] - mesh.Around(v, dents)) + stiffness.tension * std::max(dents[v], 0.0F);
+      points[v] += stiffness.stretch * Tangential(pulls[v], normals[v]) + rise * normals[v];
+    });
+  }
+}
+
+void KeepApart(const Embedding& embedding, const Points& normals, float gap, Points& targets) {
+  ForEach(Count(targets), [&](Index v) {
+    if (targets[v] == embedding.Positions()[v]) {
+      return;
+    }
+    // The sheet opposite may move as far, so each gets half of the room.
+    const float move = Dot(targets[v] - embedding.Positions()[v], normals[v]);
+    const auto room =
+        embedding.RoomAlong(v, normals[v], {std::max(gap + 2 * move, 0.0F), std::max(gap - 2 * move, 0.0F)});
+    const float most = (room.ahead - gap) / 2;
+    const float least = (gap - room.behind) / 2;
+    const float allowed = least <= most ? std::clamp(move, least, most) : (least + most) / 2;
+    targets[v] += (allowed - move) * normals[v];
+  });
+}
+
+}  // namespace mp2cortex::surfaces

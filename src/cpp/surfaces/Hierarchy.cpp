@@ -1,0 +1,102 @@
+#include "surfaces/Hierarchy.h"
+
+#include <stdexcept>
+#include <tuple>
+
+namespace mp2cortex::surfaces {
+namespace {
+
+constexpr Index kTetrahedron = 4;
+
+auto Find(std::vector<Index>& ring, Index v) { return std::find(ring.begin(), ring.end(), v); }
+
+}  // namespace
+
+Hierarchy::Hierarchy(const Mesh& mesh, const Points& points) : m_Present(points.size(), true) {
+  for (Index v = 0; v < mesh.VertexCount(); ++v) {
+    m_Rings.emplace_back(mesh.Ring(v).begin(), mesh.Ring(v).end());
+  }
+  const auto left = [&] { return mesh.VertexCount() - Count(m_Removed); };
+  while (left() > kTetrahedron) {
+    // Each vertex offers one edge. Edges between vertices of many neighbours count as longer, to keep the rings small.
+    std::vector<std::tuple<float, Index, Index>> offers;
+    for (const Index v : Vertices()) {
+      std::tuple best{Box::kFar, v, v};
+      for (const Index into : m_Rings[v]) {
+        const auto crowd = static_cast<float>(m_Rings[v].size() + m_Rings[into].size());
+        const float cost = Length(points[v] - points[into]) * crowd * crowd;
+        if (cost < std::get<0>(best) && CanCollapse(v, into)) {
+          best = {cost, v, into};
+        }
+      }
+      if (std::get<2>(best) != v) {
+        offers.push_back(best);
+      }
+    }
+    if (offers.empty()) {
+      throw std::invalid_argument("the mesh does not have the topology of a sphere");
+    }
+    std::sort(offers.begin(), offers.end());
+    offers.resize((2 * offers.size() + 2) / 3);  // The longest wait, which evens out the density.
+
+    std::vector<bool> touched(points.size());
+    for (const auto& [cost, v, into] : offers) {
+      if (!touched[v] && !touched[into] && left() > kTetrahedron && CanCollapse(v, into)) {
+        Collapse(v, into);
+        touched[v] = touched[into] = true;
+      }
+    }
+    Execution::Poll();
+  }
+}
+
+std::vector<Index> Hierarchy::Vertices() const {
+  std::vector<Index> vertices;
+  for (Index v = 0; v < Count(m_Present); ++v) {
+    if (m_Present[v]) {
+      vertices.push_back(v);
+    }
+  }
+  return vertices;
+}
+
+// The link condition. Two ends of three neighbours each belong to a tetrahedron that stands apart.
+bool Hierarchy::CanCollapse(Index v, Index into) const {
+  std::ptrdiff_t shared = 0;
+  for (const Index neighbour : m_Rings[v]) {
+    shared += std::count(m_Rings[into].begin(), m_Rings[into].end(), neighbour);
+  }
+  return shared == 2 && m_Rings[v].size() + m_Rings[into].size() > 6;
+}
+
+void Hierarchy::Collapse(Index v, Index into) {
+  auto& ring = m_Rings[v];
+  std::rotate(ring.begin(), Find(ring, into), ring.end());
+  for (const Index side : {ring[1], ring.back()}) {
+    m_Rings[side].erase(Find(m_Rings[side], v));
+  }
+  for (auto far = ring.begin() + 2; far + 1 != ring.end(); ++far) {
+    *Find(m_Rings[*far], v) = into;
+  }
+  m_Rings[into].insert(m_Rings[into].erase(Find(m_Rings[into], v)), ring.begin() + 2, ring.end() - 1);
+  m_Present[v] = false;
+  m_Removed.push_back(v);
+}
+
+Index Hierarchy::Restore() {
+  const Index v = m_Removed.back();
+  m_Removed.pop_back();
+  m_Present[v] = true;
+  const auto& ring = m_Rings[v];
+  const Index from = ring[0];
+  for (auto far = ring.begin() + 2; far + 1 != ring.end(); ++far) {
+    *Find(m_Rings[*far], from) = v;
+    m_Rings[from].erase(Find(m_Rings[from], *far));
+  }
+  m_Rings[from].insert(Find(m_Rings[from], ring.back()), v);
+  m_Rings[ring[1]].insert(Find(m_Rings[ring[1]], from), v);
+  m_Rings[ring.back()].insert(Find(m_Rings[ring.back()], from) + 1, v);
+  return v;
+}
+
+}  // namespace mp2cortex::surfaces

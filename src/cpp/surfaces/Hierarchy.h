@@ -1,0 +1,36 @@
+#ifndef MP2CORTEX_MESH_HIERARCHY_H
+#define MP2CORTEX_MESH_HIERARCHY_H
+
+#include <vector>
+
+#include "surfaces/Mesh.h"
+
+namespace mp2cortex::surfaces {
+
+/** A mesh with the topology of a sphere, simplified to a tetrahedron by collapses that can be undone in turn. */
+class Hierarchy {
+ public:
+  /** Collapses the shortest edges first. Throws std::invalid_argument for any other topology. */
+  Hierarchy(const Mesh& mesh, const Points& points);
+
+  /** The vertices that are present, in order. */
+  [[nodiscard]] std::vector<Index> Vertices() const;
+  [[nodiscard]] const std::vector<Index>& Ring(Index v) const { return m_Rings[v]; }
+
+  [[nodiscard]] bool IsComplete() const { return m_Removed.empty(); }
+  /** Undoes the last collapse, and returns its vertex. The first of its ring is the one that it had joined. */
+  Index Restore();
+
+ private:
+  [[nodiscard]] bool CanCollapse(Index v, Index into) const;
+  void Collapse(Index v, Index into);
+
+  /** A removed vertex keeps the ring that it had. */
+  std::vector<std::vector<Index>> m_Rings;
+  std::vector<bool> m_Present;
+  std::vector<Index> m_Removed;
+};
+
+}  // namespace mp2cortex::surfaces
+
+#endif

@@ -1,0 +1,27 @@
+#ifndef MP2CORTEX_MESH_PIAL_H
+#define MP2CORTEX_MESH_PIAL_H
+
+#include "surfaces/Mesh.h"
+#include "surfaces/Sampling.h"
+
+namespace mp2cortex::surfaces {
+
+struct PialFields {
+  /** The fraction of each voxel inside the pial boundary. */
+  Field tissue;
+  /** The same on cubic voxels about as large as the mesh's edges, for the Laplacian map. */
+  Field coarseTissue;
+  /** Whether the skeleton of partial-volume CSF opens buried sulci. */
+  bool skeleton;
+};
+
+/** Expands the white mesh along the Laplace field to the pial boundary, after Kim and others (2005).
+ *
+ * The result does not cross itself, and has no vertex inside the white mesh. `mobility` scales the moves of each
+ * vertex: 1 in the cortex, and 0 on the medial wall.
+ */
+Points ExpandPial(const Mesh& mesh, const Points& white, const Values& mobility, const PialFields& fields);
+
+}  // namespace mp2cortex::surfaces
+
+#endif

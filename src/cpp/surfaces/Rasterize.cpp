@@ -1,0 +1,134 @@
+#include "surfaces/Rasterize.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <stdexcept>
+#include <vector>
+
+#include "mp2cortex/Execution.h"
+
+namespace mp2cortex {
+namespace {
+
+// Across the rays, coordinates are integers. A ray through a shared edge then meets exactly one of its two triangles.
+constexpr std::int64_t kStepsPerRay = 1024;
+constexpr double kMaxCoordinate = 1 << 20;  // In rays. Keeps the products of two differences within 64 bits.
+constexpr int kMaxRays = 32;
+constexpr std::int32_t kVoxelLength = 1 << 16;  // Lengths along a ray are integers too, so that their sums are exact.
+constexpr std::ptrdiff_t kSlicesPerChunk = 8;
+
+/** x in voxels from the grid's edge; y and z in steps from the first ray. */
+struct Vertex {
+  double x;
+  std::int64_t y;
+  std::int64_t z;
+};
+
+/** Twice the signed area of a, b and the point (y, z). */
+std::int64_t Area(const Vertex& a, const Vertex& b, std::int64_t y, std::int64_t z) {
+  return (b.y - a.y) * (z - a.z) - (b.z - a.z) * (y - a.y);
+}
+
+/** Which side of the edge a point is on, given that area. A point on the edge counts as moved a little off it. */
+bool IsLeft(const Vertex& a, const Vertex& b, std::int64_t area) {
+  if (area != 0) {
+    return area > 0;
+  }
+  return a.z != b.z ? b.z < a.z : b.y > a.y;
+}
+
+/** The first ray at or after a coordinate, and not before ray 0. */
+std::int64_t RayFrom(std::int64_t coordinate) {
+  return (std::max<std::int64_t>(coordinate, 0) + kStepsPerRay - 1) / kStepsPerRay;
+}
+
+/** Adds the triangle's crossings to `changes`: the differences along x of the length inside, from `firstSlice` on. */
+void AddCrossings(const Vertex& a, const Vertex& b, const Vertex& c, int rays, std::ptrdiff_t firstSlice,
+                  View<std::int32_t> changes) {
+  const auto& size = changes.grid.size;
+  const std::int64_t kBegin = std::max<std::int64_t>(RayFrom(std::min({a.z, b.z, c.z})), firstSlice * rays);
+  const std::int64_t kEnd = std::min<std::int64_t>(RayFrom(std::max({a.z, b.z, c.z})), (firstSlice + size[2]) * rays);
+  if (kBegin >= kEnd) {
+    return;
+  }
+  const std::int64_t area = Area(a, b, c.y, c.z);
+  if (area == 0) {
+    return;
+  }
+  const bool left = area > 0;
+  const std::int32_t sign = left ? 1 : -1;
+  const std::int64_t jBegin = RayFrom(std::min({a.y, b.y, c.y}));
+  const std::int64_t jEnd = std::min<std::int64_t>(RayFrom(std::max({a.y, b.y, c.y})), size[1] * rays);
+  for (auto k = kBegin; k < kEnd; ++k) {
+    for (auto j = jBegin; j < jEnd; ++j) {
+      const std::int64_t wa = Area(b, c, j * kStepsPerRay, k * kStepsPerRay);
+      const std::int64_t wb = Area(c, a, j * kStepsPerRay, k * kStepsPerRay);
+      const std::int64_t wc = area - wa - wb;
+      if (IsLeft(b, c, wa) != left || IsLeft(c, a, wb) != left || IsLeft(a, b, wc) != left) {
+        continue;
+      }
+      const double along = static_cast<double>(wb) * (b.x - a.x) + static_cast<double>(wc) * (c.x - a.x);
+      const double x = std::max(a.x + along / static_cast<double>(area), 0.0);
+      if (x < static_cast<double>(size[0] - 1)) {
+        const auto i = static_cast<std::ptrdiff_t>(x);
+        const auto before = static_cast<std::int32_t>((x - static_cast<double>(i)) * kVoxelLength);
+        changes(i, j / rays, k / rays - firstSlice) += sign * (kVoxelLength - before);
+        changes(i + 1, j / rays, k / rays - firstSlice) += sign * before;
+      }
+    }
+  }
+}
+
+std::vector<Vertex> Quantize(const double* points, std::ptrdiff_t count, int rays) {
+  const auto steps = [rays](double index) {
+    const double ray = (index + 0.5) * rays - 0.5;
+    if (!(std::abs(ray) < kMaxCoordinate)) {
+      throw std::invalid_argument("a vertex is not finite, or is too far from the grid");
+    }
+    return static_cast<std::int64_t>(std::floor(ray * kStepsPerRay));
+  };
+  std::vector<Vertex> vertices(count);
+  for (std::ptrdiff_t v = 0; v < count; ++v) {
+    const double* point = points + 3 * v;
+    steps(point[0]);
+    vertices[v] = {point[0] + 0.5, steps(point[1]), steps(point[2])};
+  }
+  return vertices;
+}
+
+}  // namespace
+
+void Rasterize(const double* points, std::ptrdiff_t pointCount, const std::int32_t* faces, std::ptrdiff_t faceCount,
+               int rays, View<float> fractions) {
+  if (rays < 1 || rays > kMaxRays) {
+    throw std::invalid_argument("there must be from 1 to 32 rays along the side of a voxel");
+  }
+  if (!std::all_of(faces, faces + 3 * faceCount, [&](auto v) { return v >= 0 && v < pointCount; })) {
+    throw std::invalid_argument("a triangle names a vertex that does not exist");
+  }
+  const std::vector<Vertex> vertices = Quantize(points, pointCount, rays);
+  const auto& size = fractions.grid.size;
+  const auto whole = static_cast<float>(kVoxelLength * rays * rays);
+
+  ParallelFor(size[2], kSlicesPerChunk, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+    // One more voxel in each row takes what is left of a crossing in the last.
+    const Grid slab{{size[0] + 1, size[1], end - begin}};
+    std::vector<std::int32_t> buffer(slab.Count());
+    const View<std::int32_t> changes{buffer.data(), slab};
+    for (const std::int32_t* face = faces; face != faces + 3 * faceCount; face += 3) {
+      AddCrossings(vertices[face[0]], vertices[face[1]], vertices[face[2]], rays, begin, changes);
+    }
+    for (auto z = begin; z < end; ++z) {
+      for (std::ptrdiff_t y = 0; y < size[1]; ++y) {
+        std::int32_t inside = 0;
+        for (std::ptrdiff_t x = 0; x < size[0]; ++x) {
+          inside += changes(x, y, z - begin);
+          fractions(x, y, z) = std::min(static_cast<float>(std::abs(inside)) / whole, 1.0F);
+        }
+      }
+    }
+  });
+}
+
+}  // namespace mp2cortex

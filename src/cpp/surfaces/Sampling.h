@@ -1,0 +1,53 @@
+#ifndef MP2CORTEX_MESH_SAMPLING_H
+#define MP2CORTEX_MESH_SAMPLING_H
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "mp2cortex/Grid.h"
+#include "surfaces/Vector.h"
+
+namespace mp2cortex::surfaces {
+
+/** A volume under a mesh. The mesh's coordinates are mm along the volume's axes, from its first voxel's centre. */
+using Field = View<const float>;
+
+/** The edge of a cube as large as a voxel, in mm. */
+inline float VoxelSize(const Grid& grid) {
+  return static_cast<float>(std::cbrt(grid.spacing[0] * grid.spacing[1] * grid.spacing[2]));
+}
+
+/** Trilinear interpolation. Beyond the grid, the value at its edge. Each axis needs two voxels or more. */
+inline float Sample(const Field& field, const Point& point) {
+  std::array<std::ptrdiff_t, 3> corner{};
+  std::array<float, 3> share{};
+  for (int axis = 0; axis < 3; ++axis) {
+    const std::ptrdiff_t last = field.grid.size[axis] - 1;
+    const float at =
+        std::clamp(point[axis] / static_cast<float>(field.grid.spacing[axis]), 0.0F, static_cast<float>(last));
+    corner[axis] = std::min(static_cast<std::ptrdiff_t>(at), last - 1);
+    share[axis] = at - static_cast<float>(corner[axis]);
+  }
+  const auto strides = field.grid.Strides();
+  const auto mix = [](float a, float b, float t) { return a + t * (b - a); };
+  const auto row = [&](const float* p) { return mix(p[0], p[1], share[0]); };
+  const auto slice = [&](const float* p) { return mix(row(p), row(p + strides[1]), share[1]); };
+  const float* first = &field(corner[0], corner[1], corner[2]);
+  return mix(slice(first), slice(first + strides[2]), share[2]);
+}
+
+/** The change per mm along a unit direction, by a central difference over `width` mm. */
+inline float Slope(const Field& field, const Point& point, const Point& direction, float width) {
+  const Point half = (width / 2) * direction;
+  return (Sample(field, point + half) - Sample(field, point - half)) / width;
+}
+
+inline Point Gradient(const Field& field, const Point& point, float width) {
+  return {Slope(field, point, {1, 0, 0}, width), Slope(field, point, {0, 1, 0}, width),
+          Slope(field, point, {0, 0, 1}, width)};
+}
+
+}  // namespace mp2cortex::surfaces
+
+#endif

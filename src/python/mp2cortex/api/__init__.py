@@ -1,0 +1,1 @@
+"""The public functions, which take any image and check it."""

@@ -1,0 +1,118 @@
+"""One scan from its images to its result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from .. import pipeline
+from ..base import execution
+from ..base.errors import InputError
+from ..derivatives.result import Result
+from ..inputs.discovery import scan_in_folder
+from ..inputs.given import Inputs
+from ..inputs.protocol.metadata import ProtocolLike
+from ..inputs.reading import read_scan
+from ..io.images import ImageLike
+from ..io.output import PathLike
+from ..model.scan import Options, PartialVolumeModel, SurfaceThickness, TissueMeans, check_options
+
+
+def run(
+    *,
+    uni: ImageLike | None = None,
+    inv1: ImageLike | None = None,
+    inv2: ImageLike | None = None,
+    inv1_phase: ImageLike | None = None,
+    inv2_phase: ImageLike | None = None,
+    inv1_imaginary: ImageLike | None = None,
+    inv2_imaginary: ImageLike | None = None,
+    t1w: ImageLike | None = None,
+    folder: PathLike | None = None,
+    protocol: ProtocolLike = None,
+    b1: ImageLike | None = None,
+    b1_nominal: float | None = None,
+    mask: ImageLike | None = None,
+    labels: ImageLike | None = None,
+    label_order: str = "gm,wm,csf",
+    atlas: ImageLike | None = None,
+    atlas_names: PathLike | dict[int, str] | None = None,
+    atlas_space: str | None = None,
+    pv_model: PartialVolumeModel | None = None,
+    tissue_means: TissueMeans = "laminar",
+    beta: float | None = None,
+    surfaces: bool = True,
+    csf_skeleton: bool = True,
+    surface_thickness: SurfaceThickness = "streamline",
+    surface_fwhm: float = 0.0,
+    freesurfer: bool = False,
+    threads: int | None = None,
+) -> Result:
+    """Measure the cortex of one head, in memory. `Result.save` writes the result.
+
+    Give `uni`, best with the magnitudes `inv1` and `inv2`; or `t1w`; or a `folder` that holds one scan, as images or
+    as DICOM. Without `uni` it is computed: `inv1` and `inv2` are then complex, or magnitudes with `inv1_phase` and
+    `inv2_phase`, or real parts with `inv1_imaginary` and `inv2_imaginary`.
+
+    `protocol` is a Protocol, or a file or dict of BIDS keys. What it lacks comes from the sidecars of the images.
+    Without a whole protocol there is no T1 map. `b1` is a B1+ map on any grid, whose value at the nominal flip angle
+    is `b1_nominal`.
+
+    `mask`, `labels` and `atlas` take the place of our own brain mask, tissue classes and regions. `label_order`
+    names the tissues of the labels from 1, or their program: "fsl", "ants", "spm", "laynii" or "freesurfer".
+    `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni".
+
+    `pv_model` is "bloch", "empirical" or "linear"; by default the first of these that the input allows.
+    `tissue_means` is "laminar", "local" or "global". `beta` is that of `robust_combination`. The other options are
+    those of `mp2cortex run`.
+    """
+    inputs = Inputs(
+        uni=uni,
+        inv1=inv1,
+        inv2=inv2,
+        inv1_phase=inv1_phase,
+        inv2_phase=inv2_phase,
+        inv1_imaginary=inv1_imaginary,
+        inv2_imaginary=inv2_imaginary,
+        t1w=t1w,
+        protocol=protocol,
+        b1=b1,
+        b1_nominal=b1_nominal,
+        mask=mask,
+        labels=labels,
+        label_order=label_order,
+        atlas=atlas,
+        atlas_names=atlas_names,
+        atlas_space=atlas_space,
+    )
+    options = Options(
+        pv_model=pv_model,
+        tissue_means=tissue_means,
+        beta=beta,
+        surfaces=surfaces,
+        csf_skeleton=csf_skeleton,
+        surface_thickness=surface_thickness,
+        surface_fwhm=surface_fwhm,
+        freesurfer=freesurfer,
+    )
+    with execution.threads(threads), execution.recording():
+        return measure(with_folder(inputs, folder), options)
+
+
+def with_folder(inputs: Inputs, folder: PathLike | None) -> Inputs:
+    """`inputs` with the images of the one scan in `folder`. A folder given as the only image counts as one."""
+    given = inputs.files()
+    if folder is None and "uni" in given and given["uni"].is_dir() and inputs.inv1 is None and inputs.inv2 is None:
+        inputs, folder = replace(inputs, uni=None), given["uni"]
+    if folder is None:
+        return inputs
+    if clash := next((role for role in inputs.images() if role.startswith(("uni", "inv", "t1w"))), None):
+        raise InputError(f"--folder finds the images itself: leave out either it or --{clash.replace('_', '-')}")
+    scan = scan_in_folder(Path(folder)).beside(inputs)
+    scan.record()
+    return replace(scan.completing(inputs), folder=Path(folder))
+
+
+def measure(inputs: Inputs, options: Options) -> Result:
+    """Read, check and measure one scan."""
+    check_options(options)
+    with execution.recording():
+        return Result(pipeline.process(read_scan(inputs), options), like=inputs.main)

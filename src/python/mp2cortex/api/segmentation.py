@@ -1,0 +1,53 @@
+"""Brain extraction and tissue classification, of any images."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import pipeline
+from ..inputs.appearance import has_grey_air
+from ..inputs.segmentations import read_mask
+from ..io import images
+from ..io.images import Image, ImageLike
+from ..model.scan import Options, Scan
+from ..model.volume import Volume
+from .mp2rage import mp2rage_scan
+
+
+def brain_mask(image: ImageLike, *, inv1: ImageLike | None = None, inv2: ImageLike | None = None) -> Image:
+    """1 in the cerebrum, cerebellum, brainstem and the CSF among them, without dura and sinuses.
+
+    `image` is a whole head: UNI, best with the magnitudes `inv1` and `inv2`, or a T1-weighted image.
+    """
+    return images.like(pipeline.segment_scan(_read_scan(image, inv1, inv2), Options()).mask, image)
+
+
+def segment(
+    image: ImageLike,
+    *,
+    mask: ImageLike | None = None,
+    inv1: ImageLike | None = None,
+    inv2: ImageLike | None = None,
+    mixed: bool = True,
+) -> Image:
+    """Tissue classes: 1 GM, 2 WM, 3 CSF, 4 CSF with GM, 5 GM with WM, 6 subcortical GM, and 0 outside the brain.
+
+    `image` is UNI, best with the magnitudes `inv1` and `inv2`, or a T1-weighted image. A whole head needs no `mask`.
+    A slab or a slice does, and gets neither spatial priors nor the subcortical class. With `mixed=False` each voxel
+    has the label of its main tissue, 1 to 3, as `run` takes them.
+    """
+    scan = _read_scan(image, inv1, inv2)
+    if mask is not None:
+        scan = replace(scan, mask=read_mask(mask, scan.grid))
+    return images.like(pipeline.classes(scan, mixed=mixed), image)
+
+
+def _read_scan(image: ImageLike, inv1: ImageLike | None, inv2: ImageLike | None) -> Scan:
+    if inv1 is None and inv2 is None and not has_grey_air(volume := images.read(image, "the image")):
+        return Scan(t1w=volume.with_data(volume.data + np.float32(0.5)) if _is_centred(volume) else volume)
+    return mp2rage_scan(image, inv1, inv2)
+
+
+def _is_centred(image: Volume) -> bool:
+    """Whether it is on the scale of `robust_combination`, whose black is -0.5."""
+    return bool(-0.65 <= image.data.min() < -0.25 and image.data.max() <= 0.65)

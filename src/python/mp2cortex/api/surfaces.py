@@ -1,0 +1,101 @@
+"""Surfaces from tissue fractions alone, for users' own pipelines."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from .. import pipeline
+from ..base.errors import InputError
+from ..imageops.morphology import closed, filled
+from ..io import images, meshes, output
+from ..io.images import ImageLike
+from ..model.cortex import Hemisphere
+from ..model.scan import Options, Scan, SurfaceThickness, check_options
+from ..model.segmentation import Tissue
+from ..model.volume import Volume
+from ..segmentation.segment import THINNEST_BRAIN
+from ..surfaces.reconstruct import reconstruct
+from ..thickness.ribbon import extract_ribbon
+from ..thickness.streamlines import across_ribbon
+from .thickness import looks_swapped, read_fractions
+
+_PREFIX = "sub-scan"
+#: CSF, GM and WM in the T1-weighted picture that is made from the fractions, in about the ratios of a real one.
+_BRIGHTNESS = (0.25, 0.65, 1.0)
+#: Gaps in the tissue up to twice this wide, in mm, are CSF within the brain.
+_SULCUS_RADIUS = 4.0
+
+
+class Surfaces(Mapping[str, Hemisphere]):
+    """What `reconstruct_surfaces` returns: the hemispheres "L" and "R", as in `Result.surfaces`."""
+
+    def __init__(self, hemispheres: dict[str, Hemisphere], region_names: meshes.RegionNames, grid: Volume) -> None:
+        self._hemispheres, self._grid = hemispheres, grid
+        #: label -> (name, "L" or "R")
+        self.region_names = region_names
+
+    def __getitem__(self, side: str) -> Hemisphere:
+        return self._hemispheres[side]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._hemispheres)
+
+    def __len__(self) -> int:
+        return len(self._hemispheres)
+
+    def save(self, folder: output.PathLike, *, freesurfer: bool = False, overwrite: bool = False) -> None:
+        """Write every mesh and map as GIFTI; with `freesurfer`, also in FreeSurfer's formats in `surf` and `label`."""
+        with output.new_folder(folder, overwrite=overwrite, owner="surfaces") as root:
+            for side, hemisphere in self.items():
+                meshes.write_hemisphere(hemisphere, side, root, _PREFIX, self.region_names)
+                if freesurfer:
+                    meshes.write_freesurfer(hemisphere, side, root, self.region_names, self._grid)
+
+
+def reconstruct_surfaces(
+    gm: ImageLike,
+    wm: ImageLike,
+    *,
+    t1w: ImageLike | None = None,
+    csf_skeleton: bool = True,
+    surface_thickness: SurfaceThickness = "streamline",
+    surface_fwhm: float = 0.0,
+) -> Surfaces:
+    """White and pial meshes after CLASP (Kim and others 2005), aligned with fsaverage, and maps on them.
+
+    `gm` and `wm` are the volume fractions of a whole brain, as 0..1, 0..100 or 0..255. The template parts the
+    hemispheres, removes the cerebellum and fills the ventricles and deep nuclei. With `t1w`, a T1-weighted image or a
+    UNI on the same grid, the white mesh follows its gradient at the insula.
+
+    `csf_skeleton` opens buried sulci. `surface_thickness` is "streamline", "linked" or "closest", and is smoothed along
+    the surface by `surface_fwhm` mm.
+    """
+    options = Options(csf_skeleton=csf_skeleton, surface_thickness=surface_thickness, surface_fwhm=surface_fwhm)
+    check_options(options)
+    grid, white = read_fractions(gm, wm)
+    if looks_swapped(grid, white):
+        raise InputError(f"{white.name} lies outside {grid.name}: are grey and white matter swapped?")
+    gray, white = grid.canonical(), white.canonical()
+    image = None if t1w is None else images.read_on(t1w, "the T1-weighted image", grid).canonical()
+
+    segmentation = pipeline.segment_scan(_as_scan(gray, white), options)
+    ribbon = extract_ribbon(gray, white, segmentation)
+    thickness = across_ribbon(ribbon)[0]
+    hemispheres = reconstruct(ribbon, segmentation, t1w=image, thickness=thickness, t1=None, gwr=None, options=options)
+    return Surfaces(hemispheres, segmentation.region_names, grid)
+
+
+def _as_scan(gm: Volume, wm: Volume) -> Scan:
+    """A scan with its labels, in which the template can find the parts of the brain."""
+    tissue = gm.data + wm.data
+    brain = gm.with_data(tissue >= 0.5)
+    extent = np.multiply(brain.cropped(brain.bounding_box()).shape, brain.spacing).min() * brain.data.any()
+    if extent < THINNEST_BRAIN:
+        raise InputError(f"the tissue of {gm.name} is only {extent:.0f} mm thick: surfaces need a whole brain")
+    mask = filled(closed(brain.data, _SULCUS_RADIUS, brain.spacing))
+    labels = np.where(brain.data, np.where(wm.data > gm.data, Tissue.WM, Tissue.GM), Tissue.CSF) * (mask | brain.data)
+    picture = np.maximum(mask - tissue, 0) * _BRIGHTNESS[0] + gm.data * _BRIGHTNESS[1] + wm.data * _BRIGHTNESS[2]
+    return Scan(
+        t1w=gm.with_data(np.asfortranarray(picture, np.float32)),
+        labels=gm.with_data(np.asfortranarray(labels, np.uint8)),
+    )

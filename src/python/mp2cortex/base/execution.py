@@ -1,0 +1,96 @@
+"""How work runs: its threads, its progress, and the record of its warnings, parameters and times."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+from .errors import DataWarning, InputError
+
+
+@dataclass
+class Record:
+    """What happened during some work: the material of a result's provenance."""
+
+    warnings: list[str] = field(default_factory=list)
+    #: name -> {"value": ..., "source": ...}
+    parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    #: file -> why it was not used, and what would use it.
+    unused: dict[str, str] = field(default_factory=dict)
+
+
+_record: ContextVar[Record | None] = ContextVar("record", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[None]:
+    """Use `count` threads for the calls that this thread makes within the block. None leaves the setting alone."""
+    from .. import _core
+
+    if count is not None and count < 1:
+        raise InputError(f"the number of threads must be at least 1, not {count}")
+    previous = _core.set_threads(count or _core.threads())
+    try:
+        yield
+    finally:
+        _core.set_threads(previous)
+
+
+@contextmanager
+def recording() -> Iterator[Record]:
+    """Collect the warnings, parameters and stage times of the block. A nested block joins the outer record."""
+    record = _record.get() or Record()
+    token = _record.set(record)
+    try:
+        yield record
+    finally:
+        _record.reset(token)
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Call `listener` with the name of each stage as it starts."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Announce and time one step of long work."""
+    if listener := _listener.get():
+        listener(name)
+    start = time.perf_counter()
+    yield
+    if record := _record.get():
+        record.seconds[name] = record.seconds.get(name, 0.0) + time.perf_counter() - start
+
+
+def warn(message: str) -> None:
+    """Raise a DataWarning, and record it. Within one record, the same message is given once."""
+    if record := _record.get():
+        if message in record.warnings:
+            return
+        record.warnings.append(message)
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def pass_over(file: object, reason: str) -> None:
+    """Record a file that was found and not used, and show it with the progress. The reason ends with any remedy."""
+    if record := _record.get():
+        record.unused[str(file)] = reason
+    if listener := _listener.get():
+        listener(f"not used: {file}: {reason}")
+
+
+def note(name: str, value: Any, source: str) -> None:
+    """Record a parameter, which must suit JSON, and where it came from: "option", "default", "estimated" or a file."""
+    if record := _record.get():
+        record.parameters[name] = {"value": value, "source": source}

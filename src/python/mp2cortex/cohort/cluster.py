@@ -1,0 +1,93 @@
+"""The Dask cluster on which scans run."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import metadata
+from typing import Any
+
+import dask
+import psutil
+from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
+
+from ..base.cores import available_cores
+from ..base.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+#: What one scan may take: a head of 11 million voxels is to fit into 4 GB, and larger ones grow with their voxels.
+_BYTES_PER_SCAN, _BYTES_PER_VOXEL = 1.5e9, 230
+_CONNECT_SECONDS = 30
+_PACKAGE = "mp2cortex"
+_SETTINGS = {
+    # The scans on a worker that dies are tried again one at a time, which shows the one that kills it.
+    "distributed.scheduler.allowed-failures": 0,
+    # Dask gives up on a killed worker that is not back in 15 s, as on a busy machine, and its scans then wait for ever.
+    "distributed.deploy.lost-worker-timeout": "1h",
+    "distributed.scheduler.no-workers-timeout": "15m",
+    # Workers are busy in C++ for minutes, and neither need profiling nor ought to be warned of.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+def _free_memory() -> float:
+    """Bytes, within the limit of a container or a batch job."""
+    return float(min(MEMORY_LIMIT, psutil.virtual_memory().available))
+
+
+def local_size(
+    scans: int, voxels: int, jobs: int | None, threads: int | None, cores: int | None = None
+) -> tuple[int, int]:
+    """How many scans to measure at once on this machine, and with how many threads each, where these are not given.
+
+    `cores` is for all scans together.
+    """
+    cores = cores or available_cores()
+    fitting = min(cores // (threads or 1), int(_free_memory() / (_BYTES_PER_SCAN + _BYTES_PER_VOXEL * voxels)))
+    jobs = max(min(jobs or fitting, scans), 1)
+    return jobs, threads or max(cores // jobs, 1)
+
+
+@contextmanager
+def local_client(jobs: int) -> Iterator[Any]:
+    """A cluster of `jobs` processes that only this machine can reach, for as long as the block lasts."""
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="mp2cortex-dask-"))
+        stack.enter_context(dask.config.set(_SETTINGS | {"temporary-directory": scratch}))
+        # Dask opens an HTTP port even without a dashboard, and on every interface unless it is told which.
+        # Older versions do so for each worker too.
+        cluster = LocalCluster(
+            n_workers=jobs,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            # Dask would restart a worker that takes more than its even share, although the machine has room.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+@contextmanager
+def remote_client(address: str) -> Iterator[Any]:
+    """A client of a running scheduler, which is left running."""
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        # The scheduler unpacks each task. Without the package it would fail them all, with a message on pickles.
+        try:
+            client.run_on_scheduler(metadata.version, _PACKAGE)
+        except metadata.PackageNotFoundError as error:
+            raise InputError(
+                f"the scheduler at {address} lacks {_PACKAGE}: install it there, as on the workers"
+            ) from error
+        yield client

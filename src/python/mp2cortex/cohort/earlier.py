@@ -1,0 +1,75 @@
+"""Keeping what another version of mp2cortex measured, which may have been published, before `bids` replaces it.
+
+Each version gets a folder that is laid out as the output itself. The files are put there before their successors
+take their place, so a run that is stopped at any moment loses none.
+"""
+
+import filecmp
+import itertools
+import re
+import shutil
+from pathlib import Path
+
+from ..derivatives import layout
+from ..io import output
+from ..io.text import read_json
+from .ledger import Entry, this_version
+
+#: What the group level writes.
+_GROUP_FILES = "group_*"
+
+
+def folder_of(version: str) -> Path:
+    """Where the results of `version` are kept, from the top of the output."""
+    # The version was read from a file, and must not lead out of the folder.
+    return Path("sourcedata", layout.EARLIER, re.sub(r"[^\w.+-]|^\.", "_", version) or "unknown")
+
+
+def keep_result(entry: Entry) -> Path | None:
+    """If another version wrote this scan's files, keep those that are still there, and return where."""
+    version = entry.version()
+    if version is None or version == this_version():
+        return None
+    names = [file.relative_to(entry.root) for file in output.listed_files(entry.root, owner=entry.owner)]
+    first = entry.root / folder_of(version)
+    # Someone who goes back to that version, and upgrades again, has two results of it.
+    for folder in itertools.chain([first], (first.with_name(f"{first.name}-{n}") for n in itertools.count(2))):
+        if all((folder / name).is_file() and filecmp.cmp(entry.root / name, folder / name, False) for name in names):
+            break
+        if not any((folder / name).exists() for name in names):
+            with output.new_folder(folder, overwrite=True, owner=entry.owner) as staging:
+                for name in names:
+                    _link_or_copy(entry.root / name, staging / name)
+            break
+    return folder
+
+
+def keep_top(out: Path) -> None:
+    """If another version described the dataset `out`, keep its description and group tables, and name this version."""
+    path = out / "dataset_description.json"
+    description = dict(read_json(path)) if path.exists() else {}
+    generators = description.get("GeneratedBy")
+    for generator in generators if isinstance(generators, list) else ():
+        if not isinstance(generator, dict) or generator.get("Name") != "mp2cortex":
+            continue
+        if (version := str(generator.get("Version", ""))) == this_version():
+            continue
+        folder = out / folder_of(version)
+        for file in filter(Path.is_file, (*out.glob(_GROUP_FILES), out / ".bidsignore", path)):
+            if not (folder / file.name).exists():
+                # Runs on other subjects may do the same at once. A copy, since users edit these files in place.
+                with output.new_file(folder / file.name, overwrite=True) as copy:
+                    shutil.copyfile(file, copy)
+        generator["Version"] = this_version()
+        with output.new_file(path, overwrite=True) as new:
+            layout.write_json(description, new)
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    """A hard link takes no room, and the source is about to go. Not every disk has them."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        # DataLad's files are relative symbolic links, which would dangle in another folder.
+        target.hardlink_to(source.resolve())
+    except OSError:
+        shutil.copyfile(source, target)

@@ -1,0 +1,140 @@
+"""The group level: one table of all scans and regions, and a page that ranks the scans by quality."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from ..base.errors import InputError
+from ..base.execution import pass_over, recording, warn
+from ..derivatives.stored import Stored
+from ..inputs import distortion
+from ..io import output
+from ..io.sidecars import entities
+from ..io.tsv import FLAG, write_tsv
+from ..report.page import render
+from .covariates import SUBJECT as _ID
+from .covariates import covariates
+from .ledger import failures
+from .planning import subject_labels
+from .renamed import true_prefix
+
+REGIONS = "group_stats.tsv"
+SCANS = "group_desc-scans_stats.tsv"
+REPORT = "group_report.html"
+#: The columns that a flagged region keeps: they say which it is and what is wrong, and are no measures of it.
+_KEPT_IF_FLAGGED = ("name", "hemisphere", "coverage", FLAG)
+
+
+def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions: Sequence[str] = ()) -> Path:
+    """Write the tables and the page of the results in `out`, with the columns of `root`'s own tables.
+
+    They replace the earlier ones, since they only repeat what the results hold. Returns the page.
+    """
+    if not root.is_dir():
+        raise InputError(f"{root} is not a folder")
+    wanted = {f"sub-{label}" for label in subject_labels(participants)}
+    visits = {f"ses-{label}" for label in subject_labels(sessions, "ses-")}
+
+    def is_wanted(prefix: str) -> bool:
+        return all(not labels or labels & set(prefix.split("_")) for labels in (wanted, visits))
+
+    failed = {prefix: why for prefix, why in failures(out).items() if is_wanted(prefix)}
+    scans, tables, methods, corrections = [], [], set(), []
+    for prefix, stored in _results(out).items():
+        # After a failure, a result that is still there came from other inputs or options.
+        if failed.keys() & {prefix, stored.prefix} or not is_wanted(prefix):
+            continue
+        try:
+            table = _without_flagged(stored.statistics())
+            scans.append(_scan(prefix, stored, table, out))
+            model = stored.provenance["parameters"].get("pv_model", {}).get("value")
+            methods.add(str((stored.provenance["version"], model, stored.provenance["options"])))
+            tables.append(table.assign(scan=prefix))
+            corrections.append((prefix, distortion.recorded(stored.provenance["parameters"])))
+        except InputError as error:
+            failed[prefix] = str(error)
+    if not scans:
+        raise InputError(
+            f"{out} holds no finished result{' of those labels' * bool(wanted or visits)}: run `participant` first"
+        )
+    notes = []
+    if failed:
+        notes.append(f"{len(failed)} scans failed and are in no table: {', '.join(failed)}")
+    expected = wanted or {folder.name for folder in root.glob("sub-*") if folder.is_dir()}
+    if absent := expected - {prefix.split("_")[0] for prefix in (*failed, *(scan["scan"] for scan in scans))}:
+        notes.append(f"there is no result for {', '.join(sorted(absent))}")
+    if flagged := sum(bool(scan["flagged_regions"]) for scan in scans):
+        notes.append(
+            f"{flagged} of {len(scans)} scans have flagged regions, whose values were left out: "
+            f"the column {FLAG} of {REGIONS} says which and why"
+        )
+    if len(methods) > 1:
+        notes.append("the scans differ in their options, partial volume model or version, which can bias a comparison")
+    with recording() as record:
+        for text in notes:
+            warn(text)
+        distortion.warn_if_mixed(corrections)
+        known = covariates(root, [(scan[_ID], scan["session_id"]) for scan in scans])
+
+    by_scan = pd.DataFrame(scans).drop(columns=["report", "doubts", "estimated"])
+    named = by_scan[[_ID, "session_id", "scan", "quality"]]
+    by_region = named.merge(pd.concat(tables), on="scan")
+    if len(known.columns):
+        known.index = pd.Index(list(by_scan["scan"]))
+        by_scan, by_region = (
+            table.merge(known, how="left", left_on="scan", right_index=True, suffixes=("", "_participant"))
+            for table in (by_scan, by_region)
+        )
+    ranked = sorted(scans, key=lambda scan: (scan["quality_score"], scan["scan"]))
+    output.check_folder(out, overwrite=True, owner="cohort", patterns=(REGIONS, SCANS, REPORT))
+    with output.new_folder(out, overwrite=True, owner="cohort") as folder:
+        write_tsv(by_region, folder / REGIONS)
+        write_tsv(by_scan, folder / SCANS)
+        page = render("cohort.html", scans=ranked, failed=failed, warnings=record.warnings, tables=(REGIONS, SCANS))
+        (folder / REPORT).write_text(page, encoding="utf-8")
+    return out / REPORT
+
+
+def _results(out: Path) -> dict[str, Stored]:
+    """prefix -> result. Of two results of one scan, the one that has the scan's true name and place."""
+    results: dict[str, Stored] = {}
+    found = Stored.find_all(out)
+    for stored in sorted(found, key=lambda one: ("+" not in one.prefix, len(one.path.parts))):
+        prefix = stored.prefix
+        with suppress(InputError):
+            prefix = true_prefix(stored)
+        if (first := results.setdefault(prefix, stored)) is not stored:
+            warn(f"there are two results of {prefix}, and {stored.path} is left out")
+            pass_over(stored.path, f"{first.path} is a result of the same scan")
+    return dict(sorted(results.items(), key=lambda item: item[1].path))
+
+
+def _without_flagged(table: pd.DataFrame) -> pd.DataFrame:
+    """A regional table in which each flagged region keeps its row and lacks its measures."""
+    if FLAG not in table:
+        return table
+    sound = table[FLAG] == ""
+    return table.assign(**{name: table[name].where(sound) for name in table.columns if name not in _KEPT_IF_FLAGGED})
+
+
+def _scan(prefix: str, stored: Stored, table: pd.DataFrame, out: Path) -> dict[str, Any]:
+    keys, quality = entities(Path(prefix)), stored.quality
+    whole = table[table["name"] == "cortex"].groupby("hemisphere")["thickness_mean"].first()
+    return {
+        _ID: f"sub-{keys['sub']}",
+        "session_id": f"ses-{keys['ses']}" if "ses" in keys else None,
+        "scan": prefix,
+        "result": stored.path.relative_to(out).as_posix(),
+        "quality": quality.verdict,
+        "quality_score": quality.score,
+        "thickness_left": whole.get("L"),
+        "thickness_right": whole.get("R"),
+        "flagged_regions": int((table[FLAG] != "").sum()) if FLAG in table else None,
+        "report": quote(stored.report.relative_to(out).as_posix()),
+        "doubts": quality.doubts,
+        "estimated": quality.estimated,
+    }

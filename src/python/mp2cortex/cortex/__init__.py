@@ -1,1 +1,0 @@
-"""The cerebral cortex: its thickness, surfaces and statistics."""

@@ -1,1 +1,0 @@
-"""Files: sidecars, BIDS discovery, result folders and cohorts."""

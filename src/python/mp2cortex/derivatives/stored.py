@@ -1,0 +1,185 @@
+"""Reads what `derivatives` wrote, a file at a time."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from xml.parsers.expat import ExpatError
+from zlib import error as ZlibError
+
+import nibabel as nb
+import numpy as np
+import pandas as pd
+
+from ..base.errors import InputError
+from ..base.execution import Record
+from ..inputs.protocol.metadata import Protocol
+from ..io.meshes import read_hemisphere
+from ..io.tsv import read_tsv
+from ..model.cortex import Hemisphere
+from ..model.measurement import Measurement
+from ..model.protocol import BIDS_KEYS
+from ..model.scan import SCANNER_MAX, Atlas, Options, Scan
+from ..model.segmentation import Segmentation
+from ..model.volume import Array, Volume
+from ..qc.verdict import Quality
+from . import layout
+
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, ZlibError, ExpatError, nb.filebasedimages.ImageFileError)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The result of one scan on disk. Nothing is read until it is asked for."""
+
+    #: Its provenance file.
+    path: Path
+
+    @classmethod
+    def find_all(cls, root: Path) -> list["Stored"]:
+        """Every finished result under `root`, by path. Hidden folders hold unfinished ones."""
+        found = (p for p in root.rglob(f"*_{layout.PROVENANCE}") if layout.EARLIER not in p.relative_to(root).parts)
+        return [cls(path) for path in sorted(found) if not any(p.startswith(".") for p in path.relative_to(root).parts)]
+
+    @classmethod
+    def at(cls, place: str | os.PathLike[str]) -> "Stored":
+        """The one result in the folder `place`, or the result whose provenance file that is."""
+        path = Path(place).absolute()
+        if not path.exists():
+            raise InputError(f"there is no result at {place}: it does not exist")
+        found = [cls(path)] if path.is_file() and path.name.endswith(layout.PROVENANCE) else cls.find_all(path)
+        if not found:
+            raise InputError(f"{place} holds no result of mp2cortex: there is no *_{layout.PROVENANCE} in it")
+        if len(found) > 1:
+            raise InputError(
+                f"{place} holds {len(found)} results: give the folder or the provenance file of one, "
+                f"such as {found[0].path}"
+            )
+        return found[0]
+
+    @property
+    def prefix(self) -> str:
+        return self.path.name.removesuffix(f"_{layout.PROVENANCE}")
+
+    @property
+    def report(self) -> Path:
+        return layout.beside(self.path, layout.REPORT)
+
+    @contextmanager
+    def reading(self, ending: str) -> Iterator[Path]:
+        """The file whose name ends with `ending`. A failure within the block is blamed on it."""
+        path = layout.beside(self.path, ending)
+        try:
+            yield path
+        except InputError:
+            raise
+        except FileNotFoundError as error:
+            raise InputError(f"the result is incomplete: {error.filename or path} is missing") from error
+        except _DAMAGE as error:
+            raise InputError(f"{path} is damaged ({type(error).__name__}: {error})") from error
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        with self.reading(layout.PROVENANCE) as path:
+            keys: dict[str, Any] = json.loads(path.read_bytes())
+            if keys["format_version"] > layout.FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {keys['format_version']}, from mp2cortex {keys.get('version')}; "
+                    f"this version reads up to format {layout.FORMAT_VERSION}: upgrade mp2cortex"
+                )
+        return keys
+
+    @property
+    def quality(self) -> Quality:
+        with self.reading(layout.PROVENANCE):
+            return Quality.from_json(self.provenance["quality"])
+
+    def files(self) -> list[Path]:
+        """The files that this result was written with, which may since have gone."""
+        return [Path(os.path.normpath(self.path.parent / name)) for name in self.provenance["files"]]
+
+    def statistics(self) -> pd.DataFrame:
+        """The regional table. Its `flag` is "" for a sound region, and results of release 0.1 lack that column."""
+        _ = self.provenance
+        with self.reading(layout.STATISTICS) as path:
+            return read_tsv(path, text=["name", "hemisphere"])
+
+    def volume(self, role: str) -> Volume:
+        """The volume with a role of `layout.VOLUMES`, as a Measurement holds it."""
+        with self.reading(self.provenance["volumes"][role]) as path:
+            image = nb.load(path, mmap=False)
+            data = np.asfortranarray(image.dataobj)
+        if layout.VOLUMES[role].ending.endswith("UNIT1"):
+            data = data.astype(np.float32) / np.float32(SCANNER_MAX) - np.float32(0.5)
+        elif layout.VOLUMES[role].units:
+            data = data.astype(np.float32, copy=False)
+        affine = image.affine if role.startswith("input_atlas") else np.array(self.provenance["affine"])
+        return Volume(data, affine, str(path))
+
+    def _optional(self, role: str) -> Volume | None:
+        return self.volume(role) if role in self.provenance["volumes"] else None
+
+    def scan(self) -> Scan:
+        """The input, as it went into the pipeline."""
+        keys = self.provenance
+        atlas = protocol = None
+        for space in ("scan", "mni"):
+            if labels := self._optional(f"input_atlas_{space}"):
+                legend = {int(label): name for label, name in keys["atlas_names"].items()}
+                atlas = Atlas(labels=labels, names=legend, space=space)
+        if timing := keys["protocol"]:
+            protocol = Protocol(**{name: timing[key] for name, key in BIDS_KEYS.items() if key in timing})
+        names = ("uni", "inv1", "inv2", "b1", "t1w", "mask", "labels")
+        given = {name: self._optional(f"input_{name}") for name in names}
+        return Scan(**given, protocol=protocol, atlas=atlas, prefix=self.prefix, sources=keys["inputs"])
+
+    def segmentation(self) -> Segmentation:
+        with self.reading(layout.REGION_NAMES) as path:
+            table = read_tsv(path, text=["name", "hemisphere"])
+            rows = zip(table["index"], table["name"], table["hemisphere"], strict=True)
+        return Segmentation(
+            **{name: self.volume(f"anatomy_{name}") for name in ("classes", "structures", "regions")},
+            region_names={int(label): (name, side) for label, name, side in rows},
+            to_template=np.array(self.provenance["to_template"]),
+        )
+
+    def surfaces(self) -> dict[str, Hemisphere]:
+        return {side: read_hemisphere(self.path.parent, self.prefix, side) for side in self.provenance["hemispheres"]}
+
+    def fsaverage5(self, name: str, side: str) -> Array:
+        """One map at the vertices of fsaverage5."""
+        if side not in self.provenance["hemispheres"]:
+            raise InputError(f"{self.path} has no surfaces: run its scan again without --no-surfaces")
+        with self.reading(f"hemi-{side}_space-fsaverage5_{name}.shape.gii") as path:
+            return np.asarray(nb.GiftiImage.from_bytes(path.read_bytes()).agg_data())
+
+    def measurement(self) -> Measurement:
+        """Read everything."""
+        with self.reading(layout.PROVENANCE):
+            keys = self.provenance
+            signals = [role for role in keys["volumes"] if role.startswith("signal_")]
+            measured = ("gm", "wm", "csf", "labels", "thickness", "depth", "gwr", "regions")
+            return Measurement(
+                scan=self.scan(),
+                version=keys["version"],
+                options=Options(**keys["options"]),
+                segmentation=self.segmentation(),
+                denoised=self._optional("denoised"),
+                signals={role.removeprefix("signal_"): self.volume(role) for role in signals},
+                t1=self._optional("t1"),
+                **{role: self.volume(role) for role in measured},
+                unreliable=self._optional("unreliable"),
+                statistics=self.statistics(),
+                surfaces=self.surfaces(),
+                alignment=np.nan if keys["alignment"] is None else keys["alignment"],
+                record=Record(
+                    list(keys["warnings"]),
+                    dict(keys["parameters"]),
+                    dict(keys["seconds"]),
+                    {entry["file"]: entry["reason"] for entry in keys.get("unused", ())},
+                ),
+            )

@@ -1,0 +1,202 @@
+"""Writes a measurement as BIDS derivatives. `stored` reads them back."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from ..base.execution import stage
+from ..io import images
+from ..io import meshes as surface_files
+from ..io.tsv import write_tsv
+from ..model.measurement import Measurement
+from ..model.scan import SCANNER_MAX
+from ..model.segmentation import Structure, Tissue
+from ..model.volume import Volume
+from ..preprocessing.combination import on_scanner_scale
+from ..qc.verdict import Quality
+from . import layout
+
+COLUMNS = {
+    "name": {"Description": "The region; 'cortex' is the whole hemisphere"},
+    "hemisphere": {"Description": "The side", "Levels": {"L": "left", "R": "right"}},
+    "thickness_mean": {"Description": "Mean thickness", "Units": "mm"},
+    "thickness_sd": {"Description": "Standard deviation of thickness", "Units": "mm"},
+    "thickness_median": {"Description": "Median thickness", "Units": "mm"},
+    "coverage": {"Description": "The share of the region that has a reliable thickness, 0 to 1"},
+    "volume": {"Description": "Grey matter volume", "Units": "mm^3"},
+    "t1_middepth": {"Description": "T1 at mid-depth", "Units": "s"},
+    "flag": {"Description": "Why the region's values are in doubt; empty if they are not"},
+}
+
+
+def _volumes(measurement: Measurement) -> dict[str, Volume]:
+    """The measurement's volumes by their role in `layout.VOLUMES`."""
+    scan, segmentation = measurement.scan, measurement.segmentation
+    found = {f"signal_{name}": volume for name, volume in measurement.signals.items()}
+    found |= {role: getattr(measurement, role) for role in layout.VOLUMES if hasattr(measurement, role)}
+    found |= {f"anatomy_{name}": getattr(segmentation, name) for name in ("classes", "structures", "regions")}
+    found |= {f"input_{name}": getattr(scan, name) for name in ("uni", "inv1", "inv2", "b1", "t1w", "mask", "labels")}
+    found["mask"] = segmentation.mask
+    if scan.atlas:
+        found[f"input_atlas_{scan.atlas.space}"] = scan.atlas.labels
+    return {role: volume for role, volume in found.items() if volume is not None}
+
+
+def _as_stored(role: str, volume: Volume) -> Volume:
+    """The volume on its file's scale. Images that were the scanner's integers are so again, at a third of the size."""
+    if role == "denoised":
+        return on_scanner_scale(volume)
+    if role == "input_uni":
+        volume = volume.with_data((volume.data + np.float32(0.5)) * np.float32(SCANNER_MAX))
+    if role in ("input_uni", "input_inv1", "input_inv2", "input_t1w", "signal_inv2"):
+        whole = np.rint(volume.data)
+        # The way to U and back, in single precision, moves an integer by less than this.
+        slack = 1e-3 if role == "input_uni" else 0.0
+        if np.abs(whole).max() <= np.iinfo(np.int16).max and np.abs(whole - volume.data).max() <= slack:
+            return volume.with_data(whole.astype(np.int16))
+    return volume
+
+
+def _sidecar(role: str, measurement: Measurement) -> dict[str, Any]:
+    kind = layout.VOLUMES[role]
+    keys: dict[str, Any] = {"Description": kind.description, "SkullStripped": kind.stripped}
+    if kind.units:
+        keys["Units"] = kind.units
+    if kind.ending.endswith("_mask"):
+        keys["Type"] = "ROI" if role == "unreliable" else "Brain"
+    if role in ("regions", "anatomy_regions"):
+        keys["hemisphere"] = COLUMNS["hemisphere"]
+    if role == "input_atlas_scan":
+        keys["SpatialReference"] = "orig"
+    if role.endswith(("inv1", "inv2")) and (protocol := measurement.scan.protocol):
+        readout = int(role[-1]) - 1
+        keys |= {
+            "InversionTime": protocol.inversion_times[readout],
+            "FlipAngle": protocol.flip_angles[readout],
+            "RepetitionTimeExcitation": protocol.echo_spacings[readout],
+            "RepetitionTimePreparation": protocol.cycle_time,
+            "NumberShots": protocol.shots,
+        }
+        if protocol.field_strength:
+            keys["MagneticFieldStrength"] = protocol.field_strength
+    return keys
+
+
+def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
+    """The regional statistics and the names of labels, by the endings of their files."""
+
+    def names(members: list[IntEnum]) -> pd.DataFrame:
+        return pd.DataFrame({"index": [int(member) for member in members], "name": [m.name for m in members]})
+
+    regions = [(label, name, side) for label, (name, side) in sorted(measurement.segmentation.region_names.items())]
+    region_names = pd.DataFrame(regions, columns=["index", "name", "hemisphere"])
+    tables = {
+        layout.STATISTICS: measurement.statistics,
+        layout.REGION_NAMES: region_names,
+        "desc-nearest_dseg.tsv": region_names,
+        "dseg.tsv": names([Tissue.GM, Tissue.WM, Tissue.CSF]),
+        "desc-classes_dseg.tsv": names(list(Tissue)),
+        "desc-structures_dseg.tsv": names(list(Structure)),
+    }
+    if measurement.scan.labels:
+        tables[f"{layout.VOLUMES['input_labels'].ending}.tsv"] = tables["dseg.tsv"]
+    if atlas := measurement.scan.atlas:
+        ending = layout.VOLUMES[f"input_atlas_{atlas.space}"].ending
+        tables[f"{ending}.tsv"] = pd.DataFrame(sorted(atlas.names.items()), columns=["index", "name"])
+    return tables
+
+
+def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, str]) -> dict[str, Any]:
+    scan, record = measurement.scan, measurement.record
+    return {
+        "format_version": layout.FORMAT_VERSION,
+        "software": "mp2cortex",
+        "version": measurement.version,
+        "inputs": scan.sources,
+        "protocol": scan.protocol.to_bids() if scan.protocol else None,
+        "options": asdict(measurement.options),
+        "parameters": record.parameters,
+        "warnings": record.warnings,
+        "unused": [{"file": file, "reason": reason} for file, reason in record.unused.items()],
+        "seconds": {name: round(seconds, 2) for name, seconds in record.seconds.items()},
+        "quality": quality.to_json(),
+        "alignment": measurement.alignment,
+        # NIfTI keeps an affine in single precision only.
+        "affine": scan.grid.affine,
+        "to_template": measurement.segmentation.to_template,
+        "atlas_names": {int(label): name for label, name in scan.atlas.names.items()} if scan.atlas else None,
+        "volumes": endings,
+        "hemispheres": list(measurement.surfaces),
+    }
+
+
+def _write_hemisphere(measurement: Measurement, side: str, provenance: Path) -> list[Path]:
+    hemisphere, prefix, names = (
+        measurement.surfaces[side],
+        measurement.scan.prefix,
+        measurement.segmentation.region_names,
+    )
+    surface_files.write_hemisphere(hemisphere, side, provenance.parent, prefix, names)
+    # Without a sidecar of their own, the labels would inherit from two of the volumes', which BIDS forbids.
+    sidecar = layout.beside(provenance, f"hemi-{side}_desc-regions_dseg.json")
+    layout.write_json({"Description": "The region of each vertex; 0 is the medial wall"}, sidecar)
+    return [*sorted(provenance.parent.glob(f"{prefix}_hemi-{side}_*.gii")), sidecar]
+
+
+def _write_freesurfer(measurement: Measurement, root: Path) -> list[Path]:
+    folder = root / layout.FREESURFER / measurement.scan.prefix
+    names, grid = measurement.segmentation.region_names, measurement.scan.grid
+    for side, hemisphere in measurement.surfaces.items():
+        surface_files.write_freesurfer(hemisphere, side, folder, names, grid)
+    return sorted(folder.glob("*/*"))
+
+
+def write(measurement: Measurement, quality: Quality, root: Path, extra: dict[str, Any] | None = None) -> list[Path]:
+    """Write the files of one scan into the dataset `root`. Returns them, the provenance last."""
+    # Only here, because matplotlib is slow to load and reading a result does not need it.
+    from ..report import scan as report
+
+    provenance = layout.provenance_path(root, measurement.scan.prefix)
+    volumes = _volumes(measurement)
+    endings = {role: f"{layout.VOLUMES[role].ending}.nii.gz" for role in volumes}
+    for name, signal in measurement.signals.items():
+        if (given := volumes.get(f"input_{name}")) and np.array_equal(given.data, signal.data):
+            del volumes[f"input_{name}"]
+            endings[f"input_{name}"] = endings[f"signal_{name}"]
+    written: list[Path] = []
+
+    def place(ending: str) -> Path:
+        path = layout.beside(provenance, ending)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        written.append(path)
+        return path
+
+    def save(role: str, path: Path) -> None:
+        images.write(_as_stored(role, volumes[role]), path)
+
+    # Compression releases the GIL, so the volumes are written while this thread draws the report.
+    with stage("Writing the results"), ThreadPoolExecutor(_core.threads()) as pool:
+        jobs = [pool.submit(save, role, place(endings[role])) for role in volumes]
+        meshes = [pool.submit(_write_hemisphere, measurement, side, provenance) for side in measurement.surfaces]
+        for role in volumes:
+            layout.write_json(_sidecar(role, measurement), place(f"{layout.VOLUMES[role].ending}.json"))
+        for ending, table in _tables(measurement).items():
+            write_tsv(table, place(ending))
+        layout.write_json({key: COLUMNS[key] for key in COLUMNS if key in measurement.statistics}, place("stats.json"))
+        place(layout.REPORT).write_text(report.render(measurement, quality), encoding="utf-8")
+        for job in jobs:
+            job.result()
+        written += [path for hemisphere in meshes for path in hemisphere.result()]
+        if measurement.options.freesurfer:
+            written += _write_freesurfer(measurement, root)
+    files = [Path(os.path.relpath(path, provenance.parent)).as_posix() for path in (*written, provenance)]
+    keys = _provenance(measurement, quality, endings) | {"files": files, "extra": extra or {}}
+    layout.write_json(keys, place(layout.PROVENANCE))
+    return written

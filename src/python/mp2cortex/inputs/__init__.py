@@ -1,0 +1,1 @@
+"""Finding a scan's files, recognising each image, and input conversion."""

@@ -1,0 +1,204 @@
+"""What kind of image this is, by its voxels: users mix up UNI, its denoised copy, T1 maps and the two inversions.
+
+Each test errs towards "an ordinary UNI", because a crop or a phantom must pass.
+"""
+
+import numpy as np
+
+from ..model.volume import Array, Volume
+from .uni import ENOUGH_TO_JUDGE, sample
+
+#: Millimetres. A head is wider in every direction.
+_HEAD_WIDTH = 100.0
+#: Millimetres under the skin within which the skull lies, and the least thickness of bone and CSF together.
+_SKULL_DEPTH, _SKULL_THICKNESS = 24.0, 3.0
+#: Shares of the level of tissue: below the first a voxel is dark, and above the second it is tissue.
+_DARK, _TISSUE = 0.22, 0.35
+#: A share of the level of tissue in INV2, below which there is only noise.
+_AIR = 0.08
+#: The median U of air is zero. Even mild denoising takes it below this.
+_DARK_AIR = -0.25
+#: A share of all voxels. Tissue is exactly zero far less often than this, so more zeros are a mask.
+MASKED_SHARE = 0.02
+#: Cubic millimetres, with a generous mask. A head has over three litres.
+_LARGEST_BRAIN = 2.4e6
+#: The median of fewer voxels of noise is not sure to a tenth of their spread.
+_FEW_VOXELS = 200
+
+
+def _long_axes(volume: Volume) -> list[int]:
+    """The axes along which the image is more than a thin slab."""
+    return [axis for axis, size in enumerate(volume.shape) if size >= 16]
+
+
+def _border(volume: Volume) -> Array:
+    faces = [np.moveaxis(volume.data, axis, 0)[[0, -1]].ravel() for axis in _long_axes(volume)]
+    return np.concatenate(faces) if faces else volume.data.ravel()
+
+
+def _middle(volume: Volume, width: float) -> tuple[slice, ...]:
+    """That share of each long axis, around the centre."""
+    margins = [int(size * (1 - width) / 2) * (axis in _long_axes(volume)) for axis, size in enumerate(volume.shape)]
+    return tuple(slice(margin, size - margin) for margin, size in zip(margins, volume.shape, strict=True))
+
+
+def has_dark_air(uni: Volume, inv2: Volume | None, *, follows_magnitudes: bool = False) -> bool:
+    """Whether air and bone are dark, as after denoising or in a T1w image. In UNI they are noise around zero.
+
+    A UNI that was masked is dark outside too, but exactly so. It has no skull, or it `follows_magnitudes`.
+    """
+    if uni.data.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
+        return False
+    values = sample(uni.data)
+    unmasked = values > values.min()
+    if inv2 is not None:
+        second = sample(inv2.data)
+        air = values[(second > 0) & (second < _AIR * np.quantile(second, 0.95)) & unmasked]
+        # A mask may leave few such voxels. If they are dark they may be CSF, but denoising leaves none of them grey.
+        if air.size > 0.1 * values.size or (air.size > _FEW_VOXELS and np.median(air) > _DARK_AIR):
+            return bool(np.median(air) < _DARK_AIR)
+    border = _border(uni)
+    if np.median(border) >= _DARK_AIR:
+        return False
+    cut = _has_cut_edge(uni)
+    masked = cut or np.mean(border == border.min()) > 0.7
+    if masked and (follows_magnitudes or _is_padded_noise(uni)):
+        return False
+    more_than_brain = unmasked.mean() * uni.data.size * uni.voxel_volume > _LARGEST_BRAIN
+    # In a stripped brain, sulci look like a skull to about a quarter of the lines.
+    return skull_share(uni, masked=cut) > (0.5 if masked and not more_than_brain else 0.2)
+
+
+def as_masked(uni: Volume) -> Volume:
+    """For these tests: on the scale from -0.5, a mask leaves 0, which is a value of tissue. Make it -0.5."""
+    if np.mean(sample(uni.data) == 0) < MASKED_SHARE:
+        return uni
+    return uni.with_data(np.where(uni.data == 0, np.float32(-0.5), uni.data))
+
+
+def _has_cut_edge(uni: Volume) -> bool:
+    """Whether the least value borders on grey, as that of a mask does. Denoising fades into it."""
+    axis = _long_axes(uni)[0]
+    lines = np.moveaxis(uni.data, axis, -1)[::2, ::2].reshape(-1, uni.shape[axis])
+    least = lines == lines.min()
+    beside = lines[:, 1:][least[:, :-1] & ~least[:, 1:]]
+    return bool(least.mean() > MASKED_SHARE and beside.size and np.median(beside) > _DARK_AIR)
+
+
+def _is_padded_noise(uni: Volume) -> bool:
+    """Whether noise around U = 0 lies just within the zeros, as when a plain UNI was padded, turned or defaced."""
+    axis = _long_axes(uni)[0]
+    lines = np.moveaxis(uni.data, axis, -1)[::2, ::2].reshape(-1, uni.shape[axis])
+    inside = lines > lines.min()
+    # Two voxels on, past those that interpolation has mixed with the zeros.
+    start = inside.argmax(axis=1) + 2
+    used = inside.any(axis=1) & (start + 1 < uni.shape[axis])
+    if not used.any():
+        return False
+    first, second = np.take_along_axis(lines[used], start[used, None] + [0, 1], axis=1).T
+    step = np.median(np.abs(second - first))
+    return bool(abs(np.median(first)) < 0.05 and step > 0.03 and abs(np.median(second - first)) < step / 3)
+
+
+def skull_share(uni: Volume, *, masked: bool = False) -> float:
+    """The share of lines through the middle that meet a dark layer just under the first tissue.
+
+    If the image is `masked`, a line with zeros meets none: a threshold on INV2 takes the bone out of a plain UNI too.
+    """
+    brightness = sample(uni.data) + 0.5
+    top = np.quantile(brightness, 0.99)
+    if top <= 0:
+        return 0.0
+    level = np.median(brightness[brightness > 0.25 * top])
+    found = []
+    for axis in _long_axes(uni):
+        box = tuple(slice(None) if other == axis else part for other, part in enumerate(_middle(uni, 0.3)))
+        lines = np.moveaxis(uni.data[box], axis, -1).reshape(-1, uni.shape[axis]) + 0.5
+        depth = np.arange(1, max(round(_SKULL_DEPTH / uni.spacing[axis]), 3))
+        run = min(max(round(_SKULL_THICKNESS / uni.spacing[axis]), 1), depth.size)
+        for inward in (lines, lines[:, ::-1]):
+            start = (inward > _TISSUE * level).argmax(axis=1)
+            # A line that starts in tissue comes through the neck, and one without any passes by.
+            outside = (start > 0) & (start + depth[-1] < uni.shape[axis])
+            under = np.take_along_axis(inward[outside], start[outside, None] + depth, axis=1)
+            faint = (under < _DARK * level) & ((under > 0).all(axis=1, keepdims=True) | (not masked))
+            dark = np.lib.stride_tricks.sliding_window_view(faint, run, axis=1).all(axis=2)
+            # Tissue must follow, or the line has merely left a small object.
+            found.append(np.asarray(dark).any(axis=1) & (under[:, -1] > 0))
+    lines = np.concatenate(found)
+    return float(lines.mean()) if lines.size else 0.0
+
+
+def has_grey_air(image: Volume) -> bool:
+    """Whether the air around a head is noise as bright as tissue, as in a plain UNI."""
+    border = _border(image)
+    low, high = np.quantile(sample(image.data), [0.01, 0.99])
+    first, median, third = (np.quantile(border, [0.25, 0.5, 0.75]) - low) / max(high - low, 1e-30)
+    return bool(0.35 < median < 0.65 and third - first > 0.05)
+
+
+def has_plain_air(uni: Volume) -> bool:
+    """Whether the air is noise around U = 0, which proves that UNI was not denoised."""
+    if uni.data.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
+        return False
+    border = _border(uni)
+    air = border[border > -0.5]
+    return bool(air.size > border.size / 4 and abs(np.median(air)) < 0.05 and np.median(np.abs(np.diff(air))) > 0.03)
+
+
+def is_t1_weighted(image: Volume) -> bool:
+    """Whether the middle of a head has bright white matter, and CSF as a dark tail: the opposite of a T1 map."""
+    middle = image.data[_middle(image, 0.4)]
+    values = middle[middle > sample(image.data).min()]
+    if values.size < 1000:
+        return False
+    low, median, high = np.quantile(values, [0.02, 0.5, 0.98])
+    return bool(median - low > 1.2 * (high - median))
+
+
+def is_t1_map(uni: Volume) -> bool:
+    """Whether the middle of a head has the contrast of T1: white matter darkest, and CSF a bright tail."""
+    if sum(size * step >= _HEAD_WIDTH for size, step in zip(uni.shape, uni.spacing, strict=True)) < 2:
+        return False
+    middle = uni.data[_middle(uni, 0.4)]
+    values = middle[middle > -0.5]
+    if values.size < 1000:
+        return False
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.95])
+    # On UNI's scale, white matter of 0.6 to 1.5 s lies from -0.35 to -0.13.
+    return bool(-0.36 < low < -0.13 and median < 0 and high - median > 1.7 * (median - low))
+
+
+def is_copy(uni: Volume, other: Volume) -> bool:
+    """Whether `other` has the very noise of UNI, on any scale."""
+    first, second = (sample(volume.data).ravel() for volume in (uni, other))
+    if first.size < ENOUGH_TO_JUDGE or first.min() == first.max() or second.min() == second.max():
+        return False
+    # Two tissues without noise lie on a line in any pair of images.
+    return bool(np.corrcoef(first, second)[0, 1] > 1 - 1e-6 and np.unique(first).size > 100)
+
+
+def is_first_inversion(uni: Volume, magnitude: Volume) -> bool:
+    """Whether a magnitude follows |U| in the middle of the head, as that of INV1 does. INV2 hardly varies there."""
+    values, signal = (sample(volume.data[_middle(uni, 0.4)]) for volume in (uni, magnitude))
+    used = (np.abs(values) < 0.35) & (signal > _AIR * np.quantile(signal, 0.95))
+    values, signal = np.abs(values[used]), signal[used]
+    if values.size < 1000:
+        return False
+    low, high = (signal[part] for part in (values < 0.1, values > 0.15))
+    return bool(min(low.size, high.size) > 100 and np.median(low) < 0.55 * np.median(high))
+
+
+def tissue_samples(uni: Volume, inv1: Volume, inv2: Volume) -> tuple[Array, Array, Array] | None:
+    """U and the two magnitudes where the signal is strong. None if the images are too small or too random to judge."""
+    power = np.hypot(sample(inv1.data), sample(inv2.data))
+    if power.size < ENOUGH_TO_JUDGE:
+        return None
+    steps = max(np.abs(np.diff(power, axis=axis)).mean() for axis in range(3) if power.shape[axis] > 1)
+    # Between independent voxels the mean step is 1.13 standard deviations.
+    if steps >= 0.9 * power.std():
+        return None
+    strong = power > 0.3 * np.quantile(power, 0.97)
+    values = sample(uni.data)
+    strong &= (values != 0) & (values > -0.5)
+    return (values[strong], sample(inv1.data)[strong], sample(inv2.data)[strong]) if strong.sum() > 200 else None

@@ -1,0 +1,1 @@
+"""Reading a scan's protocol from options, protocol files and sidecars."""

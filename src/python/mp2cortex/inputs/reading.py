@@ -1,0 +1,200 @@
+"""From what a user gives to one checked Scan. Every refusal of the input comes from here, before any work."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from ..base.errors import InputError
+from ..base.execution import note, pass_over, stage, warn
+from ..io import dicom, images
+from ..io.images import matched, read_header
+from ..io.sidecars import stem
+from ..model.scan import SCANNER_MAX, Scan
+from ..model.volume import Volume
+from . import appearance, distortion
+from .atlases import read_atlas
+from .discovery import plain_uni_beside
+from .given import SIGNALS, Inputs
+from .mp2rage import DenoisedError, says_t1_map
+from .protocol.metadata import IncompleteProtocolError, Protocol, given_values, read_protocol
+from .segmentations import read_labels, read_mask
+from .signals import read_signals
+from .transmit import read_b1
+
+#: Millimetres. No adult's or child's brain fits into less, in any direction.
+_SMALLEST_BRAIN = 90.0
+#: Litres. The largest skulls hold a little over two, and a whole head is more than this.
+_LARGEST_MASK = 3.0
+#: Millimetres. Beyond this, a voxel is thicker than most of the cortex.
+_COARSEST_VOXEL = 2.5
+#: Voxels. Even in a UNI of whole numbers, so many neighbours are never all zero by chance.
+_SMALLEST_HOLE = 10
+
+
+def read_scan(inputs: Inputs) -> Scan:
+    """Read and check everything that was given for one scan."""
+    _check_combination(inputs)
+    with stage("read the images"):
+        inputs, scan = _read_mp2rage(inputs) if inputs.t1w is None else _read_weighted(inputs)
+        _note_distortion(inputs)
+        grid = scan.grid
+        if inputs.mask is None and inputs.labels is None:
+            _check_extent(grid)
+        if max(grid.spacing) > _COARSEST_VOXEL and min(grid.shape) > 1:
+            warn(f"{grid.name} has voxels of up to {max(grid.spacing):.3g} mm, too coarse for a reliable thickness")
+        if scan.uni is not None:
+            scan = _with_protocol(scan, inputs)
+        if inputs.mask is not None:
+            scan = replace(scan, mask=read_mask(inputs.mask, grid))
+        if inputs.labels is not None:
+            scan = replace(scan, labels=read_labels(inputs.labels, inputs.label_order, grid))
+        _check_own(scan)
+        if inputs.atlas is not None:
+            scan = replace(scan, atlas=read_atlas(inputs.atlas, inputs.atlas_names, inputs.atlas_space, grid))
+        # A result outlives the call, and must not change if the caller reuses an image's memory.
+        copies = {
+            role: volume.with_data(volume.data.copy(order="F"))
+            for role in ("uni", "inv1", "inv2", "t1w", "b1")
+            if (volume := getattr(scan, role)) and not isinstance(getattr(inputs, role), str | Path | None)
+        }
+        sources = {role: _source(file, inputs.folder) for role, file in inputs.files().items()}
+        return replace(scan, **copies, prefix=inputs.prefix, sources=sources)
+
+
+def _source(file: Path, folder: Path | None) -> str:
+    """A file that was converted from DICOM does not last, so its folder and series stand for it."""
+    converted = folder is not None and dicom.is_converted(file)
+    return f"{Path(folder or '').absolute()} (series {file.stem})" if converted else str(file.absolute())
+
+
+def _check_combination(inputs: Inputs) -> None:
+    given = inputs.images().keys()
+    mp2rage = [role for role in given if role.startswith(("uni", "inv", "b1"))]
+    if "t1w" in given and mp2rage:
+        raise InputError(f"--t1w is measured on its own: leave out either it or --{mp2rage[0].replace('_', '-')}")
+    if not given & {"uni", "t1w"} and not given >= {"inv1", "inv2"}:
+        raise InputError("there is no scan to measure: give --uni (best with --inv1 and --inv2), --t1w or --folder")
+    for option, needed in (("b1_nominal", "b1"), ("atlas_names", "atlas"), ("atlas_space", "atlas")):
+        if getattr(inputs, option) is not None and needed not in given:
+            raise InputError(f"--{option.replace('_', '-')} needs --{needed}")
+    if "t1w" in given and (isinstance(inputs.protocol, Protocol) or given_values(inputs.protocol)):
+        warn("a T1-weighted image needs no protocol: the one that was given is not used")
+
+
+def _check_extent(grid: Volume) -> None:
+    extent = np.multiply(grid.shape, grid.spacing)
+    if extent.min() < _SMALLEST_BRAIN:
+        raise InputError(
+            f"{grid.name} covers only {' x '.join(f'{size:.3g}' for size in extent)} mm, but `run` needs a whole brain "
+            "or --mask. `denoise`, `t1map` and `thickness` work on any slab or slice"
+        )
+
+
+def _check_own(scan: Scan) -> None:
+    if scan.mask is None:
+        return
+    inside = scan.mask.data > 0
+    if (litres := np.count_nonzero(inside) * scan.mask.voxel_volume / 1e6) > _LARGEST_MASK:
+        raise InputError(f"{scan.mask.name} covers {litres:.1f} litres, far more than a brain: is it inverted?")
+    if scan.labels is not None and not np.bincount(scan.labels.data[inside], minlength=3)[1:3].all():
+        raise InputError(f"{scan.mask.name} leaves out all the GM or all the WM of {scan.labels.name}")
+
+
+def _note_distortion(inputs: Inputs) -> None:
+    signals = {role: image for role, image in inputs.images().items() if role in ("t1w", *SIGNALS)}
+    found = {}
+    for role, image in signals.items():
+        # A scan whose protocol is given needs no sidecar, so a damaged one must not stop it.
+        with suppress(InputError):
+            found[role] = distortion.correction(images.sidecar_of(image))
+    known = (entry for entry in found.values() if entry[0] != distortion.UNKNOWN)
+    note(distortion.PARAMETER, *next(known, (distortion.UNKNOWN, "default")))
+    distortion.warn_if_mixed((role.upper(), kind) for role, (kind, _) in found.items())
+
+
+def _read_weighted(inputs: Inputs) -> tuple[Inputs, Scan]:
+    """Like `_read_mp2rage`, for what is given or named as T1w."""
+    assert inputs.t1w is not None
+    volume = _read_t1w(inputs.t1w)
+    if appearance.has_grey_air(volume):
+        if inputs.recognised:
+            warn(f"{volume.name} is named as T1w, but has the noisy background of a UNI: it is read as one")
+            return _read_mp2rage(replace(inputs, uni=inputs.t1w, t1w=None))
+        warn(f"{volume.name} has the noisy background of a UNI: give it as --uni, with --inv1 and --inv2 if they exist")
+    return inputs, Scan(t1w=volume)
+
+
+def _read_t1w(image: images.ImageLike) -> Volume:
+    volume = images.read(image, "the T1w image")
+    if (low := volume.data.min()) == volume.data.max():
+        raise InputError(f"{volume.name} is all zeros" if low == 0 else f"{volume.name} is {low:g} everywhere")
+    if np.all((volume.data == low) | (volume.data == volume.data.max())):
+        raise InputError(f"{volume.name} has only two values: it is a mask, and no T1-weighted image")
+    if says_t1_map(stem(images.file_of(image) or Path()), images.sidecar_of(image)):
+        if not appearance.is_t1_weighted(volume):
+            raise InputError(f"{volume.name} is a T1 map, as its name or sidecar says: give UNI or a T1-weighted image")
+        warn(f"{volume.name} is called a T1 map, but its white matter is bright: it is read as T1-weighted")
+    return volume
+
+
+def _read_mp2rage(inputs: Inputs) -> tuple[Inputs, Scan]:
+    """The images, and the inputs that they came from in the end."""
+    try:
+        uni, magnitude1, magnitude2 = read_signals(**{role: getattr(inputs, role) for role in SIGNALS})
+    except DenoisedError as error:
+        file = inputs.files().get("uni")
+        if file and (plain := plain_uni_beside(file)) and matched(read_header(plain), error.uni):
+            warn(f"{error.uni.name} {error.reason}: the plain UNI beside it, {plain.name}, is used")
+            pass_over(file.absolute(), "the plain UNI is used. To measure this one, give it as --t1w")
+            return _read_mp2rage(replace(inputs, uni=plain))
+        warn(f"{error.uni.name} {error.reason}: it is measured as a T1w image, with the linear model and no T1 map")
+        _pass_over(inputs, ("inv1", "inv2", "b1"), "it needs a plain UNI as --uni, and there is only a denoised one")
+        weighted = error.uni.with_data((error.uni.data + np.float32(0.5)) * np.float32(SCANNER_MAX))
+        return replace(inputs, t1w=inputs.uni, uni=None, inv1=None, inv2=None, b1=None), Scan(t1w=weighted)
+    if uni.data.min() == uni.data.max():
+        raise InputError(f"{uni.name} has the same value everywhere")
+    if magnitude2 is None:
+        magnitude1 = None
+        _pass_over(inputs, ("inv1",), "INV1 is of no use without --inv2")
+        warn("without INV2 the brain mask comes from UNI alone, and a very long T1, as of CSF, can read too short")
+    elif magnitude1 is None:
+        warn("without INV1 a very long T1, as of CSF, can read too short")
+    return inputs, Scan(uni=_with_dark_surround(uni), inv1=magnitude1, inv2=magnitude2)
+
+
+def _pass_over(inputs: Inputs, roles: tuple[str, ...], reason: str) -> None:
+    for role, file in inputs.files().items():
+        if role in roles:
+            pass_over(_source(file, inputs.folder), reason)
+
+
+def _with_dark_surround(uni: Volume) -> Volume:
+    """On the scale from -0.5, masking leaves the air at 0, a value of tissue. Make it -0.5, as on the scanner's."""
+    zeros = uni.data == 0
+    if zeros.mean() < appearance.MASKED_SHARE:
+        return uni
+    parts, _ = ndimage.label(zeros.T)
+    masked = (np.bincount(parts.ravel()) >= _SMALLEST_HOLE)[parts].T & zeros
+    return uni.with_data(np.asfortranarray(np.where(masked, np.float32(-0.5), uni.data)))
+
+
+def optional_protocol(inputs: Inputs, grid: Volume | None) -> Protocol | None:
+    """The protocol, or None with a warning: thickness can be measured without one."""
+    try:
+        return read_protocol(inputs.protocol, grid, uni=inputs.uni, inv1=inputs.inv1, inv2=inputs.inv2)
+    except IncompleteProtocolError as error:
+        warn(f"there will be no T1 map, because {error}")
+        return None
+
+
+def _with_protocol(scan: Scan, inputs: Inputs) -> Scan:
+    protocol = optional_protocol(inputs, scan.grid)
+    b1 = None if inputs.b1 is None else read_b1(inputs.b1, scan.grid, inputs.b1_nominal)
+    if protocol is None:
+        _pass_over(
+            inputs, ("b1",), "a B1+ map corrects the flip angles of a protocol: give a whole one with --protocol"
+        )
+    return replace(scan, protocol=protocol, b1=b1)

@@ -1,0 +1,67 @@
+"""UNI on any of its scales."""
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.execution import note
+from ..io.images import ImageLike, finite, read, read_raw, with_extremes
+from ..model.scan import SCANNER_MAX
+from ..model.volume import Array, Volume
+
+#: Other ranges in which UNI is stored. They are believed only if the image's noise fills them.
+_OTHER_RANGES = (
+    *((-half, half) for half in (500, 1000, 2048, 4096, 32768)),
+    *((0, top) for top in (100, 255, 1000, 32767, 65535)),
+)
+#: Fewer voxels are a sample of a few tissues, whose statistics say nothing of the kind of image.
+ENOUGH_TO_JUDGE = 4096
+#: White matter is at least this bright on the scanner's scale with any protocol in use (U = -0.2).
+_DIMMEST_WHITE = 1200
+
+
+def sample(data: Array) -> Array:
+    """Up to a few hundred thousand voxels, evenly spread."""
+    step = max(round((data.size / 200_000) ** (1 / max(sum(size > 1 for size in data.shape), 1))), 1)
+    return data[::step, ::step, ::step]
+
+
+def read_uni(image: ImageLike) -> Volume:
+    """UNI from -0.5 to 0.5, whatever its scale. A voxel without a number gets -0.5. A Volume is taken as it is."""
+    if isinstance(image, Volume):
+        return read(image, "UNI")
+    raw = read_raw(image, "UNI")
+    volume, least, most = with_extremes(raw)
+    if least == most == 0:
+        raise InputError(f"{volume.name} is all zeros")
+    low, high = _stored_range(volume, least, most)
+    note("uni_range", [low, high], "detected")
+    if raw.data.dtype.kind == "f" and volume.data is not raw.data:
+        volume = finite(raw, fill=low)
+    if high == 0.5:
+        return volume if least >= low and most <= high else volume.with_data(np.clip(volume.data, -0.5, 0.5))
+    data = volume.data - np.float32((low + high) / 2)
+    data /= np.float32(high - low)
+    return volume.with_data(np.clip(data, -0.5, 0.5, out=data))
+
+
+def _stored_range(volume: Volume, least: float, most: float) -> tuple[float, float]:
+    values = sample(volume.data)
+    values = values[values != 0]
+    # Resampling overshoots in the noise, by up to half the range in single voxels but seldom by a tenth.
+    bottom, top = np.quantile(values, [0.01, 0.99]) if values.size else (least, most)
+    if bottom >= -0.65 and top <= 0.65:
+        return -0.5, 0.5
+    if bottom >= -0.15 and top <= 1.15:
+        return 0, 1
+    for low, high in _OTHER_RANGES:
+        span = high - low
+        fills = abs(bottom - low) < 0.06 * span and abs(top - high) < 0.06 * span
+        if fills and (low < 0 or abs(np.median(values) / span - 0.5) < 0.1) and values.size >= ENOUGH_TO_JUDGE:
+            return low, high
+    dim = top < (_DIMMEST_WHITE if values.size >= ENOUGH_TO_JUDGE else 10)
+    if bottom >= -0.15 * SCANNER_MAX and top <= 1.15 * SCANNER_MAX and not dim:
+        return 0, SCANNER_MAX
+    kind = "a T1 map in seconds" if 0 < top < 10 else "a T1-weighted image (give it as --t1w) or a T1 map"
+    raise InputError(
+        f"{volume.name} runs from {least:.4g} to {most:.4g}, but UNI fills 0..4095 or -0.5..0.5: it may be {kind}"
+    )

@@ -1,0 +1,1 @@
+"""File formats: images, meshes, tables and JSON, written whole or not at all."""

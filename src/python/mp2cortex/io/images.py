@@ -1,0 +1,232 @@
+"""Input conversion: any image becomes a Volume, and a result takes the class of the input."""
+
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from nibabel import orientations
+
+from .. import _core
+from ..base.errors import DataWarning, InputError
+from ..base.execution import warn
+from ..model.volume import Array, Volume
+from . import dicom, itk_images, nibabel_images, output
+from .sidecars import Sidecar, read_sidecar
+from .text import UNFETCHED, is_unfetched
+
+
+class ItkImage(Protocol):
+    """An `itk.Image`. Naming that class would load the `itk` package, which takes seconds."""
+
+    def GetSpacing(self) -> Any: ...
+
+    def GetOrigin(self) -> Any: ...
+
+    def GetDirection(self) -> Any: ...
+
+
+class NibabelImage(Protocol):
+    """Any of nibabel's spatial images. `nibabel.load` is declared to return their base class, which has these."""
+
+    def get_filename(self) -> str | None: ...
+
+    @property
+    def header(self) -> Any: ...
+
+
+#: What an image argument accepts.
+ImageLike: TypeAlias = ItkImage | NibabelImage | Volume | str | os.PathLike[str]
+#: A result: an `itk.Image` or a nibabel image, as the first argument was. A union would make every caller cast.
+Image: TypeAlias = Any
+_Result = TypeVar("_Result")
+
+#: In voxels. Headers that were rounded, or passed through another format, place a grid within this.
+_ROUNDING = 0.1
+#: In voxels a voxel. Scanners leave shear of up to 1e-3, which some programs keep and others drop.
+_SHEAR = 1.5e-3
+
+
+def file_of(image: ImageLike) -> Path | None:
+    """The file behind an image, if it has one. A DICOM folder of one series gives its converted file."""
+    if not isinstance(image, str | os.PathLike):
+        name = image.get_filename() if hasattr(image, "get_filename") else None
+        return Path(name) if name else None
+    path = Path(image)
+    if (unfetched := is_unfetched(path)) or not path.exists():
+        raise InputError(f"{path} does not exist" + f": {UNFETCHED}" * unfetched)
+    if not path.is_dir():
+        return path
+    series = dicom.convert(path)
+    if len(series) > 1:
+        names = ", ".join(file.stem for file in series)
+        raise InputError(f"{path} holds several series ({names}): name the folder of one, or use `run --dicom`")
+    return series[0]
+
+
+def sidecar_of(image: ImageLike) -> Sidecar:
+    """The JSON keys of an image, inherited ones too. Empty if it has no file."""
+    file = file_of(image)
+    return read_sidecar(file) if file else Sidecar()
+
+
+def read_header(path: Path) -> Volume:
+    """The grid and pixel type of a file, quickly. The voxels need not be the file's."""
+    if path.suffix.lower() in itk_images.EXTENSIONS:
+        return read_raw(path, "the image", echoes=True)
+    data, affine = nibabel_images.load(path, voxels=False)
+    return _checked(
+        data[(slice(None),) * 3 + (0,) * (data.ndim - 3)] if data.ndim > 3 else data, affine, str(path), "it"
+    )
+
+
+def count_volumes(path: Path) -> int:
+    """How many 3-D images a file holds, by its header. 1 if that cannot be read."""
+    if path.suffix.lower() not in itk_images.EXTENSIONS:
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            return math.prod(nibabel_images.load(path, voxels=False)[0].shape[3:])
+    return 1
+
+
+def read_raw(image: ImageLike, role: str, *, echoes: bool = False, of_two: int | None = None) -> Volume:
+    """The image in its own pixel type, which may be complex, and with any NaN that it holds.
+
+    If `echoes`, a fourth axis is taken for those, and the first is read. If it holds two volumes, `of_two` picks one.
+    """
+    if isinstance(image, Volume):
+        return image
+    if itk_images.is_itk(image):
+        name, (data, affine) = role, itk_images.unpack(image, role)
+    elif isinstance(image, str | os.PathLike):
+        name, file = os.fspath(image), file_of(image)
+        assert file is not None
+        data, affine = (itk_images if file.suffix.lower() in itk_images.EXTENSIONS else nibabel_images).load(file)
+    else:
+        name = str(file_of(image) or role)
+        data, affine = nibabel_images.unpack(image, name)
+    if of_two is not None and math.prod(data.shape[3:]) == 2:
+        name, data = f"{name} (volume {of_two + 1})", data.reshape((*data.shape[:3], 2))[..., of_two].copy(order="F")
+    if echoes and data.ndim == 4 and data.shape[3] > 1:
+        warn(f"{name} holds {data.shape[3]} volumes: they are taken as echoes, and the first is used")
+        data = data[..., 0].copy(order="F")
+    return _checked(data, affine, name, role)
+
+
+def _checked(data: Array, affine: Array, name: str, role: str) -> Volume:
+    if data.dtype.kind not in "biufc":
+        raise InputError(f"{name} holds colours or records; one number a voxel is needed")
+    if (count := int(np.prod(data.shape[3:]))) != 1:
+        both = ". If they are the two inversions, give this file as both --inv1 and --inv2" * (role == "INV1")
+        raise InputError(f"{name} holds {count} volumes; {role} must be a single 3-D image{both}")
+    if not nibabel_images.spans_space(affine):
+        raise InputError(f"the header of {name} has no valid geometry: its affine is {affine[:3].tolist()}")
+    return Volume(data.reshape((*data.shape, 1, 1)[:3], order="F"), affine, name)
+
+
+def finite(volume: Volume, fill: float = 0.0) -> Volume:
+    """As float32 in Fortran order, with `fill` where there is no number. It is copied only if it must change."""
+    if volume.data.dtype.kind == "c":
+        raise InputError(f"{volume.name} is complex, where a real image is needed")
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = np.asfortranarray(volume.data, dtype=np.float32)
+    if volume.data.dtype.kind == "f" and not (np.isfinite(data.min()) and np.isfinite(data.max())):
+        known = np.isfinite(data)
+        if not known.any():
+            raise InputError(f"{volume.name} holds no numbers: every voxel is NaN or infinite")
+        data = np.asfortranarray(np.where(known, data, np.float32(fill)))
+    return volume.with_data(data)
+
+
+def with_extremes(volume: Volume) -> tuple[Volume, float, float]:
+    """`finite`, and its least and greatest value. Those also show whether all is finite, which spares two passes."""
+    if volume.data.dtype == np.float32 and volume.data.flags.f_contiguous:
+        low, high = float(volume.data.min()), float(volume.data.max())
+        if np.isfinite(low) and np.isfinite(high):
+            return volume, low, high
+    volume = finite(volume)
+    return volume, float(volume.data.min()), float(volume.data.max())
+
+
+def read(image: ImageLike, role: str) -> Volume:
+    """The image as finite float32 voxels, which may share the caller's memory and must not be modified."""
+    if isinstance(image, Volume):
+        return image.with_data(np.asfortranarray(image.data, dtype=np.float32))
+    return finite(read_raw(image, role))
+
+
+def read_on(image: ImageLike, role: str, reference: Volume) -> Volume:
+    """Like `read`, for an image that must share the grid of `reference`, in any axis order."""
+    return on_grid(read(image, role), reference)
+
+
+def matched(volume: Volume, reference: Volume) -> Volume | None:
+    """`volume` with the axis order and affine of `reference`, or None if their grids really differ."""
+    # In the reference's voxels, even a grid at 45 degrees to the world has one nearest axis order.
+    turned = Volume(volume.data, np.linalg.solve(reference.affine, volume.affine)).canonical()
+    if turned.shape != reference.shape:
+        return None
+    error = (turned.affine - np.eye(4))[:3]
+    corners = np.array(list(itertools.product(*((0, size - 1) for size in reference.shape), [1])))
+    shifts = np.abs(corners @ error.T).max(axis=1)
+    if shifts.max() <= _ROUNDING or (shifts.min() <= _ROUNDING and np.abs(error[:, :3]).max() <= _SHEAR):
+        return Volume(turned.data, reference.affine, volume.name)
+    return None
+
+
+def on_grid(volume: Volume, reference: Volume) -> Volume:
+    """Like `matched`, but different grids are an InputError."""
+    if result := matched(volume, reference):
+        return result
+    short, whole = sorted((volume.canonical(), reference.canonical()), key=lambda one: one.data.size)
+    cut = bool(np.count_nonzero(np.subtract(short.shape, whole.shape)) == 1)
+    cut = cut and np.allclose(short.affine[:3, :3], whole.affine[:3, :3], atol=_SHEAR)
+    raise InputError(
+        f"{volume.name} and {reference.name} are on different grids: "
+        + f"{short.name} lacks slices. If its DICOM series is incomplete, fetch it again; otherwise " * cut
+        + f"resample one onto the other.\n{_describe(volume)}\n{_describe(reference)}"
+    )
+
+
+def _describe(volume: Volume) -> str:
+    size, spacing = (" x ".join(f"{value:.4g}" for value in values) for values in (volume.shape, volume.spacing))
+    axes = "".join(orientations.aff2axcodes(volume.affine))
+    return f"  {volume.name}: {size} voxels of {spacing} mm, {axes}, affine {(volume.affine[:3].round(3) + 0).tolist()}"
+
+
+def _storable(volume: Volume) -> Volume:
+    data: Array = volume.data
+    return volume.with_data(data.view(np.uint8) if data.dtype == bool else data)
+
+
+def like(volume: Volume, first: ImageLike | None) -> Image:
+    """`volume` as the caller expects it, given their first image: a Volume, an `itk.Image`, or a nibabel image."""
+    if isinstance(first, Volume):
+        return volume
+    return (itk_images if itk_images.is_itk(first) else nibabel_images).pack(_storable(volume), first)
+
+
+def destined_for(first: ImageLike, work: Callable[[], _Result]) -> _Result:
+    """Run `work`, whose filters then write their results where `like` need not copy them for this first image."""
+    result: _Result = _core.with_allocator(work, itk_images.lend) if itk_images.is_itk(first) else work()
+    return result
+
+
+def check_writable(path: output.PathLike, *, overwrite: bool) -> None:
+    """Raise InputError unless `write` could save an image there. Call it before the work."""
+    output.check_file(path, overwrite=overwrite)
+    known = nibabel_images.EXTENSIONS + itk_images.EXTENSIONS
+    if not os.fspath(path).lower().endswith(known):
+        raise InputError(f"cannot tell the format of {path}: end its name with one of {', '.join(known)}")
+
+
+def write(volume: Volume, path: output.PathLike, *, overwrite: bool = True) -> None:
+    """Save `volume` with its own pixel type, whole or not at all."""
+    check_writable(path, overwrite=overwrite)
+    with output.new_file(path, overwrite=overwrite) as file:
+        (itk_images if file.suffix.lower() in itk_images.EXTENSIONS else nibabel_images).save(_storable(volume), file)

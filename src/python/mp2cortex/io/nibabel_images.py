@@ -1,0 +1,182 @@
+"""To and from nibabel's images and the files that it knows."""
+
+import gzip
+import math
+import zlib
+from pathlib import Path
+from typing import IO, Any, cast
+
+import nibabel as nb
+import numpy as np
+from isal import igzip, isal_zlib
+
+from ..base.errors import InputError
+from ..base.execution import warn
+from ..model.volume import Array, Volume
+from .limits import check_size
+
+#: The formats that nibabel writes for us.
+EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".mgh", ".img", ".hdr")
+
+_DAMAGE: tuple[Any, ...] = (
+    *(EOFError, OSError, ValueError, OverflowError, KeyError, TypeError, zlib.error, isal_zlib.error),
+    *(nb.spatialimages.HeaderDataError, nb.wrapstruct.WrapStructError),
+)
+_MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code for metres and micrometres
+#: No MRI voxel is smaller or larger, in mm. Outside this range the header's unit is wrong.
+_VOXEL_RANGE = 0.005, 50.0
+_CHUNK = 1 << 24
+
+
+def _is_gzip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _stream(path: Path) -> IO[bytes]:
+    return cast(IO[bytes], igzip.open(path)) if _is_gzip(path) else path.open("rb")  # type: ignore[no-untyped-call]
+
+
+def load(path: Path, *, voxels: bool = True) -> tuple[Array, Array]:
+    """The voxels and affine of a file. A NIfTI file is known by its content, whatever its name says.
+
+    Without `voxels`, only the header is read, and zeros that take no memory stand for them.
+    """
+    try:
+        with _stream(path) as stream:
+            start = stream.read(348)
+        kind = nb.Nifti1Image if start[344:347] == b"n+1" else nb.Nifti2Image if start[4:7] == b"n+2" else None
+        if kind is None:
+            image = nb.load(path)
+        else:
+            with gzip.open(path) if _is_gzip(path) else path.open("rb") as stream:
+                image = kind.from_stream(stream)
+        if not voxels:
+            check_size(str(path), image.shape, 1, None, compressed=False)
+            return np.broadcast_to(np.zeros((), image.get_data_dtype()), image.shape), _affine(image, str(path))
+        if kind is None:
+            return unpack(image, str(path))
+        return _stored_voxels(image.dataobj, path, str(path)), _affine(image, str(path))
+    except InputError:
+        raise
+    except nb.filebasedimages.ImageFileError as error:
+        if start.startswith(b"version https://git-lfs") or b"/annex/objects/" in start:
+            raise InputError(
+                f"{path} only points to an image: fetch it with `git lfs pull` or `datalad get`"
+            ) from error
+        if start[128:132] == b"DICM":
+            raise InputError(f"{path} is one DICOM file: give the folder that holds its series") from error
+        raise InputError(f"{path} is truncated, or not an image in NIfTI, MGZ, Analyze, NRRD or MetaImage") from error
+    except (PermissionError, FileNotFoundError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged or truncated: {error}") from error
+
+
+def unpack(image: Any, name: str) -> tuple[Array, Array]:
+    """The voxels, scaled as the header says, and the affine in millimetres."""
+    if not isinstance(image, nb.spatialimages.SpatialImage):
+        raise InputError(f"{name} must be an itk.Image, a nibabel image or a path, not {type(image).__name__}")
+    proxy = image.dataobj
+    try:
+        file = proxy.file_like if type(proxy) is nb.arrayproxy.ArrayProxy else None
+        if isinstance(file, str) and not file.lower().endswith((".bz2", ".zst")):
+            return _stored_voxels(proxy, Path(file), name), _affine(image, name)
+        check_size(name, image.shape, 1, None, compressed=False)
+        return np.asarray(proxy), _affine(image, name)
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"cannot read {name}: {error.filename} does not exist") from error
+    except _DAMAGE as error:
+        raise InputError(f"{name} is damaged or truncated: {error}") from error
+
+
+def _stored_voxels(proxy: Any, path: Path, name: str) -> Array:
+    """Read in pieces, so that memory grows with what the file holds and not with what its header claims."""
+    compressed = _is_gzip(path)
+    stored = path.stat().st_size - (0 if compressed else proxy.offset)
+    check_size(name, proxy.shape, proxy.dtype.itemsize, stored, compressed=compressed)
+    count = math.prod(int(size) for size in proxy.shape)
+    end, content = proxy.offset + count * proxy.dtype.itemsize, bytearray()
+    with _stream(path) as stream:
+        while len(content) < end and (piece := stream.read(min(_CHUNK, end - len(content)))):
+            content += piece
+        # The checksum of gzip is compared only at the end of the stream.
+        while compressed and stream.read(_CHUNK):
+            pass
+    if len(content) < end:
+        raise InputError(f"{name} is truncated: it holds {len(content)} of the {end} bytes that its header claims")
+    data = np.frombuffer(content, proxy.dtype, count, proxy.offset).reshape(proxy.shape, order="F")
+    if (proxy.slope, proxy.inter) != (1, 0) and data.dtype.kind in "iufc":
+        return np.asarray(data * np.float64(proxy.slope) + np.float64(proxy.inter))
+    return data if data.flags.aligned else data.copy(order="F")
+
+
+def spans_space(affine: Array) -> bool:
+    """Whether the affine is finite and its three axes point in different directions."""
+    steps = affine[:3, :3]
+    return bool(np.isfinite(affine).all() and abs(np.linalg.det(steps)) > 1e-3 * np.linalg.norm(steps, axis=0).prod())
+
+
+def _affine(image: Any, name: str) -> Array:
+    header = image.header
+    affine = np.array(header.get_best_affine() if image.affine is None else image.affine, dtype=float)
+    unoriented = f"{name} does not say how it is oriented: left and right may be swapped"
+    if not isinstance(header, nb.Nifti1Header):
+        if isinstance(header, nb.AnalyzeHeader) and np.allclose(affine, header.get_best_affine()):
+            warn(unoriented)
+        return affine
+
+    try:
+        qform = header.get_qform(coded=True)[0]
+    except ValueError:
+        qform = None
+    if not header["sform_code"] and not header["qform_code"]:
+        warn(unoriented)
+    elif header["sform_code"] and qform is not None and spans_space(qform):
+        if not spans_space(affine):
+            warn(f"the sform of {name} is not valid: its qform is used")
+            affine = qform
+        # A qform cannot hold shear, and its quaternion is coarse near a half turn: a hundredth of a voxel allows both.
+        elif np.abs(qform - affine).max() > 0.01 * nb.affines.voxel_sizes(affine).min():
+            warn(f"the qform and sform of {name} disagree: the sform is used, and results have it as both")
+
+    unit = int(header["xyzt_units"]) & 7
+    factor, size = _MILLIMETRES.get(unit, 1.0), float(nb.affines.voxel_sizes(affine).min())
+    if unit == 1 and size * factor > _VOXEL_RANGE[1]:
+        warn(f"{name} claims voxels of {size:g} metres: they are taken as millimetres")
+        factor = 1.0
+    elif unit == 0 and 0 < size < _VOXEL_RANGE[0]:
+        warn(f"{name} has voxels of {size:g} and no unit: they are taken as metres")
+        factor = 1000.0
+    affine[:3] *= factor
+    return affine
+
+
+def pack(volume: Volume, like: Any = None) -> Any:
+    """A NIfTI image in millimetres whose qform and sform are alike. It is 2-D, and names its space, as `like` does."""
+    flat = len(getattr(like, "shape", ())) == 2 and volume.data.shape[2:] == (1,)
+    data = volume.data[:, :, 0] if flat else volume.data
+    kind = nb.Nifti1Image if max(data.shape) < 2**15 else nb.Nifti2Image
+    image = kind(data, volume.affine, dtype=data.dtype)
+    header = getattr(like, "header", None)
+    code = int(header["sform_code"] or header["qform_code"]) if isinstance(header, nb.Nifti1Header) else 0
+    # Through the header, so that the image keeps its affine in double precision.
+    image.header.set_sform(volume.affine, code or "scanner")
+    image.header.set_qform(volume.affine, code or "scanner")
+    image.header.set_xyzt_units("mm")
+    return image
+
+
+def save(volume: Volume, path: Path) -> None:
+    """Write the format that the name asks for. The same voxels give the same NIfTI bytes."""
+    name = path.name.lower()
+    if name.endswith((".nii", ".nii.gz")):
+        content = pack(volume).to_bytes()
+        path.write_bytes(igzip.compress(content, compresslevel=1, mtime=0) if name.endswith(".gz") else content)
+    elif name.endswith((".mgz", ".mgh")):
+        known = volume.data.dtype in (np.uint8, np.int16, np.int32)
+        nb.save(nb.MGHImage(volume.data if known else volume.data.astype(np.float32), volume.affine), path)
+    else:
+        nb.save(pack(volume), path)

@@ -1,0 +1,56 @@
+"""What comes out of the pipeline."""
+
+from dataclasses import dataclass, field
+from importlib import metadata
+
+import pandas as pd
+
+from ..base.execution import Record
+from .cortex import Hemisphere
+from .scan import Options, Scan
+from .segmentation import Segmentation
+from .volume import Volume
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """Everything that was found in one scan. All volumes are on the scan's grid."""
+
+    scan: Scan
+    options: Options
+    #: Of the mp2cortex that measured it, which stays when a later one loads and saves it.
+    version: str = field(default_factory=lambda: metadata.version("mp2cortex"))
+    segmentation: Segmentation
+
+    #: The robust combination, from -0.5 to 0.5. None for T1w.
+    denoised: Volume | None
+    #: What the fractions came from: "inv1" (signed), "inv2" and "b1", as far as there are any, or "t1w" (corrected).
+    signals: dict[str, Volume]
+    #: Seconds. None without a protocol.
+    t1: Volume | None
+
+    gm: Volume
+    wm: Volume
+    csf: Volume
+    #: uint8: 1 GM, 2 WM, 3 CSF.
+    labels: Volume
+
+    #: mm; zero where it is not measured.
+    thickness: Volume
+    #: 0 at the white boundary, 1 at the pial one.
+    depth: Volume
+    gwr: Volume
+    #: The regions of the anatomy, in the grey matter of the cortex only.
+    regions: Volume
+    #: uint8: 1 where the signal cannot support a measurement. None in a result of release 0.1.
+    unreliable: Volume | None = None
+    #: A row a region and hemisphere, and one named "cortex" for each whole hemisphere: name, hemisphere,
+    #: thickness_mean, thickness_sd, thickness_median, coverage (0 to 1), volume (mm3), t1_middepth (s), flag.
+    #: All but the volume leave out what is `unreliable`.
+    statistics: pd.DataFrame
+    #: "L" and "R"; empty when no surfaces were asked for.
+    surfaces: dict[str, Hemisphere]
+
+    #: How well the aligned template matches the scan: their correlation within the brain. NaN for a slab.
+    alignment: float
+    record: Record

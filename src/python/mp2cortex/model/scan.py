@@ -1,0 +1,90 @@
+"""What goes into the pipeline: one checked scan, and the user's choices."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from ..base.errors import InputError
+from .protocol import Mp2rageParameters
+from .volume import Volume
+
+#: A scanner stores U = -0.5 as 0 and U = 0.5 as this.
+SCANNER_MAX = 4095
+
+PartialVolumeModel = Literal["bloch", "empirical", "linear"]
+TissueMeans = Literal["laminar", "local", "global"]
+SurfaceThickness = Literal["streamline", "linked", "closest"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Atlas:
+    """A user's own regions."""
+
+    labels: Volume
+    names: dict[int, str]
+    space: Literal["scan", "mni"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scan:
+    """One head, with either `uni` or `t1w`. Every volume but the atlas is on the grid of that image."""
+
+    #: From -0.5 to 0.5.
+    uni: Volume | None = None
+    #: Magnitudes.
+    inv1: Volume | None = None
+    inv2: Volume | None = None
+    #: The transmit field, with 1 as nominal, and without holes.
+    b1: Volume | None = None
+    protocol: Mp2rageParameters | None = None
+    t1w: Volume | None = None
+
+    #: The user's own brain mask (non-zero inside), tissue labels (1 GM, 2 WM, 3 CSF) and regions.
+    mask: Volume | None = None
+    labels: Volume | None = None
+    atlas: Atlas | None = None
+
+    #: How output files start, such as "sub-01_ses-2".
+    prefix: str = "sub-scan"
+    #: role -> file, for the inputs that came from files.
+    sources: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def grid(self) -> Volume:
+        """The main image, whose grid the results share."""
+        image = self.uni or self.t1w
+        assert image is not None
+        return image
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to measure."""
+
+    #: None chooses: "bloch" for MP2RAGE, "empirical" when it has no protocol, "linear" for T1w.
+    pv_model: PartialVolumeModel | None = None
+    tissue_means: TissueMeans = "laminar"
+    #: Of the robust combination. None chooses it from the noise.
+    beta: float | None = None
+    surfaces: bool = True
+    #: Open buried sulci with the skeleton of partial-volume CSF when placing the pial surface.
+    csf_skeleton: bool = True
+    #: Thickness at a vertex: its Laplace streamline, its link from white to pial, or the mean closest distance.
+    surface_thickness: SurfaceThickness = "streamline"
+    #: Smooth thickness, T1 and the grey-to-white ratio along the surface by this FWHM, in mm.
+    surface_fwhm: float = 0.0
+    #: Save the surfaces in FreeSurfer's formats too.
+    freesurfer: bool = False
+
+
+def check_options(options: Options) -> None:
+    """Raise InputError for a choice that does not exist."""
+    choices = {"pv_model": PartialVolumeModel, "tissue_means": TissueMeans, "surface_thickness": SurfaceThickness}
+    for name, kind in choices.items():
+        if (value := getattr(options, name)) not in (*get_args(kind), getattr(Options, name)):
+            raise InputError(f"{name} must be one of {', '.join(get_args(kind))}, not {value!r}")
+    for name in ("beta", "surface_fwhm"):
+        if not 0 <= (value := getattr(options, name) or 0) < math.inf:
+            raise InputError(f"{name} must be zero or more, not {value}")
+    if options.freesurfer and not options.surfaces:
+        raise InputError("--freesurfer saves surfaces: leave out either it or --no-surfaces")

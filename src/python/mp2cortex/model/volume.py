@@ -1,0 +1,80 @@
+"""Voxels with their place in the world: the form in which images pass between the stages."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from nibabel import orientations
+from numpy.typing import NDArray
+
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+Array: TypeAlias = NDArray[Any]
+Box: TypeAlias = tuple[slice, slice, slice]
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A 3-D image. `data` is indexed x, y, z, best in Fortran order; `affine` maps an index to RAS millimetres."""
+
+    data: Array
+    affine: Array
+    #: What to call it in a message: its file, or its role.
+    name: str = "image"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        x, y, z = self.data.shape
+        return x, y, z
+
+    @property
+    def spacing(self) -> tuple[float, float, float]:
+        x, y, z = np.linalg.norm(self.affine[:3, :3], axis=0).tolist()
+        return x, y, z
+
+    @property
+    def voxel_volume(self) -> float:
+        return float(abs(np.linalg.det(self.affine[:3, :3])))
+
+    def with_data(self, data: Array) -> "Volume":
+        """Other voxels on the same grid."""
+        return replace(self, data=data)
+
+    def oriented_like(self, affine: Array) -> "Volume":
+        """The same voxels with their axes permuted and flipped to run as those of `affine` do."""
+        turn = orientations.ornt_transform(
+            orientations.io_orientation(self.affine), orientations.io_orientation(affine)
+        )
+        data = np.asfortranarray(orientations.apply_orientation(self.data, turn))
+        return replace(self, data=data, affine=self.affine @ orientations.inv_ornt_aff(turn, self.shape))
+
+    def canonical(self) -> "Volume":
+        """The same voxels with their axes running right, anterior and superior."""
+        return self.oriented_like(np.eye(4))
+
+    def bounding_box(self, margin: float = 0.0) -> Box:
+        """The smallest box that holds every non-zero voxel and `margin` mm around them, within the grid."""
+        box, filled = [], self.data != 0
+        columns = filled.any(axis=2)
+        profiles = columns.any(axis=1), columns.any(axis=0), filled.any(axis=(0, 1))
+        for profile, size, step in zip(profiles, self.shape, self.spacing, strict=True):
+            used = np.flatnonzero(profile)
+            pad = int(np.ceil(margin / step - 1e-3))
+            box.append(slice(max(used[0] - pad, 0), min(used[-1] + 1 + pad, size)) if used.size else slice(0, size))
+        return box[0], box[1], box[2]
+
+    def cropped(self, box: Box) -> "Volume":
+        affine = self.affine.copy()
+        affine[:, 3] = self.affine @ [*(part.start for part in box), 1]
+        return replace(self, data=np.asfortranarray(self.data[box]), affine=affine)
+
+    def uncropped(self, box: Box, whole: "Volume") -> "Volume":
+        """Undo `cropped`: these voxels within `box` on the grid of `whole`, and zero around them."""
+        data = np.zeros(whole.shape, self.data.dtype, order="F")
+        data[box] = self.data
+        return replace(self, data=data, affine=whole.affine)
+
+
+def voxels(volume: Volume | None) -> Array | None:
+    """The data of an optional volume, as the C++ takes it."""
+    return None if volume is None else volume.data

@@ -1,0 +1,1 @@
+"""Cortical parcellation, and the table by region."""

@@ -1,0 +1,76 @@
+"""The table by region."""
+
+from collections.abc import Mapping
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from ..base.errors import InputError
+from ..model.volume import Array, Volume
+
+COLUMNS = (
+    "name",
+    "hemisphere",
+    "thickness_mean",
+    "thickness_sd",
+    "thickness_median",
+    "coverage",
+    "volume",
+    "t1_middepth",
+)
+#: A voxel is at mid-depth when its relative depth is within this of 0.5.
+MIDDLE = 0.15
+#: Voxels off the mid-surface keep this share of their weight, for a region that is too small to hold any of it.
+LEAST_WEIGHT = 1e-3
+
+
+def tabulate(
+    thickness: Volume,
+    regions: Volume,
+    names: Mapping[int, tuple[str, str]],
+    *,
+    gm: Volume | None = None,
+    t1: Volume | None = None,
+    depth: Volume | None = None,
+) -> pd.DataFrame:
+    """The rows that `regional_statistics` describes, of volumes on one grid."""
+    inside = regions.data.T > 0
+
+    def values(volume: Volume | None, default: float) -> Array:
+        found = default if volume is None else volume.data.T[inside]
+        return np.broadcast_to(np.asarray(found, float), int(np.count_nonzero(inside)))
+
+    lengths, gray = values(thickness, 0), values(gm, 1)
+    off_middle, step = np.abs(values(depth, 0) - 0.5), max(thickness.spacing)
+    # Both are in proportion to the area that a voxel stands for, and neither can exceed 1.
+    area = gray * step / np.maximum(lengths, step)
+    if depth is not None:
+        area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
+    voxels = np.stack([lengths, gray, area, np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)])
+    order = np.argsort(voxels[0], kind="stable")
+    voxels, keys = voxels[:, order], regions.data.T[inside][order].round().astype(np.int32)
+    if not np.isin(keys, list(names)).any():
+        raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
+    members = [(("cortex", side), np.isin(keys, [key for key in names if names[key][1] == side])) for side in "LR"]
+    rows = [
+        (*name, *_summary(voxels[:, np.flatnonzero(part)], thickness.voxel_volume))
+        for name, part in chain(members, ((names[key], keys == key) for key in names))
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _summary(voxels: Array, voxel_volume: float) -> tuple[float, ...]:
+    """Of the rows thickness, GM, area and T1 of voxels that are sorted by thickness."""
+    thickness, gm, area, t1 = voxels
+    found = (thickness > 0) & (gm > 0)
+    volume = float(gm.sum()) * voxel_volume
+    if not found.any():
+        return np.nan, np.nan, np.nan, 0.0, volume, np.nan
+    coverage = np.count_nonzero(found & (gm >= 0.5)) / max(int(np.count_nonzero(gm >= 0.5)), 1)
+    thickness, area, t1 = thickness[found], area[found], t1[found & np.isfinite(t1)]
+    mean = np.average(thickness, weights=area)
+    spread = np.sqrt(np.average((thickness - mean) ** 2, weights=area))
+    median = thickness[np.searchsorted(area.cumsum(), area.sum() / 2)]
+    middle = float(np.median(t1)) if t1.size else np.nan
+    return float(mean), float(spread), float(median), float(coverage), volume, middle

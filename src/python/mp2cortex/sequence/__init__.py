@@ -1,1 +1,0 @@
-"""The MP2RAGE sequence: its protocol, the robust combination and T1."""

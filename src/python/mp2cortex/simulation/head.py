@@ -1,0 +1,291 @@
+"""A whole-head scan with known truth."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy import fft
+from scipy.spatial.transform import Rotation
+
+from .. import _core
+from ..base.errors import InputError
+from ..base.execution import stage
+from ..imageops.grids import resample
+from ..inputs.protocol.metadata import Protocol
+from ..inputs.transmit import read_b1
+from ..model.scan import SCANNER_MAX, Scan
+from ..model.volume import Array, Volume
+from . import artefacts, scanner, tissues
+from . import myelin as myelination
+from .anatomy import Head, HeadTissue, load_head
+from .features import chosen_features
+from .inclusions import place_inclusions
+from .simulation import Simulation, Truth
+
+#: mm. It holds the head in any of its poses.
+FIELD_OF_VIEW = (184.0, 220.0, 192.0)
+#: Where the middle of the cerebrum lies in it.
+BRAIN_CENTRE = (0.0, 0.0, 10.0)
+#: The greatest turn about each axis, in degrees, and shift along it, in mm: a person lying down again.
+TURN, SHIFT = (8.0, 4.0, 4.0), 2.0
+#: The greatest stretch of a subject's head along each axis.
+STRETCH = 0.04
+#: How far T1 strays from its mean across the brain.
+T1_DRIFT = {HeadTissue.CORTEX: 0.07, HeadTissue.OTHER_GREY: 0.07, HeadTissue.WHITE_MATTER: 0.04}
+#: White matter in the last readout under a unit receive field, which leaves fat near the coil within 12 bits.
+WHITE_LEVEL = 500.0
+#: mm. The spacing of the B1+ map. The other smooth fields are computed at twice this.
+B1_SPACING = 4.0
+#: Of the B1+ map, as a share of nominal.
+B1_NOISE = 0.01
+#: mm. Below the first a simulation needs over 8 GB; above the second a voxel is thicker than the cortex.
+VOXEL_RANGE = (0.4, 4.0)
+TESLA_RANGE = (0.5, 15.0)
+
+#: The channels of PaintHead.h after the two signals.
+_TRUTHS = ("t1", "gm", "wm", "csf", "cortex", "deep")
+#: Fine voxels painted at once, which bounds the memory.
+_SLAB_VOXELS = 8_000_000
+#: mm. The meshes are sampled by lines no further apart than this.
+_RAY_SPACING = 0.2
+
+_shipped_head = cache(load_head)
+
+
+def simulate(
+    protocol: str | os.PathLike[str] | Protocol = "3T",
+    *,
+    seed: int = 0,
+    voxel_size: float = 1.0,
+    noise: float = 1.0,
+    atrophy: float = 0.0,
+    subject: int = 0,
+    features: Iterable[str] = (),
+    myelin: float = 1.0,
+) -> Simulation:
+    """Simulate a scan of the head that ships with mp2cortex, and return it with its truth.
+
+    The scan has T1 that drifts across the brain, transmit and receive fields, ringing, noise and 12-bit rounding.
+
+    Args:
+        protocol: "3T", "7T", "7T-long" or "MPRAGE"; or an MP2RAGE Protocol or protocol file with a field strength.
+        seed: Another seed is a rescan: a new pose, new coil fields and new noise.
+        voxel_size: In mm, from 0.4 to 4.
+        noise: A multiple of what is usual for the field strength at 1 mm. 0 gives none.
+        atrophy: How far the pial surface is moved towards the white one, in mm.
+        subject: Any number but 0 stretches the head by up to 4 % and changes its pattern of T1. The folds stay.
+        features: Any of "myelin", "dura", "arteries", "lesions", "dropout" and "motion". None of them moves a true
+            surface, or changes the pose, the smooth fields or the noise of a seed.
+        myelin: A factor on the contrast of the feature "myelin".
+    """
+    sequence = _choose(protocol)
+    _check(sequence.field_strength, seed=seed, voxel_size=voxel_size, noise=noise, atrophy=atrophy, subject=subject)
+    wanted = chosen_features(features)
+    _check_myelin(myelin, wanted)
+    assert sequence.field_strength is not None
+    coil = scanner.Coil.at(sequence.field_strength)
+    person, session = np.random.default_rng([0, subject]), np.random.default_rng([1, subject, seed])
+
+    with stage("placing the head"):
+        head = _shipped_head()
+        stretch = np.diag(1 + STRETCH * person.uniform(-1, 1, 3) * (subject != 0))
+        pose = from_matvec(
+            Rotation.from_rotvec(session.uniform(-1, 1, 3) * TURN, degrees=True).as_matrix(),
+            session.uniform(-SHIFT, SHIFT, 3) + BRAIN_CENTRE,
+        )
+        own = from_matvec(stretch, -stretch @ head.centre)
+        # Features are placed before any atrophy, so that they are the same in all scans of a subject.
+        inclusions, near = place_inclusions(head, wanted, subject)
+        cerebrum = apply_affine(own, np.concatenate([sheet.pial for sheet in head.cortex.values()]))
+        head = head.moved(pose @ own).thinned(atrophy)
+        fields, transmit = _fields(sequence, coil, pose, person, session, wanted, cerebrum)
+        layers = myelination.Myelin(head, myelin) if "myelin" in wanted else None
+
+    with stage("computing signals"):
+        # Sizes with large prime factors make the transforms slow.
+        shape = [fft.next_fast_len(math.ceil(length / voxel_size), real=True) for length in FIELD_OF_VIEW]
+        affine = _centred(shape, voxel_size)
+        field_affine = transmit.affine @ np.diag([2, 2, 2, 1])
+        ideal, means, regional = _paint(head, inclusions, layers, fields, field_affine, shape, affine)
+        if "motion" in wanted:
+            ideal = artefacts.with_motion(ideal, voxel_size)
+
+    with stage("adding noise"):
+        sigma = noise * WHITE_LEVEL / coil.signal_to_noise
+        inv1, inv2, uni = scanner.receive(ideal[..., 0], ideal[..., 1], sigma, coil.channels, session)
+        volumes = {name: Volume(means[..., index], affine, f"the true {name}") for index, name in enumerate(_TRUTHS)}
+        near = {name: replace(zone, affine=pose @ own @ zone.affine) for name, zone in near.items()}
+        zones = _zones(wanted, volumes["cortex"], near, regional, transmit)
+        truth = Truth(**volumes, sheets=head.cortex, pose=pose, zones=zones)
+        if isinstance(sequence, scanner.Mprage):
+            t1w = Volume(scanner.digitise(inv1), affine, "the simulated T1w")
+            return Simulation(scan=Scan(t1w=t1w, prefix="sub-01"), truth=truth, protocol=sequence, b1_map=None)
+
+        b1_map = transmit.with_data(session.normal(transmit.data, noise * B1_NOISE).astype(np.float32))
+        stored = scanner.digitise((uni + 0.5) * SCANNER_MAX)
+        scan = Scan(
+            uni=Volume(stored / SCANNER_MAX - 0.5, affine, "the simulated UNI"),
+            inv1=Volume(scanner.digitise(inv1), affine, "the simulated INV1"),
+            inv2=Volume(scanner.digitise(inv2), affine, "the simulated INV2"),
+            b1=read_b1(b1_map, truth.gm, 1.0),
+            protocol=sequence,
+            prefix="sub-01",
+        )
+    return Simulation(scan=scan, truth=truth, protocol=sequence, b1_map=b1_map)
+
+
+def _choose(protocol: str | os.PathLike[str] | Protocol) -> Protocol | scanner.Mprage:
+    if isinstance(protocol, Protocol):
+        return protocol
+    named: dict[str, Protocol | scanner.Mprage] = {**scanner.MP2RAGE, "MPRAGE": scanner.Mprage()}
+    if isinstance(protocol, str) and protocol in named:
+        return named[protocol]
+    if not os.path.lexists(protocol):
+        raise InputError(f"the protocol {protocol} is neither a file nor one of {', '.join(named)}")
+    return Protocol.from_json(protocol)
+
+
+def _check(tesla: float | None, *, seed: int, voxel_size: float, noise: float, atrophy: float, subject: int) -> None:
+    low, high = TESLA_RANGE
+    if not low <= (tesla or 0) <= high:
+        raise InputError(f"T1 depends on the field: give the protocol a MagneticFieldStrength from {low} to {high} T")
+    if not VOXEL_RANGE[0] <= voxel_size <= VOXEL_RANGE[1]:
+        raise InputError(f"the voxel size must be from {VOXEL_RANGE[0]} to {VOXEL_RANGE[1]} mm, not {voxel_size}")
+    for name, value in (("noise", noise), ("atrophy", atrophy)):
+        if not 0 <= value < math.inf:
+            raise InputError(f"the {name} must be a number that is 0 or more, not {value}")
+    for name, value in (("seed", seed), ("subject", subject)):
+        if not isinstance(value, int | np.integer) or value < 0:
+            raise InputError(f"the {name} must be a whole number that is 0 or more, not {value}")
+
+
+def _check_myelin(gain: float, features: frozenset[str]) -> None:
+    if not 0 <= gain < math.inf:
+        raise InputError(f"the factor on myelin must be a number that is 0 or more, not {gain}")
+    if gain != 1 and "myelin" not in features:
+        raise InputError("a factor on myelin has no effect without that feature: add --with myelin")
+
+
+def _centred(shape: list[int], spacing: float) -> Array:
+    affine: Array = from_matvec(np.eye(3) * spacing, -(np.array(shape) - 1) / 2 * spacing)
+    return affine
+
+
+def smooth_field(random: np.random.Generator, points: Array, wavelength: float) -> Array:
+    """A random field between -1 and 1 at `points`: plane waves of about `wavelength` mm, summed and squashed."""
+    count = 12
+    waves = random.normal(size=(3, count)) * 2 * np.pi / (wavelength * np.sqrt(3))
+    phases = np.einsum("...i,ij", points, waves) + random.uniform(0, 2 * np.pi, count)
+    field: Array = np.tanh(np.cos(phases.astype(np.float32)).sum(axis=-1) * math.sqrt(2 / count))
+    return field
+
+
+def _fields(
+    protocol: Protocol | scanner.Mprage,
+    coil: scanner.Coil,
+    pose: Array,
+    person: np.random.Generator,
+    session: np.random.Generator,
+    features: frozenset[str],
+    cerebrum: Array,
+) -> tuple[Array, Volume]:
+    """Each tissue's signals and truths for PaintHead.h, at every other voxel of the transmit field; and that field."""
+    assert protocol.field_strength is not None
+    shape = [math.ceil(length / B1_SPACING) + 3 for length in FIELD_OF_VIEW]
+    affine = _centred(shape, B1_SPACING)
+    points = apply_affine(np.linalg.inv(pose) @ affine, np.moveaxis(np.indices(shape), 0, -1))
+
+    # Transmit peaks in the middle of the head, and an array receives best near its elements. 1 is the brain's edge.
+    radius = np.linalg.norm(points, axis=-1) / 80
+    bump = 2 * np.exp(-1.2 * radius**2) - 1 + 0.3 * smooth_field(session, points, 300)
+    transmit = (1 + coil.transmit_peak * bump).astype(np.float32)
+    if "dropout" in features:
+        transmit *= artefacts.dropout(points, cerebrum)
+    points, radius, b1 = (values[::2, ::2, ::2] for values in (points, radius, transmit))
+    gain = np.exp(0.35 * np.minimum(radius, 1.2) ** 2 + 0.2 * smooth_field(session, points, 200))
+    t1, density = tissues.properties(HeadTissue.WHITE_MATTER, protocol.field_strength)
+    gain *= WHITE_LEVEL / abs(density * scanner.ideal_signals(protocol, t1)[1])
+
+    drifts = {name: smooth_field(person, points, 120) for name in ("gm", "wm")}
+    for drift in drifts.values():
+        drift -= drift[radius < 1].mean()
+    kinds: list[tuple[HeadTissue, Array | float, float]] = []
+    for tissue in list(HeadTissue)[1:]:
+        t1, density = tissues.properties(tissue, protocol.field_strength)
+        factor = 1 + T1_DRIFT[tissue] * drifts[tissues.BRAIN_CLASS[tissue]] if tissue in T1_DRIFT else 1.0
+        kinds.append((tissue, t1 * factor, density))
+    if "myelin" in features:
+        drift = 1 + T1_DRIFT[HeadTissue.CORTEX] * drifts["gm"]
+        for level in myelination.LEVELS:
+            kinds.append((HeadTissue.CORTEX, *myelination.properties(level, protocol.field_strength, drift)))
+
+    lost = artefacts.lost_efficiency(b1) * ("dropout" in features)
+    fields = np.zeros((2 + len(_TRUTHS), 1 + len(kinds), *radius.shape), np.float32, order="F")
+    for place, (tissue, local, density) in enumerate(kinds, 1):
+        name = tissues.BRAIN_CLASS.get(tissue)
+        truths = {"t1": local, name: 1, "cortex": tissue == HeadTissue.CORTEX, "deep": tissue == HeadTissue.DEEP_GREY}
+        ideal = [density * gain * signal for signal in scanner.poorly_inverted_signals(protocol, local, b1, lost)]
+        for channel, values in enumerate([*ideal, *(truths.get(truth, 0) for truth in _TRUTHS)]):
+            fields[channel, place] = values
+    return fields, Volume(np.asfortranarray(transmit), affine, "the simulated B1+ map")
+
+
+def _paint(
+    head: Head,
+    inclusions: Array | None,
+    myelin: myelination.Myelin | None,
+    fields: Array,
+    field_affine: Array,
+    shape: list[int],
+    affine: Array,
+) -> tuple[Array, Array, Array]:
+    """The two signals as the scanner resolves them, and in every voxel each truth and the regional level of myelin."""
+    nx, ny, nz = shape
+    fine = affine @ scanner.FINE_VOXELS
+    rays = math.ceil(fine[0, 0] / _RAY_SPACING)
+    left, right = (sheet.moved(np.linalg.inv(fine)) for sheet in head.cortex.values())
+    both = replace(
+        left,
+        white=np.concatenate([left.white, right.white]),
+        pial=np.concatenate([left.pial, right.pial]),
+        faces=np.concatenate([left.faces, right.faces + len(left.white)]),
+    )
+
+    ideal = np.empty((nx, ny, 2 * nz, 2), np.float32, order="F")
+    means = np.empty((nx, ny, nz, len(_TRUTHS)), np.float32, order="F")
+    regional = np.zeros((nx, ny, nz), np.float32, order="F")
+    step = max(_SLAB_VOXELS // (8 * nx * ny), 1)
+    for start in range(0, nz, step):
+        stop, corner = min(start + step, nz), np.array([0, 0, 2 * start])
+        size = (2 * nx, 2 * ny, 2 * (stop - start))
+        white, pial = (_core.rasterize(points - corner, both.faces, size, rays) for points in (both.white, both.pial))
+        slab = fine @ from_matvec(np.eye(3), corner)
+        to_labels, to_fields = (np.linalg.solve(grid, slab)[:3].tolist() for grid in (head.labels.affine, field_affine))
+        levels = None
+        if myelin:
+            levels, regional[:, :, start:stop] = myelin.sample(pial > white, slab)
+        sharp, means[:, :, start:stop] = _core.paint_head(
+            head.labels.data, to_labels, fields, to_fields, white, pial, inclusions, levels
+        )
+        ideal[:, :, 2 * start : 2 * stop] = scanner.halve(scanner.halve(sharp, 0), 1)
+    return scanner.halve(ideal, 2), means, regional
+
+
+def _zones(
+    features: frozenset[str], cortex: Volume, near: dict[str, Volume], myelin: Array, transmit: Volume
+) -> dict[str, Volume]:
+    """The voxels with cortex that each feature may disturb. `near` is from `place_inclusions`."""
+    zones: dict[str, Array] = {}
+    if "myelin" in features:
+        zones |= {"heavy-myelin": myelin > myelination.HEAVY, "light-myelin": myelin < myelination.LIGHT}
+    for name, zone in near.items():
+        zones[name] = resample(zone.with_data(zone.data.view(np.uint8)), cortex, nearest=True).data > 0
+    if "dropout" in features:
+        zones["dropout"] = resample(transmit, cortex, extend=True).data < artefacts.ADIABATIC_LIMIT
+    if "motion" in features:
+        zones["motion"] = cortex.data > 0
+    return {name: Volume(zone & (cortex.data > 0), cortex.affine, f"the zone {name}") for name, zone in zones.items()}

@@ -1,0 +1,126 @@
+"""The white and pial meshes of one hemisphere, from its tissue fractions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .. import _core
+from ..base.errors import ProcessingError
+from ..model.cortex import Ribbon
+from ..model.volume import Array, Volume
+from .geometry import moved
+from .smoothing import FWHM_PER_SIGMA
+
+SIDES = {"L": 1, "R": 2}
+
+#: The lattice that is meshed is no finer than this, in mm: closer vertices cost time and describe no more of the folds.
+_FINEST_LATTICE = 1.0
+#: Empty lattice steps around the hemisphere. Topology correction needs two.
+_MARGIN = 4
+#: White matter that is not joined to the rest by at least this fraction is a vessel, dura or noise.
+_LINK = 0.3
+#: Of the blur before the image's gradient is taken, in mm (Kim and others 2005).
+_GRADIENT_FWHM = 1.0
+#: Passes of blur over which the pial mesh lifts off the white one.
+_LIFT_BLUR = 8
+
+
+@dataclass(frozen=True)
+class Fractions:
+    """One hemisphere alone, on a grid with empty space all around it. Meshes come and go in world coordinates."""
+
+    #: Inside the white boundary.
+    white: Volume
+    gray: Volume
+    #: The part of `gray` that is cerebral cortex.
+    cortex: Volume
+
+    @classmethod
+    def of(cls, ribbon: Ribbon, side: str) -> "Fractions":
+        """As in FreeSurfer, hippocampus and amygdala lie between the meshes, as part of the medial wall."""
+        own = ribbon.side.data == SIDES[side]
+        white = ribbon.wm.with_data((ribbon.wm.data - ribbon.limbic.data) * own)
+        if not (white.data > 0.5).any():
+            raise ProcessingError(f"hemisphere {side} has no white matter to put a surface around")
+        gray = ribbon.gm.with_data((ribbon.gm.data + ribbon.limbic_gm.data) * own)
+        return cls.padded(white, gray, gray.with_data(gray.data * (ribbon.cortex.data > 0)))
+
+    @classmethod
+    def padded(cls, white: Volume, gray: Volume, cortex: Volume) -> "Fractions":
+        """From fractions on one grid, whose axes are right-handed."""
+        box = white.with_data(white.data + gray.data).bounding_box()
+        widths = np.ceil(_MARGIN * _lattice_step(white) / np.array(white.spacing) - 1e-3).astype(int)
+        return cls(*(_padded(part.cropped(box), widths) for part in (white, gray, cortex)))
+
+    def first_mesh(self) -> tuple[Array, Array]:
+        """The points and triangles of a rough white mesh, with the topology of a sphere and no crossings."""
+        step = _lattice_step(self.white)
+        white = self._on_lattice(self.white.data)
+        near = ndimage.gaussian_filter(white, 1.0, truncate=2.0)
+        # A blade thinner than half a voxel never reaches 0.5, but stands out from its surroundings.
+        sharp = white + np.maximum(white - near, 0)
+        pieces, _ = ndimage.label(sharp > _LINK, ndimage.generate_binary_structure(3, 2))
+        main = np.bincount(pieces.ravel(), (sharp > 0.5).ravel())[1:].argmax() + 1
+        sharp = np.where(pieces == main, sharp, np.minimum(sharp, _LINK))
+        evidence = np.minimum(sharp, 1) - 0.5
+        background, _ = ndimage.label(evidence <= 0)
+        evidence[(background != 0) & (background != background[0, 0, 0])] = 0.5
+        depth = evidence + ndimage.gaussian_filter(evidence, 1.5, truncate=2.0)
+        points, faces = _core.mesh_ball(evidence, depth, (step, step, step))
+        return self._to_world(points), faces
+
+    def fit_white(self, mesh: _core.Mesh, start: Array) -> Array:
+        """Move a white mesh that is nearly right onto the boundary, to a fraction of a voxel."""
+        return self._to_world(mesh.fit_white(self._to_grid(start), self.white.data, self.white.spacing))
+
+    def follow_gradient(self, mesh: _core.Mesh, white: Array, weights: Array, image: Volume) -> Array:
+        """Move the vertices that have a weight to the edge in a T1-weighted `image`, which is on the ribbon's grid."""
+        shift = np.linalg.solve(image.affine, self.white.affine)[:3, 3].round()
+        data = ndimage.affine_transform(image.data, np.ones(3), shift, self.white.shape, order=0, mode="nearest")
+        blurred = ndimage.gaussian_filter(data, _GRADIENT_FWHM / FWHM_PER_SIGMA / np.array(image.spacing))
+        points = mesh.follow_gradient(self._to_grid(white), weights, blurred, 1 - self._tissue(), self.white.spacing)
+        return self._to_world(points)
+
+    def expand_pial(self, mesh: _core.Mesh, white: Array, bare: Array, *, csf_skeleton: bool) -> Array:
+        """The pial mesh. At the vertices that are `bare` of grey matter it is exactly the white one."""
+        mobility = np.clip(1 - 2 * mesh.blur(bare, _LIFT_BLUR), 0, 1) * ~bare
+        tissue = self._tissue()
+        start = self._to_grid(white)
+        coarse, step = self._on_lattice(tissue), _lattice_step(self.white)
+        pial = mesh.expand_pial(start, mobility, tissue, self.white.spacing, coarse, step, csf_skeleton)
+        return np.where((pial == start).all(axis=1, keepdims=True), white, self._to_world(pial))
+
+    def _tissue(self) -> Array:
+        return np.asarray(np.minimum(self.white.data + self.gray.data, 1))
+
+    def _on_lattice(self, data: Array) -> Array:
+        """On cubic voxels, the first of which has the same centre as the grid's first."""
+        scales = _lattice_step(self.white) / np.array(self.white.spacing)
+        if np.allclose(scales, 1, atol=1e-4):
+            return data
+        # The blur gives each new voxel the variance of a box of its own size.
+        blurred = ndimage.gaussian_filter(data, np.sqrt(np.maximum(scales**2 - 1, 0) / 12))
+        shape = np.ceil(np.array(data.shape) / scales).astype(int)
+        return np.asarray(ndimage.affine_transform(blurred, scales, output_shape=tuple(shape), order=1))
+
+    @property
+    def _frame(self) -> Array:
+        """To the world from mm along the grid's axes, in which the C++ side works."""
+        return np.asarray(self.white.affine / [*self.white.spacing, 1])
+
+    def _to_world(self, points: Array) -> Array:
+        return moved(points, self._frame)
+
+    def _to_grid(self, points: Array) -> Array:
+        return moved(points, np.linalg.inv(self._frame))
+
+
+def _lattice_step(grid: Volume) -> float:
+    return max(float(np.cbrt(np.prod(grid.spacing))), _FINEST_LATTICE)
+
+
+def _padded(volume: Volume, widths: Array) -> Volume:
+    affine = volume.affine.copy()
+    affine[:, 3] = volume.affine @ [*-widths, 1]
+    return Volume(np.asfortranarray(np.pad(volume.data, np.c_[widths, widths]), np.float32), affine)

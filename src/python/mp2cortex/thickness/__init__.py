@@ -1,0 +1,1 @@
+"""Laplacian cortical thickness: the ribbon, its streamlines and depth."""

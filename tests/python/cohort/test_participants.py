@@ -1,0 +1,307 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import dask
+import psutil
+import pytest
+import stand_in_jobs
+from mp2cortex import InputError
+from mp2cortex.cohort import cluster
+from mp2cortex.cohort.earlier import keep_result
+from mp2cortex.cohort.ledger import Entry
+from mp2cortex.cohort.participants import run_participants
+from mp2cortex.cohort.planning import plan
+from mp2cortex.inputs.given import Inputs
+from mp2cortex.io import output
+from mp2cortex.model.scan import Options
+from small_scans import dataset, save, visible
+
+#: Seconds after which a wait has certainly failed. Nothing is expected to take that long.
+PATIENCE = 120
+ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(stand_in_jobs.__file__).parent), *sys.path])}
+# Idle workers would otherwise keep a tenth of a core busy.
+ENVIRONMENT |= {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False", "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s"}
+
+
+def wait_for(condition):
+    end = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.05)
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """A scheduler and two workers, each started as a user would, on loopback."""
+    folder = tmp_path_factory.mktemp("dask")
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "s.json",
+    ]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "."]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *words, *common], cwd=folder, env=ENVIRONMENT)
+        for words in (["scheduler", "--port", "0"], worker, worker)
+    ]
+    try:
+        wait_for(lambda: (folder / "s.json").exists() and (folder / "s.json").read_text().endswith("}"))
+        address = json.loads((folder / "s.json").read_text())["address"]
+        with cluster.remote_client(address) as client:
+            client.wait_for_workers(2, timeout=PATIENCE)
+        yield address
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def outcomes(root, out, options=None, **how):
+    found = run_participants(plan(root, Inputs()), out, options or Options(), job=stand_in_jobs.job, **how)
+    return {outcome.prefix.removeprefix("sub-"): outcome for outcome in found}
+
+
+def having(status, found):
+    return sorted(subject for subject, outcome in found.items() if outcome.status == status)
+
+
+def attempts(root, subject):
+    log = root / f"sub-{subject}/anat/attempts.log"
+    return log.read_text().split() if log.exists() else []
+
+
+def whole(*subjects):
+    names = [f"sub-{s}/anat/sub-{s}_{part}.txt" for s in subjects for part in ("first", "second")]
+    return sorted(["dataset_description.json", *names])
+
+
+def test_bad_scans_do_not_stop_the_rest(tmp_path, scheduler):
+    root = dataset(tmp_path / "in", "a", "bad", "bug", "doubt", "lost", "raw", "z")
+    raw = save(tmp_path / "out/sub-raw/anat/sub-raw_T1map.nii")
+    (root / "sub-lost/anat/sub-lost_UNIT1.nii").unlink()
+    found = outcomes(root, tmp_path / "out", scheduler=scheduler)
+    assert having("failed", found) == ["bad", "bug", "lost", "raw"]
+    assert ("in the way" in found["raw"].message, attempts(root, "raw")) == (True, [])
+    raw.unlink()
+    assert (found["bad"].message, found["bug"].message) == ("not a head", "ZeroDivisionError: by zero")
+    assert found["doubt"].warnings == ["a doubt"]
+    assert visible(tmp_path / "out") == whole("a", "doubt", "z")
+    workers = {process for subject in found for process in attempts(root, subject)}
+    assert len(workers - {str(os.getpid())}) == 2
+
+
+def test_a_second_run_redoes_only_what_has_changed(tmp_path, scheduler):
+    subjects = ["deleted", "field", "image", "same", "sidecar", "touched"]
+    root, out = dataset(tmp_path / "in", *subjects), tmp_path / "out"
+    assert having("done", outcomes(root, out, scheduler=scheduler)) == subjects
+    assert having("skipped", outcomes(root, out)) == subjects
+
+    image = root / "sub-image/anat/sub-image_inv-2_MP2RAGE.nii"
+    status = image.stat()
+    image.write_bytes(image.read_bytes()[:-1] + b"\1")
+    os.utime(image, ns=(status.st_atime_ns, status.st_mtime_ns))
+    (root / "sub-sidecar/sub-sidecar_MP2RAGE.json").write_text('{"InversionEfficiency": 0.9}')
+    (root / "sub-touched/anat/sub-touched_UNIT1.nii").touch()
+    save(root / "sub-field/fmap/sub-field_TB1map.nii")
+    (out / "sub-deleted/anat/sub-deleted_first.txt").unlink()
+    (out / "sub-image/anat/notes.txt").write_text("mine")
+    (out / ".bidsignore").write_text("notes.txt\n")
+    assert having("skipped", outcomes(root, out, scheduler=scheduler)) == ["same", "touched"]
+    assert (out / "sub-image/anat/notes.txt").exists()
+    assert {"notes.txt", "*_report.html"} <= set((out / ".bidsignore").read_text().split())
+
+    root, out = (shutil.copytree(folder, tmp_path / "moved" / folder.name) for folder in (root, out))
+    assert having("skipped", outcomes(root, out)) == subjects
+    assert having("done", outcomes(root, out, scheduler=scheduler, overwrite=True)) == subjects
+    assert having("done", outcomes(root, out, Options(tissue_means="global"), scheduler=scheduler)) == subjects
+    assert (out / "sub-same/anat/sub-same_first.txt").read_text() == "global"
+
+
+def test_a_result_without_the_plus_of_its_label_counts_as_finished_and_is_replaced(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a+b"), tmp_path / "out"
+    (task,) = plan(root, Inputs())
+    assert task.prefix == "sub-a+b"
+    former = Entry(out, "sub-ab")
+    with output.new_folder(out, overwrite=False, owner=former.owner) as staging:
+        former.write_fingerprint(staging, task.inputs, Options())
+        (staging / "sub-ab/anat").mkdir(parents=True)
+        keys = {"format_version": 1, "inputs": {"uni": str(task.inputs.uni)}}
+        (staging / "sub-ab/anat/sub-ab_provenance.json").write_text(json.dumps(keys))
+    assert having("skipped", outcomes(root, out)) == ["a+b"]
+    # Another subject of that name must not pass for it, nor lose its result.
+    assert Entry(out, "sub-+ab").former is None
+    assert having("done", outcomes(root, out, scheduler=scheduler, overwrite=True)) == ["a+b"]
+    assert visible(out) == whole("a+b")
+
+
+def test_another_versions_result_without_the_plus_of_its_label_is_kept(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a+b"), tmp_path / "out"
+    with output.new_folder(out, overwrite=False, owner=Entry(out, "sub-ab").owner) as staging:
+        (staging / "sub-ab/anat").mkdir(parents=True)
+        keys = {"format_version": 1, "version": "0.1.0", "inputs": {"uni": "sub-a+b_UNIT1.nii"}}
+        (staging / "sub-ab/anat/sub-ab_provenance.json").write_text(json.dumps(keys))
+    assert having("done", outcomes(root, out, scheduler=scheduler)) == ["a+b"]
+    kept = "sourcedata/earlier-versions/0.1.0/sub-ab/anat/sub-ab_provenance.json"
+    assert visible(out) == sorted([*whole("a+b"), kept])
+
+
+def as_if_by(version, out, subject):
+    """Make a stand-in's result that of another version, with a number of its own."""
+    file = out / f".mp2cortex-scans/sub-{subject}.inputs"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"version": version}))
+    (out / f"sub-{subject}/anat/sub-{subject}_second.txt").write_text(f"published with {version}")
+
+
+def test_results_of_another_version_are_kept_when_they_are_replaced(tmp_path, scheduler):
+    subjects = ["failing", "partial", "same", "whole", "wild"]
+    root, out = dataset(tmp_path / "in", *subjects), tmp_path / "out"
+    earlier = out / "sourcedata/earlier-versions"
+    outcomes(root, out, scheduler=scheduler)
+    for subject in ("failing", "partial", "whole"):
+        as_if_by("0.0.1", out, subject)
+    as_if_by("../x", out, "wild")
+    (out / "sub-partial/anat/sub-partial_first.txt").unlink()
+    (root / "sub-failing/anat/full").touch()
+
+    found = outcomes(root, out, scheduler=scheduler)
+    assert (having("skipped", found), having("failed", found)) == (["same"], ["failing"])
+    assert (found["whole"].kept, found["wild"].kept) == ([earlier / "0.0.1"], [earlier / "_._x"])
+    assert {name: (earlier / name).read_text() for name in visible(earlier) if "second" in name} == {
+        "0.0.1/sub-partial/anat/sub-partial_second.txt": "published with 0.0.1",
+        "0.0.1/sub-whole/anat/sub-whole_second.txt": "published with 0.0.1",
+        "_._x/sub-wild/anat/sub-wild_second.txt": "published with ../x",
+    }
+    assert (out / "sub-whole/anat/sub-whole_second.txt").read_text() == "whole"
+    assert (out / "sub-failing/anat/sub-failing_second.txt").read_text() == "published with 0.0.1"
+
+    # Back to that version and forward again, with --overwrite. This version's own results are just replaced.
+    as_if_by("0.0.1", out, "whole")
+    (out / "sub-whole/anat/sub-whole_second.txt").write_text("measured later")
+    found = outcomes(root, out, scheduler=scheduler, overwrite=True)
+    assert {subject: one.kept for subject, one in found.items() if one.kept} == {"whole": [earlier / "0.0.1-2"]}
+    texts = [(earlier / name / "sub-whole/anat/sub-whole_second.txt").read_text() for name in ("0.0.1", "0.0.1-2")]
+    assert texts == ["published with 0.0.1", "measured later"]
+
+
+def test_a_result_that_cannot_be_kept_is_not_replaced(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a"), tmp_path / "out"
+    outcomes(root, out, scheduler=scheduler)
+    as_if_by("0.0.1", out, "a")
+    (out / "sourcedata").touch()
+    assert "sourcedata is not a folder" in outcomes(root, out, scheduler=scheduler)["a"].message
+    assert (out / "sub-a/anat/sub-a_second.txt").read_text() == "published with 0.0.1"
+
+
+def test_keeping_works_without_hard_links_and_again_after_a_stop(tmp_path, scheduler, monkeypatch):
+    def unsupported(*_):
+        raise OSError("Operation not supported")
+
+    out = tmp_path / "out"
+    outcomes(dataset(tmp_path / "in", "a"), out, scheduler=scheduler)
+    as_if_by("0.0.1", out, "a")
+    monkeypatch.setattr(Path, "hardlink_to", unsupported)
+    first, second = (keep_result(Entry(out, "sub-a")) for _ in range(2))
+    assert first == second
+    assert (first / "sub-a/anat/sub-a_second.txt").read_text() == "published with 0.0.1"
+
+
+def test_a_scheduler_without_the_package_is_refused_before_anything_is_written(tmp_path, scheduler, monkeypatch):
+    monkeypatch.setattr(cluster, "_PACKAGE", "a package that is not installed")
+    with pytest.raises(InputError, match=r"scheduler .* lacks"):
+        outcomes(dataset(tmp_path / "in", "a"), tmp_path / "out", scheduler=scheduler)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_full_disk_leaves_no_half_result_and_keeps_the_earlier_one(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "old"), tmp_path / "out"
+    outcomes(root, out, scheduler=scheduler)
+    dataset(root, "new")
+    for subject in ("old", "new"):
+        (root / f"sub-{subject}/anat/full").touch()
+    found = outcomes(root, out, Options(tissue_means="global"), scheduler=scheduler)
+    assert all("No space left" in outcome.message for outcome in found.values())
+    assert visible(out) == whole("old")
+    assert (out / "sub-old/anat/sub-old_first.txt").read_text() == "laminar"
+    assert not list(out.glob(".*partial*"))
+
+
+def test_the_local_cluster_stays_on_loopback_and_survives_killed_workers(tmp_path, monkeypatch):
+    # As if the machine were too busy to restart a worker within Dask's own limit.
+    monkeypatch.setitem(dask.config.get("distributed.deploy"), "lost-worker-timeout", "1ms")
+    monkeypatch.setitem(cluster._SETTINGS, "distributed.scheduler.no-workers-timeout", f"{PATIENCE}s")
+    root, out = dataset(tmp_path / "in", "a", "killed", "poison", "z"), tmp_path / "out"
+    found, listening = {}, set()
+    for outcome in run_participants(plan(root, Inputs()), out, Options(), jobs=1, job=stand_in_jobs.job):
+        found[outcome.prefix.removeprefix("sub-")] = outcome
+        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            with suppress(psutil.Error):
+                listening |= {link.laddr.ip for link in process.net_connections() if link.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
+    assert having("failed", found) == ["poison"]
+    assert "killed" in found["poison"].message
+    assert [len(attempts(root, subject)) for subject in ("a", "killed", "z")] == [1, 2, 1]
+    assert visible(out) == whole("a", "killed", "z")
+    assert not list(out.glob(".*partial*"))
+
+
+def test_a_killed_run_loses_only_the_scan_in_progress(tmp_path, scheduler):
+    root, out = dataset(tmp_path / "in", "a", "b", "c"), tmp_path / "out"
+    (hold := root / "sub-b/anat/hold").touch()
+    script = (
+        "import sys, pathlib, stand_in_jobs\n"
+        "from mp2cortex.dataset.cohort import participants as p, planning\n"
+        "root, out = map(pathlib.Path, sys.argv[1:])\n"
+        "list(p.run_participants(planning.plan(root, p.Inputs()), out, p.Options(), jobs=1, job=stand_in_jobs.job))"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script, root, out], env=ENVIRONMENT | {"TMPDIR": str(tmp_path)}
+    ) as run:
+        try:
+            wait_for(lambda: attempts(root, "b"))
+        finally:
+            run.kill()
+    # The worker must go with its parent.
+    wait_for(lambda: not running(int(attempts(root, "b")[0])))
+    assert visible(out) == whole("a")
+    hold.unlink()
+    assert having("done", outcomes(root, out, scheduler=scheduler)) == ["b", "c"]
+    assert visible(out) == whole("a", "b", "c")
+
+
+def running(process):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_another_programs_dataset_is_not_written_into(tmp_path):
+    (tmp_path / "dataset_description.json").write_text('{"Name": "raw"}')
+    with pytest.raises(InputError, match="did not write"):
+        outcomes(dataset(tmp_path / "in", "a"), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("cores", "gigabytes", "scans", "voxels", "expected"),
+    [(16, 256, 100, 11e6, (16, 1)), (16, 17, 100, 11e6, (4, 4)), (16, 256, 2, 11e6, (2, 8)), (4, 8, 9, 88e6, (1, 4))],
+)
+def test_the_local_cluster_is_sized_by_cores_and_memory(monkeypatch, cores, gigabytes, scans, voxels, expected):
+    monkeypatch.setattr(cluster, "available_cores", lambda: cores)
+    monkeypatch.setattr(cluster, "_free_memory", lambda: gigabytes * 1e9)
+    assert cluster.local_size(scans, voxels, None, None) == expected
+
+
+@pytest.mark.parametrize(("jobs", "threads", "expected"), [(None, None, (6, 1)), (2, None, (2, 3)), (None, 3, (2, 3))])
+def test_nprocs_is_the_cores_of_all_scans_together(monkeypatch, jobs, threads, expected):
+    monkeypatch.setattr(cluster, "available_cores", lambda: 64)
+    monkeypatch.setattr(cluster, "_free_memory", lambda: 1e12)
+    assert cluster.local_size(100, 11e6, jobs, threads, 6) == expected

@@ -1,0 +1,178 @@
+import json
+import re
+import shutil
+import subprocess
+import sysconfig
+
+import mp2cortex as mc
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from mp2cortex.cli import main
+from mp2cortex.cohort.ledger import Entry
+from mp2cortex.derivatives import layout
+from mp2cortex.io.tsv import read_tsv
+from mp2cortex.qc.verdict import Limits, Quality
+from small_scans import mp2rage
+
+VALIDATOR = shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))
+
+
+def bids(*arguments):
+    return CliRunner().invoke(main, ["bids", *map(str, arguments)])
+
+
+def result(out, prefix, noise, thickness, inputs=None, **options):
+    """As much of a result as the group level reads."""
+    path = layout.provenance_path(out, prefix)
+    path.parent.mkdir(parents=True)
+    check = Limits(name="Noise <b>", high=(1, 2), meaning="", doubt="").judge(noise)
+    keys = {"format_version": 1, "version": "1", "options": options, "parameters": {}, "inputs": inputs or {}}
+    layout.write_json(keys | {"quality": Quality(checks=(check,)).to_json()}, path)
+    rows = "".join(f"{name}\t{side}\t{thickness}\n" for name in ("cortex", "'=sum") for side in "LR")
+    layout.beside(path, layout.STATISTICS).write_text(f"name\themisphere\tthickness_mean\n{rows}")
+
+
+@pytest.fixture
+def out(tmp_path):
+    for prefix, noise, thickness in (("sub-001_ses-a", 0.5, 2.5), ("sub-001_ses-b", 3, 1.5), ("sub-002", 1.5, 2.25)):
+        result(tmp_path / "out", prefix, noise, thickness)
+    return tmp_path / "out"
+
+
+def test_one_table_with_the_participants_from_a_spreadsheet(tmp_path, out):
+    (tmp_path / "participants.tsv").write_text("Participant ID;age;site\n1;31,5;Zürich\nsub-002;;=x\n", "utf-16")
+    assert bids(tmp_path, out, "group").exit_code == 0
+    table = read_tsv(out / "group_stats.tsv", text=["name", "site"])
+    assert len(table) == 12
+    rows = table[(table["name"] == "=sum") & (table["hemisphere"] == "R")].astype(object).fillna("-")
+    assert rows[["participant_id", "session_id", "quality", "thickness_mean", "age", "site"]].to_numpy().tolist() == [
+        ["sub-001", "ses-a", "pass", 2.5, 31.5, "Zürich"],
+        ["sub-001", "ses-b", "fail", 1.5, 31.5, "Zürich"],
+        ["sub-002", "-", "check", 2.25, "-", "=x"],
+    ]
+    assert "\t=" not in (out / "group_stats.tsv").read_text()
+    assert all((out / path).is_file() for path in read_tsv(out / "group_desc-scans_stats.tsv")["result"])
+
+
+def test_flagged_regions_are_left_out_and_results_without_flags_stay_unknown(tmp_path, out):
+    for folder, flag in (("sub-001/ses-a", "'=no contrast"), ("sub-001/ses-b", "")):
+        rows = f"cortex\tL\t2.5\t1\t\ncortex\tR\t3\t0.4\t{flag}\n"
+        next((out / folder).rglob("*_stats.tsv")).write_text(
+            f"name\themisphere\tthickness_mean\tcoverage\tflag\n{rows}"
+        )
+    done = bids(tmp_path, out, "group")
+    assert done.exit_code == 0
+
+    def column(file, name):
+        header, *rows = (line.split("\t") for line in (out / file).read_text().splitlines())
+        return [row[header.index(name)] for row in rows]
+
+    assert column("group_stats.tsv", "flag") == ["", "'=no contrast", "", "", *["n/a"] * 4]
+    assert column("group_stats.tsv", "thickness_mean") == ["2.5", "n/a", "2.5", "3", *["2.25"] * 4]
+    assert column("group_stats.tsv", "coverage")[:2] == ["1", "0.4"]
+    assert column("group_desc-scans_stats.tsv", "flagged_regions") == ["1", "0", "n/a"]
+    assert column("group_desc-scans_stats.tsv", "thickness_right") == ["n/a", "3", "2.25"]
+    page = (out / "group_report.html").read_text()
+    assert all("1 of 3 scans have flagged regions" in text for text in (done.output, page))
+    assert re.findall(r"Flagged regions left out: (\d+)", page) == ["1"]
+
+
+def test_the_page_ranks_the_scans_and_links_to_their_reports(tmp_path, out):
+    bids(tmp_path, out, "group")
+    page = (out / "group_report.html").read_text()
+    assert re.findall(r'href="([^"]*report.html)"', page) == [
+        "sub-001/ses-b/anat/sub-001_ses-b_report.html",
+        "sub-002/anat/sub-002_report.html",
+        "sub-001/ses-a/anat/sub-001_ses-a_report.html",
+    ]
+    assert "Noise &lt;b&gt;" in page
+
+
+def test_failed_damaged_and_differently_measured_scans_are_pointed_out(tmp_path, out):
+    Entry(out, "sub-002").set_failure("<i>no room")
+    (out / "sub-001/ses-b/anat/sub-001_ses-b_stats.tsv").unlink()
+    result(out, "sub-003", 0.5, 2.5, tissue_means="global")
+    (tmp_path / "sub-004").mkdir()
+    output = bids(tmp_path, out, "group").output
+    assert "no result for sub-004" in output
+    assert "2 scans failed" in output
+    assert "differ in their options" in output
+    assert set(read_tsv(out / "group_stats.tsv")["scan"]) == {"sub-001_ses-a", "sub-003"}
+    assert "&lt;i&gt;no room" in (out / "group_report.html").read_text()
+    assert bids(tmp_path, out, "group", "--participant_label", "003").exit_code == 0
+    assert set(read_tsv(out / "group_stats.tsv")["scan"]) == {"sub-003"}
+    assert bids(tmp_path, tmp_path / "none", "group").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {
+            "participants.tsv": "participant_id,sex,age\nsub-001,F,29\nsub-002,M,40\n",
+            "sub-001/sub-001_sessions.tsv": "session_id\tage\nses-b\t032Y\nses-a\t030Y\n",
+        },
+        {"participants.tsv": "participant_id,session_id,sex,age\n1,b,F,32\n1,a,F,30\n2,n/a,M,40\n"},
+        {
+            "participants.tsv": "participant_id,sex\nsub-001,F\nsub-002,M\n",
+            "sessions.tsv": "participant_id,session_id,age\nsub-001,ses-a,30\nsub-001,ses-b,32\nsub-002,ses-a,40\n",
+        },
+    ],
+    ids=["of a subject", "a row a session", "at the top"],
+)
+def test_covariates_by_session(tmp_path, out, tables):
+    for name, text in tables.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    run = bids(tmp_path, out, "group")
+    assert (run.exit_code, "Warning" in run.output) == (0, False), run.output
+    for name in ("group_desc-scans_stats.tsv", "group_stats.tsv"):
+        rows = read_tsv(out / name)[["scan", "sex", "age"]].drop_duplicates().to_numpy().tolist()
+        assert rows == [["sub-001_ses-a", "F", 30], ["sub-001_ses-b", "F", 32], ["sub-002", "M", 40]]
+    assert bids(tmp_path, out, "group", "--session-label", "b").exit_code == 0
+    assert set(read_tsv(out / "group_stats.tsv")["scan"]) == {"sub-001_ses-b"}
+
+
+def test_tables_that_are_not_joined_are_named(tmp_path, out):
+    (tmp_path / "participants.tsv").symlink_to(".git/annex/objects/absent.tsv")
+    (tmp_path / "phenotype").mkdir()
+    (tmp_path / "phenotype/memory.tsv").write_text("participant_id\tscore\n")
+    output = bids(tmp_path, out, "group").output
+    assert re.search("Warning: .*participants.tsv .*datalad get", output)
+    assert re.search("not used: .*memory.tsv: only participants.tsv", output)
+    assert "datalad get" in (out / "group_report.html").read_text()
+
+
+def test_a_result_that_lost_the_plus_of_its_label_is_still_that_subjects(tmp_path):
+    out = tmp_path / "out"
+    result(out, "sub-ab", 0.5, 2.5, {"uni": "/data/sub-a+b/anat/sub-a+b_UNIT1.nii"})
+    result(out, "sub-cd", 0.5, 2.0, {"uni": "/data/sub-cd/anat/sub-cd_UNIT1.nii"})
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-a+b\t30\nsub-cd\t40\nsub-c+d\t50\n")
+    assert bids(tmp_path, out, "group").exit_code == 0
+    table = read_tsv(out / "group_desc-scans_stats.tsv")
+    assert table[["participant_id", "age"]].to_numpy().tolist() == [["sub-a+b", 30], ["sub-cd", 40]]
+    result(out, "sub-a+b", 0.5, 2.75)
+    assert bids(tmp_path, out, "group", "--participant-label", "a+b").exit_code == 0
+    assert list(read_tsv(out / "group_desc-scans_stats.tsv")["thickness_left"]) == [2.75]
+
+
+@pytest.mark.skipif(VALIDATOR is None, reason="needs bids-validator-deno")
+def test_a_simulated_dataset_from_its_images_to_valid_derivatives(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "in/derivatives/mp2cortex"
+    mc.simulate(voxel_size=2.0).save(root)
+    mp2rage(root / "sub-02/anat", "sub-02")["inv2"].write_bytes(b"truncated")
+    first = bids(root, out, "participant", "--no-surfaces", "--jobs", "1")
+    assert (first.exit_code, "1 done, 0 skipped, 1 failed" in first.output) == (1, True), first.output
+    second = bids(root, out, "participant", "--no-surfaces", "--participant-label", "01")
+    assert (second.exit_code, "0 done, 1 skipped" in second.output) == (0, True), second.output
+    (tmp_path / "edits").mkdir()
+    shutil.copy(out / "sub-01/anat/sub-01_desc-brain_mask.nii.gz", tmp_path / "edits")
+    edited = bids(root, out, "participant", "--no-surfaces", "--edits", tmp_path / "edits", "--dry-run")
+    assert re.search(r"sub-01: to do again(.*\n)+ +mask +.*edits", edited.output), edited.output
+    assert bids(root, out, "group").exit_code == 0
+
+    table = read_tsv(out / "group_stats.tsv")
+    np.testing.assert_allclose(table["thickness_mean"], mc.Result.load(out).statistics["thickness_mean"])
+    report = subprocess.run([VALIDATOR, "--json", out], capture_output=True, check=False)
+    issues = json.loads(report.stdout)["issues"]["issues"]
+    assert [issue for issue in issues if issue["severity"] == "error"] == []

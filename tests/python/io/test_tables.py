@@ -1,0 +1,70 @@
+import unicodedata
+
+import pytest
+from mp2cortex import DataWarning, InputError
+from mp2cortex.io.tables import check_spellings, numbers, read_table
+
+CLEAN = "id\tage\tsite\n007\t31.5\tZürich\n008\tn/a\tNew York\n"
+FORMS = {
+    "mark": CLEAN.encode("utf-8-sig"),
+    "unicode text": CLEAN.replace("\n", "\r\n").encode("utf-16"),
+    "no mark": CLEAN.encode("utf-16-be"),
+    "old mac": CLEAN.replace("\n", "\r").encode(),
+    "german": CLEAN.replace("\t", ";").replace(".", ",").encode(),
+    "declared": ("sep=;\n" + CLEAN.replace("\t", ";")).encode(),
+    "quoted": '"id","age","site"\n="007","31,5","Zürich"\n="008","","New York"\n'.encode(),
+    "title and margins": "Study 1,,,\n,,,\n,id, age ,site,\n,007,31.5,Zürich,\n,,,\n,008,NA,New York,\n".encode(),
+    "macos": unicodedata.normalize("NFD", CLEAN).encode(),
+    "pasted and padded": CLEAN.replace(" ", "\xa0").replace("007", "007\0").encode(),
+    "full width": CLEAN.replace("31.5", "\uff13\uff11\uff0e\uff15").encode(),
+    "title with a comma": ("Study 1, March\n" + CLEAN).encode(),
+}
+
+
+def table(tmp_path, content):
+    (tmp_path / "t.tsv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_table(tmp_path / "t.tsv")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_way_of_saving_gives_the_same_table(tmp_path, form):
+    found = table(tmp_path, FORMS[form])
+    assert list(found.columns) == ["id", "age", "site"]
+    assert list(found["id"]) == ["007", "008"]
+    assert list(found["site"]) == ["Zürich", "New York"]
+    assert list(numbers(found["age"]).fillna(-1)) == [31.5, -1]
+    assert numbers(found["site"]) is None
+
+
+def test_a_code_page_is_read_with_a_warning(tmp_path):
+    with pytest.warns(DataWarning, match="Windows-1252"):
+        assert table(tmp_path, CLEAN.encode("cp1252"))["site"].iloc[0] == "Zürich"
+    with pytest.warns(DataWarning, match="Windows-1252"):
+        assert list(table(tmp_path, CLEAN.encode() + b"009\t1\tS\xe3o")["site"]) == ["Zürich", "New York", "São"]
+
+
+@pytest.mark.parametrize("other", ["Patient", "patient.", "\uff50atient"])
+def test_two_spellings_of_one_word_are_noticed(tmp_path, other):
+    check_spellings(table(tmp_path, "a\tb\n1\tpatient\n2\tpatient\n3\tNA\n4\tna\n")["b"])
+    with pytest.raises(InputError, match="line 3 has"):
+        check_spellings(table(tmp_path, f"a\tb\n1\tpatient\n2\t{other}\n")["b"])
+
+
+@pytest.mark.parametrize("cell", ["1,234.5", "1.234,5", "1 234,5", "1\xa0234.5", "1'234.5", "1.2345E+3"])
+def test_thousands_are_read_where_nothing_else_can_be_meant(tmp_path, cell):
+    assert list(numbers(table(tmp_path, f"a\tb\nx\t{cell}\n")["b"])) == [1234.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a\tb\nx\t1,234\n", "line 2.*thousands"),
+        ("a\tb\nx\t1\ny\t2\nz\t3O\n", "line 4 has '3O'"),
+        ("a,b\nx,31,5\n", "line 2 .* 3 values"),
+        ("b\tb\n1\t2\n", "more than one column"),
+        ("\n", "empty"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_its_line(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        numbers(table(tmp_path, content)["b"])

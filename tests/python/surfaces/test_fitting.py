@@ -1,0 +1,133 @@
+"""The meshes of shapes that are given by formula."""
+
+from dataclasses import replace
+
+import mesh_checks
+import numpy as np
+import pytest
+from mp2cortex import ProcessingError, _core, threads
+from mp2cortex.model.cortex import Ribbon
+from mp2cortex.model.scan import Options
+from mp2cortex.model.volume import Volume
+from mp2cortex.surfaces import fsaverage, maps, regions
+from mp2cortex.surfaces.fitting import Fractions
+from mp2cortex.surfaces.reconstruct import refine
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+CENTRE = np.array([31.3, -54.1, 12.6])
+RADIUS, THICKNESS = 12.0, 3.0
+
+
+def ball(radius, spacing=(1, 1, 1)):
+    """Its share of each voxel of an oblique grid, from 3 x 3 x 3 cells."""
+    axes = Rotation.from_rotvec([0.2, -0.1, 0.3]).as_matrix() * spacing
+    shape = np.ceil(36 / np.array(spacing)).astype(int)
+    affine = from_matvec(axes, CENTRE - axes @ (shape / 2 - 0.3))
+    cells = apply_affine(affine, (np.moveaxis(np.indices(3 * shape), 0, -1) - 1) / 3)
+    inside = np.clip(0.5 + (radius - np.linalg.norm(cells - CENTRE, axis=-1)) * 3 / np.mean(spacing), 0, 1)
+    return Volume(inside.reshape(shape[0], 3, shape[1], 3, shape[2], 3).mean((1, 3, 5)).astype("f4"), affine)
+
+
+def shell(spacing=(1, 1, 1)):
+    white = ball(RADIUS, spacing)
+    return white, white.with_data(ball(RADIUS + THICKNESS, spacing).data - white.data)
+
+
+def fit(white, gray):
+    fractions = Fractions.padded(white, gray, gray)
+    start, faces = fractions.first_mesh()
+    mesh = _core.Mesh(faces, len(start))
+    inner = fractions.fit_white(mesh, start)
+    wall = regions.uncovered(mesh, faces, inner, fractions.cortex)
+    return mesh, faces, inner, fractions.expand_pial(mesh, inner, wall, csf_skeleton=True), wall
+
+
+def radii(points):
+    return np.linalg.norm(points - CENTRE, axis=1)
+
+
+def test_the_checks_see_faults():
+    _, faces, white, _, _ = fit(*shell())
+    assert not mesh_checks.is_sphere(faces[1:])
+    assert mesh_checks.winding(white, faces, [CENTRE, CENTRE + 20]) == pytest.approx([1, 0], abs=1e-6)
+    white[0] = CENTRE - 1.2 * (white[0] - CENTRE)
+    assert mesh_checks.crossings(white, faces) > 0
+    assert mesh_checks.flipped(white - CENTRE, faces) > 0
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (0.7, 0.7, 0.7), (1, 0.9, 1.4), (2, 2, 2)])
+def test_a_shell_is_placed_to_a_twentieth_of_a_voxel(spacing):
+    mesh, faces, white, pial, wall = fit(*shell(spacing))
+    assert not wall.any()
+    assert np.abs(radii(white) - RADIUS).mean() < max(spacing) / 20
+    assert np.abs(radii(pial) - RADIUS - THICKNESS).mean() < max(spacing) / 20
+    assert mesh_checks.winding(pial, faces, [CENTRE]) == pytest.approx(1)
+    for kind in ("linked", "closest"):
+        found = maps.thickness(mesh, {"white": white, "pial": pial}, None, kind)
+        assert found.mean() == pytest.approx(THICKNESS, abs=max(spacing) / 10)
+    assert maps.curvature(mesh, white).mean() == pytest.approx(-1 / RADIUS, rel=0.05)
+
+
+def test_where_there_is_no_cortex_is_the_medial_wall():
+    white, gray = shell()
+    right = apply_affine(gray.affine, np.moveaxis(np.indices(gray.shape), 0, -1))[..., 0] > CENTRE[0] + 6
+    _, _, inner, pial, wall = fit(white, gray.with_data(gray.data * ~right))
+    assert wall[inner[:, 0] > CENTRE[0] + 8].all()
+    assert not wall[inner[:, 0] < CENTRE[0] + 4].any()
+    assert np.array_equal(pial[wall], inner[wall])
+
+
+def sponge(seed, size):
+    """Smoothed noise, with handles, cavities and spurs everywhere."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(size,) * 3), 1.2)
+    field /= field.std()
+    white, tissue = (np.clip(field + level, 0, 1).astype("f4") for level in (0.3, 1.5))
+    affine = from_matvec(np.eye(3), CENTRE)
+    return Volume(white, affine), Volume(tissue - white, affine)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_fractions_give_valid_meshes(seed):
+    mesh, faces, white, pial, _ = fit(*sponge(seed, 16))
+    assert mesh_checks.is_sphere(faces)
+    assert mesh_checks.crossings(white, faces) == mesh_checks.crossings(pial, faces) == 0
+    moved = pial[(pial != white).any(axis=1)]
+    assert len(moved) > len(pial) / 2
+    assert mesh_checks.winding(white, faces, moved[::8]).max() < 0.5
+    assert mesh_checks.flipped(mesh.map_to_sphere(mesh.inflate(white)[0], white), faces) == 0
+
+
+def test_the_number_of_threads_changes_nothing():
+    results = []
+    for count in (1, 3):
+        with threads(count):
+            mesh, faces, white, pial, _ = fit(*sponge(0, 28))
+            results.append((faces, white, pial, *mesh.inflate(white)))
+    assert len(white) > 8192  # Smaller meshes are one piece of work.
+    assert all(np.array_equal(*pair) for pair in zip(*results, strict=True))
+
+
+def test_refining_keeps_the_vertices_and_follows_the_new_scan():
+    white, gray = shell()
+    left, none = white.with_data(np.ones(white.shape, "u1")), white.with_data(0 * white.data)
+    ribbon = Ribbon(gm=gray, wm=white, limbic=none, limbic_gm=none, side=left, cortex=left)
+    template = fsaverage.load("L")
+    earlier = (CENTRE + 0.3 + template.meshes["sphere"] / 100 * (RADIUS + 0.4)).astype("f4")
+    known = replace(template, meshes=template.meshes | {"white": earlier})
+    thickness = gray.with_data(np.float32(THICKNESS) * (gray.data > 0.5))
+    found = refine({"L": known}, ribbon, None, t1w=None, thickness=thickness, t1=None, gwr=None, options=Options())["L"]
+
+    assert np.abs(radii(found.meshes["white"]) - RADIUS).mean() < 0.05
+    assert np.abs(radii(found.meshes["pial"]) - RADIUS - THICKNESS).mean() < 0.05
+    assert np.linalg.norm(found.meshes["white"] - earlier, axis=1).max() < 1.2  # The boundary moved by up to 0.92.
+    assert np.array_equal(found.meshes["sphere"], template.meshes["sphere"])
+    assert found.maps["thickness"] == pytest.approx(np.where(known.regions > 0, THICKNESS, np.nan), nan_ok=True)
+
+
+def test_a_missing_hemisphere_is_named():
+    white, gray = shell()
+    left, none = white.with_data(np.ones(white.shape, "u1")), white.with_data(0 * white.data)
+    with pytest.raises(ProcessingError, match="hemisphere R has no white matter"):
+        Fractions.of(Ribbon(gm=gray, wm=white, limbic=none, limbic_gm=none, side=left, cortex=left), "R")
