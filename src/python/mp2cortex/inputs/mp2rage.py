@@ -120,7 +120,7 @@ def is_one_file(first: ImageLike | None, second: ImageLike | None) -> bool:
 
 def parted(first: ImageLike | None, second: ImageLike | None) -> tuple[ImageLike | None, ImageLike | None]:
     """The images of the two inversions. Philips has both in one file, which is then given for each."""
-    if not is_one_file(first, second):
+    if first is None or second is None or not is_one_file(first, second):
         return first, second
     return read_raw(first, "INV1", of_two=0), read_raw(second, "INV2", of_two=1)
 
