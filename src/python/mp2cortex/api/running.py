@@ -1,5 +1,6 @@
 """One scan from its images to its result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ..inputs.protocol.metadata import ProtocolLike
 from ..inputs.reading import read_scan
 from ..io.images import ImageLike
 from ..io.output import PathLike
-from ..model.scan import Options, PartialVolumeModel, SurfaceThickness, TissueMeans, check_options
+from ..model.scan import Options, PartialVolumeModel, SurfaceThickness, TissueMeans, as_names, check_options
 
 
 def run(
@@ -44,6 +45,7 @@ def run(
     surface_thickness: SurfaceThickness = "streamline",
     surface_fwhm: float = 0.0,
     freesurfer: bool = False,
+    output_spaces: str | Sequence[str] = (),
     threads: int | None = None,
 ) -> Result:
     """Measure the cortex of one head, in memory. `Result.save` writes the result.
@@ -92,6 +94,7 @@ def run(
         surface_thickness=surface_thickness,
         surface_fwhm=surface_fwhm,
         freesurfer=freesurfer,
+        output_spaces=as_names(output_spaces),
     )
     with execution.threads(threads), execution.recording():
         return measure(with_folder(inputs, folder), options)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import click
 
@@ -33,6 +33,27 @@ class Program(click.Group):
             return None
         command: click.Command = importlib.import_module(f"{__package__}.commands.{cmd_name.replace('-', '_')}").command
         return command
+
+
+class Listing(click.Command):
+    """Takes any number of words after an option whose metavar ends with "...", as a BIDS App does."""
+
+    #: Other spellings of options.
+    spellings: ClassVar[dict[str, str]] = {}
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        lists = {name for option in self.params if (option.metavar or "").endswith("...") for name in option.opts}
+        words: list[str] = []
+        listing = None
+        for word in args:
+            if word.startswith("-"):
+                name, equals, value = word.partition("=")
+                name = self.spellings.get(name, name)
+                word, listing = name + equals + value, name if name in lists else None
+            elif listing and words[-1] != listing:
+                words.append(listing)
+            words.append(word)
+        return super().parse_args(ctx, words)
 
 
 class _WrongInput(click.ClickException):

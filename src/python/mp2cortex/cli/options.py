@@ -157,4 +157,11 @@ def method_options(callback: Callback) -> Callback:
             help="Open buried sulci for the pial surface (the default), or do not.",
         ),
         click.option("--freesurfer", is_flag=True, help="Save the surfaces in FreeSurfer's formats too."),
+        click.option(
+            "--output-spaces",
+            multiple=True,
+            metavar="SPACE ...",
+            help="Also write the vertex maps on fsaverage or fsLR, or the volumes in MNI152NLin2009aSym. "
+            "Maps on fsaverage5 are always written.",
+        ),
     )(wrapper)

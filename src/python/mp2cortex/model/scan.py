@@ -1,6 +1,7 @@
 """What goes into the pipeline: one checked scan, and the user's choices."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -14,6 +15,11 @@ SCANNER_MAX = 4095
 PartialVolumeModel = Literal["bloch", "empirical", "linear"]
 TissueMeans = Literal["laminar", "local", "global"]
 SurfaceThickness = Literal["streamline", "linked", "closest"]
+
+#: TemplateFlow's name for the template.
+TEMPLATE_SPACE = "MNI152NLin2009aSym"
+#: The standard meshes. Maps on the first are always written.
+SURFACE_SPACES = ("fsaverage5", "fsaverage", "fsLR")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +81,17 @@ class Options:
     surface_fwhm: float = 0.0
     #: Save the surfaces in FreeSurfer's formats too.
     freesurfer: bool = False
+    #: Further spaces to write in: of `SURFACE_SPACES` for the vertex maps, and `TEMPLATE_SPACE` for the volumes.
+    output_spaces: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # JSON gives lists. Neither the order nor a repetition changes the result, so they do not change the options.
+        object.__setattr__(self, "output_spaces", as_names(self.output_spaces))
+
+
+def as_names(given: str | Iterable[str]) -> tuple[str, ...]:
+    """One name or several, sorted and each once."""
+    return (given,) if isinstance(given, str) else tuple(sorted(set(map(str, given))))
 
 
 def check_options(options: Options) -> None:
@@ -88,3 +105,8 @@ def check_options(options: Options) -> None:
             raise InputError(f"{name} must be zero or more, not {value}")
     if options.freesurfer and not options.surfaces:
         raise InputError("--freesurfer saves surfaces: leave out either it or --no-surfaces")
+    for space in options.output_spaces:
+        if space not in (known := (*SURFACE_SPACES, TEMPLATE_SPACE)):
+            raise InputError(f"an output space must be one of {', '.join(known)}, not {space!r}")
+        if space in SURFACE_SPACES and not options.surfaces:
+            raise InputError(f"the output space {space} needs surfaces: leave out either it or --no-surfaces")

@@ -10,7 +10,7 @@ import click
 
 from ...base.errors import InputError, ProcessingError
 from ...base.execution import listening, pass_over, recording, stage, warn
-from ..console import PATH, common
+from ..console import PATH, Listing, common
 from ..options import atlas_options, b1_nominal_option, label_order_option, method_options, protocol_options
 
 if TYPE_CHECKING:
@@ -28,21 +28,8 @@ _SPELLINGS = {
 }
 
 
-class _BidsApp(click.Command):
-    """A BIDS App takes any number of labels after one --participant-label or --session-label; click alone does not."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        words: list[str] = []
-        listing = None
-        for word in args:
-            if word.startswith("-"):
-                name, equals, value = word.partition("=")
-                name = _SPELLINGS.get(name, name)
-                word, listing = name + equals + value, name if name in (_LABEL, _SESSION) else None
-            elif listing and words[-1] != listing:
-                words.append(listing)
-            words.append(word)
-        return super().parse_args(ctx, words)
+class _BidsApp(Listing):
+    spellings = _SPELLINGS
 
 
 @click.command("bids", cls=_BidsApp)

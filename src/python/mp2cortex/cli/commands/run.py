@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...base.errors import DataWarning, InputError
-from ..console import PATH, common
+from ..console import PATH, Listing, common
 from ..options import atlas_options, b1_options, label_order_option, method_options, protocol_options, signal_options
 
 if TYPE_CHECKING:
     from ...model.scan import Options
 
 
-@click.command("run")
+@click.command("run", cls=Listing)
 @signal_options
 @click.option("--t1w", type=PATH, help="A T1-weighted image (MPRAGE), in place of MP2RAGE.")
 @click.option("--folder", "--dicom", type=PATH, help="Find the images of one scan in this folder. It may hold DICOM.")
