@@ -7,11 +7,15 @@ import numpy as np
 from .. import pipeline
 from ..inputs.appearance import has_grey_air
 from ..inputs.segmentations import read_mask
+from ..inputs.uni import OVERSHOOT
 from ..io import images
 from ..io.images import Image, ImageLike
 from ..model.scan import Options, Scan
 from ..model.volume import Volume
 from .mp2rage import mp2rage_scan
+
+#: In U. A denoised UNI has air darker than this, and a T1-weighted magnitude has nothing below zero.
+_DARK_AIR = -0.25
 
 
 def brain_mask(image: ImageLike, *, inv1: ImageLike | None = None, inv2: ImageLike | None = None) -> Image:
@@ -50,4 +54,4 @@ def _read_scan(image: ImageLike, inv1: ImageLike | None, inv2: ImageLike | None)
 
 def _is_centred(image: Volume) -> bool:
     """Whether it is on the scale of `robust_combination`, whose black is -0.5."""
-    return bool(-0.65 <= image.data.min() < -0.25 and image.data.max() <= 0.65)
+    return bool(-0.5 - OVERSHOOT <= image.data.min() < _DARK_AIR and image.data.max() <= 0.5 + OVERSHOOT)

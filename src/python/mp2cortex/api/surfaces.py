@@ -9,11 +9,11 @@ from ..base.errors import InputError
 from ..imageops.morphology import closed, filled
 from ..io import images, meshes, output
 from ..io.images import ImageLike
+from ..model.brain import THINNEST_MASK
 from ..model.cortex import Hemisphere
 from ..model.scan import Options, Scan, SurfaceThickness, check_options
 from ..model.segmentation import Tissue
 from ..model.volume import Volume
-from ..segmentation.segment import THINNEST_BRAIN
 from ..surfaces.reconstruct import reconstruct
 from ..thickness.ribbon import extract_ribbon
 from ..thickness.streamlines import across_ribbon
@@ -90,7 +90,7 @@ def _as_scan(gm: Volume, wm: Volume) -> Scan:
     tissue = gm.data + wm.data
     brain = gm.with_data(tissue >= 0.5)
     extent = np.multiply(brain.cropped(brain.bounding_box()).shape, brain.spacing).min() * brain.data.any()
-    if extent < THINNEST_BRAIN:
+    if extent < THINNEST_MASK:
         raise InputError(f"the tissue of {gm.name} is only {extent:.0f} mm thick: surfaces need a whole brain")
     mask = filled(closed(brain.data, _SULCUS_RADIUS, brain.spacing))
     labels = np.where(brain.data, np.where(wm.data > gm.data, Tissue.WM, Tissue.GM), Tissue.CSF) * (mask | brain.data)

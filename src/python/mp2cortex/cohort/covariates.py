@@ -19,6 +19,8 @@ _SESSION_COLUMNS = ("sessionid", "session", "ses")
 Visit: TypeAlias = tuple[str, str | None]
 #: column -> the cell, its file and its line.
 _Row: TypeAlias = dict[str, tuple[str, Path, int]]
+#: Numbers from this size on are identifiers or dates, which must keep every digit.
+_IDENTIFIER = 1e7
 
 
 def is_covariates(file: Path) -> bool:
@@ -138,7 +140,6 @@ def _values(name: str, cells: list[tuple[str, Path, int] | None]) -> list[Any]:
     except InputError as error:
         warn(f"in {files.pop() if len(files) == 1 else 'the tables of sessions'}, {error}. It is copied as text")
         values = None
-    # Long numbers are identifiers or dates, which must keep every digit.
-    if values is None or values.abs().max() >= 1e7:
+    if values is None or values.abs().max() >= _IDENTIFIER:
         return [None if cell.lower() in MISSING else cell for cell in column]
     return list(values[places])

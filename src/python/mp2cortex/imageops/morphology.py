@@ -12,6 +12,8 @@ Spacing = tuple[float, float, float]
 
 #: With this spacing, a radius of 1 reaches the six face neighbours.
 VOXELS: Spacing = (1.0, 1.0, 1.0)
+#: A gap with this share of the voxels of the largest is background too, as where a slab parts it in two.
+_BACKGROUND_SHARE = 0.2
 
 
 def dilate(mask: Array, radius: float, spacing: Spacing = VOXELS) -> Array:
@@ -48,7 +50,7 @@ def marked_components(mask: Array, marked: Array, share: float = 0.0, *, corners
 
 def filled(mask: Array) -> Array:
     """With its cavities filled. The background is taken to be the largest part of what is not masked."""
-    return ~large_components(~mask, 0.2)
+    return ~large_components(~mask, _BACKGROUND_SHARE)
 
 
 def nearest_label(labels: Array, spacing: Spacing) -> tuple[Array, Array]:

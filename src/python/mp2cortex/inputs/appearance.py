@@ -24,11 +24,46 @@ MASKED_SHARE = 0.02
 _LARGEST_BRAIN = 2.4e6
 #: The median of fewer voxels of noise is not sure to a tenth of their spread.
 _FEW_VOXELS = 200
+#: Voxels. An axis with fewer is the thin one of a slab, and its ends are not air.
+_LONG_AXIS = 16
+#: Quantiles that stand for the level of tissue, and for the brightest tissue: fat and vessels lie above them.
+_TISSUE_QUANTILE, _TOP_QUANTILE = 0.95, 0.99
+#: A share of all voxels. With more air than this, the image was not masked, and the air decides.
+_AMPLE_AIR = 0.1
+#: A share of the border. Noise does not repeat one value so often, and a mask leaves the neck's share at most.
+_BLANK_BORDER = 0.7
+#: Shares of the lines that must meet a skull. In a stripped brain, sulci look like one to about a quarter of them.
+_SKULL_LINES, _SKULL_LINES_STRIPPED = 0.2, 0.5
+#: In U. Noise in air has a median within the first of zero, and steps between neighbours larger than the second.
+_NOISE_CENTRE, _NOISE_STEP = 0.05, 0.03
+#: A share of the brightest tissue, above which a voxel is part of the head.
+_IN_HEAD = 0.25
+#: Shares of each axis, around the centre: lines in the first cross the skull squarely, and the second lies in the
+#: brain.
+_SQUARE_ON, _BRAIN = 0.3, 0.4
+#: Shares of an image's range. The air of UNI lies in its middle, and its quartiles are further apart than the last.
+_GREY_AIR, _GREY_SPREAD = (0.35, 0.65), 0.05
+#: Voxels. Fewer give no reliable tails of a histogram, and fewer than the second no reliable part of one.
+_HISTOGRAM_VOXELS, _PART_VOXELS = 1000, 100
+#: CSF's tail of the histogram over the other one: dark in a T1-weighted image, and bright in a T1 map.
+_DARK_TAIL, _BRIGHT_TAIL = 1.2, 1.7
+#: In U. A T1 map in ms, read on UNI's scale, has white matter of 0.6 to 1.5 s here.
+_WHITE_T1 = (-0.36, -0.13)
+#: A correlation that only rounding keeps from 1.
+_IDENTICAL = 1 - 1e-6
+#: In |U|: near the null of INV1, clear of it, and short of the fold, where U stops following the signals.
+_AT_NULL, _OFF_NULL, _SHORT_OF_FOLD = 0.1, 0.15, 0.35
+#: INV1 near its null is under this share of INV1 clear of it. For INV2 the share is about 1.
+_NULL_DEPTH = 0.55
+#: Standard deviations. The mean step between independent voxels is 1.13, and far less in any anatomy.
+_RANDOM_STEP = 0.9
+#: A signal is strong above this share of this quantile, which leaves out air and bone.
+_STRONG, _STRONG_QUANTILE = 0.3, 0.97
 
 
 def _long_axes(volume: Volume) -> list[int]:
     """The axes along which the image is more than a thin slab."""
-    return [axis for axis, size in enumerate(volume.shape) if size >= 16]
+    return [axis for axis, size in enumerate(volume.shape) if size >= _LONG_AXIS]
 
 
 def _border(volume: Volume) -> Array:
@@ -53,20 +88,19 @@ def has_dark_air(uni: Volume, inv2: Volume | None, *, follows_magnitudes: bool =
     unmasked = values > values.min()
     if inv2 is not None:
         second = sample(inv2.data)
-        air = values[(second > 0) & (second < _AIR * np.quantile(second, 0.95)) & unmasked]
+        air = values[(second > 0) & (second < _AIR * np.quantile(second, _TISSUE_QUANTILE)) & unmasked]
         # A mask may leave few such voxels. If they are dark they may be CSF, but denoising leaves none of them grey.
-        if air.size > 0.1 * values.size or (air.size > _FEW_VOXELS and np.median(air) > _DARK_AIR):
+        if air.size > _AMPLE_AIR * values.size or (air.size > _FEW_VOXELS and np.median(air) > _DARK_AIR):
             return bool(np.median(air) < _DARK_AIR)
     border = _border(uni)
     if np.median(border) >= _DARK_AIR:
         return False
     cut = _has_cut_edge(uni)
-    masked = cut or np.mean(border == border.min()) > 0.7
+    masked = cut or np.mean(border == border.min()) > _BLANK_BORDER
     if masked and (follows_magnitudes or _is_padded_noise(uni)):
         return False
     more_than_brain = unmasked.mean() * uni.data.size * uni.voxel_volume > _LARGEST_BRAIN
-    # In a stripped brain, sulci look like a skull to about a quarter of the lines.
-    return skull_share(uni, masked=cut) > (0.5 if masked and not more_than_brain else 0.2)
+    return skull_share(uni, masked=cut) > (_SKULL_LINES_STRIPPED if masked and not more_than_brain else _SKULL_LINES)
 
 
 def as_masked(uni: Volume) -> Volume:
@@ -97,7 +131,9 @@ def _is_padded_noise(uni: Volume) -> bool:
         return False
     first, second = np.take_along_axis(lines[used], start[used, None] + [0, 1], axis=1).T
     step = np.median(np.abs(second - first))
-    return bool(abs(np.median(first)) < 0.05 and step > 0.03 and abs(np.median(second - first)) < step / 3)
+    return bool(
+        abs(np.median(first)) < _NOISE_CENTRE and step > _NOISE_STEP and abs(np.median(second - first)) < step / 3
+    )
 
 
 def skull_share(uni: Volume, *, masked: bool = False) -> float:
@@ -106,13 +142,13 @@ def skull_share(uni: Volume, *, masked: bool = False) -> float:
     If the image is `masked`, a line with zeros meets none: a threshold on INV2 takes the bone out of a plain UNI too.
     """
     brightness = sample(uni.data) + 0.5
-    top = np.quantile(brightness, 0.99)
+    top = np.quantile(brightness, _TOP_QUANTILE)
     if top <= 0:
         return 0.0
-    level = np.median(brightness[brightness > 0.25 * top])
+    level = np.median(brightness[brightness > _IN_HEAD * top])
     found = []
     for axis in _long_axes(uni):
-        box = tuple(slice(None) if other == axis else part for other, part in enumerate(_middle(uni, 0.3)))
+        box = tuple(slice(None) if other == axis else part for other, part in enumerate(_middle(uni, _SQUARE_ON)))
         lines = np.moveaxis(uni.data[box], axis, -1).reshape(-1, uni.shape[axis]) + 0.5
         depth = np.arange(1, max(round(_SKULL_DEPTH / uni.spacing[axis]), 3))
         run = min(max(round(_SKULL_THICKNESS / uni.spacing[axis]), 1), depth.size)
@@ -134,7 +170,7 @@ def has_grey_air(image: Volume) -> bool:
     border = _border(image)
     low, high = np.quantile(sample(image.data), [0.01, 0.99])
     first, median, third = (np.quantile(border, [0.25, 0.5, 0.75]) - low) / max(high - low, 1e-30)
-    return bool(0.35 < median < 0.65 and third - first > 0.05)
+    return bool(_GREY_AIR[0] < median < _GREY_AIR[1] and third - first > _GREY_SPREAD)
 
 
 def has_plain_air(uni: Volume) -> bool:
@@ -143,30 +179,33 @@ def has_plain_air(uni: Volume) -> bool:
         return False
     border = _border(uni)
     air = border[border > -0.5]
-    return bool(air.size > border.size / 4 and abs(np.median(air)) < 0.05 and np.median(np.abs(np.diff(air))) > 0.03)
+    return bool(
+        air.size > border.size / 4
+        and abs(np.median(air)) < _NOISE_CENTRE
+        and np.median(np.abs(np.diff(air))) > _NOISE_STEP
+    )
 
 
 def is_t1_weighted(image: Volume) -> bool:
     """Whether the middle of a head has bright white matter, and CSF as a dark tail: the opposite of a T1 map."""
-    middle = image.data[_middle(image, 0.4)]
+    middle = image.data[_middle(image, _BRAIN)]
     values = middle[middle > sample(image.data).min()]
-    if values.size < 1000:
+    if values.size < _HISTOGRAM_VOXELS:
         return False
     low, median, high = np.quantile(values, [0.02, 0.5, 0.98])
-    return bool(median - low > 1.2 * (high - median))
+    return bool(median - low > _DARK_TAIL * (high - median))
 
 
 def is_t1_map(uni: Volume) -> bool:
     """Whether the middle of a head has the contrast of T1: white matter darkest, and CSF a bright tail."""
     if sum(size * step >= _HEAD_WIDTH for size, step in zip(uni.shape, uni.spacing, strict=True)) < 2:
         return False
-    middle = uni.data[_middle(uni, 0.4)]
+    middle = uni.data[_middle(uni, _BRAIN)]
     values = middle[middle > -0.5]
-    if values.size < 1000:
+    if values.size < _HISTOGRAM_VOXELS:
         return False
     low, median, high = np.quantile(values, [0.1, 0.5, 0.95])
-    # On UNI's scale, white matter of 0.6 to 1.5 s lies from -0.35 to -0.13.
-    return bool(-0.36 < low < -0.13 and median < 0 and high - median > 1.7 * (median - low))
+    return bool(_WHITE_T1[0] < low < _WHITE_T1[1] and median < 0 and high - median > _BRIGHT_TAIL * (median - low))
 
 
 def is_copy(uni: Volume, other: Volume) -> bool:
@@ -175,18 +214,18 @@ def is_copy(uni: Volume, other: Volume) -> bool:
     if first.size < ENOUGH_TO_JUDGE or first.min() == first.max() or second.min() == second.max():
         return False
     # Two tissues without noise lie on a line in any pair of images.
-    return bool(np.corrcoef(first, second)[0, 1] > 1 - 1e-6 and np.unique(first).size > 100)
+    return bool(np.corrcoef(first, second)[0, 1] > _IDENTICAL and np.unique(first).size > _PART_VOXELS)
 
 
 def is_first_inversion(uni: Volume, magnitude: Volume) -> bool:
     """Whether a magnitude follows |U| in the middle of the head, as that of INV1 does. INV2 hardly varies there."""
-    values, signal = (sample(volume.data[_middle(uni, 0.4)]) for volume in (uni, magnitude))
-    used = (np.abs(values) < 0.35) & (signal > _AIR * np.quantile(signal, 0.95))
+    values, signal = (sample(volume.data[_middle(uni, _BRAIN)]) for volume in (uni, magnitude))
+    used = (np.abs(values) < _SHORT_OF_FOLD) & (signal > _AIR * np.quantile(signal, _TISSUE_QUANTILE))
     values, signal = np.abs(values[used]), signal[used]
-    if values.size < 1000:
+    if values.size < _HISTOGRAM_VOXELS:
         return False
-    low, high = (signal[part] for part in (values < 0.1, values > 0.15))
-    return bool(min(low.size, high.size) > 100 and np.median(low) < 0.55 * np.median(high))
+    low, high = (signal[part] for part in (values < _AT_NULL, values > _OFF_NULL))
+    return bool(min(low.size, high.size) > _PART_VOXELS and np.median(low) < _NULL_DEPTH * np.median(high))
 
 
 def tissue_samples(uni: Volume, inv1: Volume, inv2: Volume) -> tuple[Array, Array, Array] | None:
@@ -195,10 +234,11 @@ def tissue_samples(uni: Volume, inv1: Volume, inv2: Volume) -> tuple[Array, Arra
     if power.size < ENOUGH_TO_JUDGE:
         return None
     steps = max(np.abs(np.diff(power, axis=axis)).mean() for axis in range(3) if power.shape[axis] > 1)
-    # Between independent voxels the mean step is 1.13 standard deviations.
-    if steps >= 0.9 * power.std():
+    if steps >= _RANDOM_STEP * power.std():
         return None
-    strong = power > 0.3 * np.quantile(power, 0.97)
+    strong = power > _STRONG * np.quantile(power, _STRONG_QUANTILE)
     values = sample(uni.data)
     strong &= (values != 0) & (values > -0.5)
-    return (values[strong], sample(inv1.data)[strong], sample(inv2.data)[strong]) if strong.sum() > 200 else None
+    return (
+        (values[strong], sample(inv1.data)[strong], sample(inv2.data)[strong]) if strong.sum() > _FEW_VOXELS else None
+    )

@@ -15,6 +15,7 @@ from ..io.lookup_tables import read_names
 from ..io.output import PathLike
 from ..io.sidecars import stem
 from ..io.text import UNFETCHED, is_unfetched
+from ..model.brain import SMALLEST_BRAIN
 from ..model.scan import Atlas
 from ..model.volume import Volume
 from .segmentations import read_integers
@@ -23,8 +24,8 @@ from .segmentations import read_integers
 _MNI_BOX, _MNI_SLACK = np.array([[-94, -130, -75], [94, 94, 112]]), 6
 #: What tables call label 0.
 _BACKGROUND = r"unknown|background|clear|none|unlabel|outside|medial.?wall|\?"
-#: Millimetres. A brain is thicker in every direction; and a tilt of the head takes no region this far over the midline.
-_THINNEST_BRAIN, _MEDIAL = 90.0, 15.0
+#: Millimetres. A tilt of the head takes no region this far over the midline.
+_MEDIAL = 15.0
 
 
 def read_atlas(
@@ -113,7 +114,7 @@ def _told_apart(names: dict[int, str], labels: Volume) -> dict[int, str]:
 def _left_and_right(shared: dict[str, list[int]], labels: Volume) -> set[str]:
     """The names whose two labels are one region's two sides, which the column `hemisphere` tells apart."""
     pairs = {name: own for name, own in shared.items() if len(own) == 2 and name not in ("cortex", "unknown")}
-    if not pairs or min(np.multiply(labels.shape, labels.spacing)) < _THINNEST_BRAIN:
+    if not pairs or min(np.multiply(labels.shape, labels.spacing)) < SMALLEST_BRAIN:
         return set()
     where = np.nonzero(labels.data)
     values, codes = np.unique(labels.data[where], return_inverse=True)

@@ -50,6 +50,9 @@ HINT = (
     "Name its labels with --label-order: csf,gm,wm for FSL and ANTs; csf,wm,gm for LAYNII; gm,wm,csf for SPM and "
     "mp2cortex; ants or spm for their six classes; freesurfer for aseg and ribbon"
 )
+#: FreeSurfer's right white matter, which no list of tissues reaches; and the share of the labels that must be
+#: FreeSurfer's, which no other atlas has.
+_RIGHT_WHITE, _KNOWN_SHARE = 41, 0.8
 
 
 @dataclass(frozen=True)
@@ -79,8 +82,7 @@ def scheme_for(order: str | Sequence[str], present: set[int]) -> Scheme:
         if present <= _VOLMASK.keys():
             return Scheme(FREESURFER, _VOLMASK)
         parts = {label: part for part, labels in _FREESURFER.items() for label in labels if label in present}
-        # No list of tissues reaches 41, the right white matter; and no atlas has only FreeSurfer's numbers.
-        if named or (41 in present and "gm" in parts.values() and len(parts) > 0.8 * len(present)):
+        if named or (_RIGHT_WHITE in present and "gm" in parts.values() and len(parts) > _KNOWN_SHARE * len(present)):
             return Scheme(FREESURFER, parts)
     if name == "csf,gm,wm" and len(words) < top <= len(ORDERS["ants"]):
         name, words = "ants", ORDERS["ants"]

@@ -21,6 +21,10 @@ _SWAPPED = 2.0
 _B1_VOXEL = 1.9
 #: heudiconv's name for Philips' file of two volumes.
 BOTH_INVERSIONS = re.compile(r"inv-?1(and|\+|-)?2(?![a-z\d])")
+#: In |U|. Under the first, INV1 is at most a third of INV2. Between the others, U tells the ratio of the signals well.
+_NEAR_NULL, _OFF_NULL, _SHORT_OF_FOLD = 0.3, 0.1, 0.4
+#: Voxels that a decision needs, and the share of them that must agree.
+_FEWEST_VOXELS, _MAJORITY = 100, 0.75
 
 
 class DenoisedError(InputError):
@@ -156,8 +160,8 @@ def check_order(inv1: Volume, inv2: Volume, samples: tuple[Array, Array, Array] 
     if np.array_equal(sample(inv1.data), sample(inv2.data)):
         raise InputError(f"{inv1.name} and {inv2.name} are the same image, given as both INV1 and INV2")
     values, first, second = samples
-    near_null = np.abs(values) < 0.3
-    if near_null.sum() > 100 and np.mean(first[near_null] > _SWAPPED * second[near_null]) > 0.75:
+    near_null = np.abs(values) < _NEAR_NULL
+    if near_null.sum() > _FEWEST_VOXELS and np.mean(first[near_null] > _SWAPPED * second[near_null]) > _MAJORITY:
         raise InputError(
             f"INV1 and INV2 are swapped: {inv2.name} has the dark tissue of a first inversion, and {inv1.name} has "
             "not. Exchange --inv1 and --inv2"
@@ -167,7 +171,7 @@ def check_order(inv1: Volume, inv2: Volume, samples: tuple[Array, Array, Array] 
 def _disagreement(values: Array, first: Array, second: Array) -> float:
     errors = np.abs(np.abs(values) - first * second / (first**2 + second**2))
     # Near the fold, as in fat, U hardly depends on the signals.
-    telling = np.abs(values) < 0.4
+    telling = np.abs(values) < _SHORT_OF_FOLD
     return float(np.median(errors[telling] if telling.any() else errors))
 
 
@@ -175,8 +179,8 @@ def _reconciled(uni: Volume, inv1: Volume, inv2: Volume, samples: tuple[Array, A
     """INV1 on the scale of INV2, if that is all that keeps them from agreeing with UNI."""
     values, first, second = samples
     # Away from the null and from the fold, where U tells the ratio of the signals well.
-    telling = (np.abs(values) > 0.1) & (np.abs(values) < 0.4) & (first > 0)
-    if telling.sum() > 100:
+    telling = (np.abs(values) > _OFF_NULL) & (np.abs(values) < _SHORT_OF_FOLD) & (first > 0)
+    if telling.sum() > _FEWEST_VOXELS:
         ratio = np.tan(np.arcsin(2 * np.abs(values[telling])) / 2)
         factor = float(np.median(ratio * second[telling] / first[telling]))
         if _disagreement(values, factor * first, second) <= _AGREEMENT / 2:

@@ -12,6 +12,7 @@ from ..base.execution import note, pass_over, stage, warn
 from ..io import dicom, images
 from ..io.images import matched, read_header
 from ..io.sidecars import stem
+from ..model.brain import SMALLEST_BRAIN
 from ..model.scan import SCANNER_MAX, Scan
 from ..model.volume import Volume
 from . import appearance, distortion
@@ -24,8 +25,6 @@ from .segmentations import read_labels, read_mask
 from .signals import read_signals
 from .transmit import read_b1
 
-#: Millimetres. No adult's or child's brain fits into less, in any direction.
-_SMALLEST_BRAIN = 90.0
 #: Litres. The largest skulls hold a little over two, and a whole head is more than this.
 _LARGEST_MASK = 3.0
 #: Millimetres. Beyond this, a voxel is thicker than most of the cortex.
@@ -86,7 +85,7 @@ def _check_combination(inputs: Inputs) -> None:
 
 def _check_extent(grid: Volume) -> None:
     extent = np.multiply(grid.shape, grid.spacing)
-    if extent.min() < _SMALLEST_BRAIN:
+    if extent.min() < SMALLEST_BRAIN:
         raise InputError(
             f"{grid.name} covers only {' x '.join(f'{size:.3g}' for size in extent)} mm, but `run` needs a whole brain "
             "or --mask. `denoise`, `t1map` and `thickness` work on any slab or slice"

@@ -19,6 +19,10 @@ _LABEL_ROUNDING = 0.02
 _VENTRICLE_SHARE = 0.2
 #: The share of a segmentation's volume that a scan of the same head holds at least, even as a slab.
 _LEAST_OVERLAP = 0.1
+#: A share of a surface. Tissues that are no neighbours touch by less, through noise.
+_CONTACT = 0.1
+#: Single precision holds every whole number up to this.
+_LARGEST_LABEL = 2**24
 
 
 def _read(image: ImageLike, role: str, reference: Volume | None) -> Volume:
@@ -57,8 +61,8 @@ def read_integers(image: ImageLike, role: str, reference: Volume | None = None) 
     volume = _read(image, role, reference)
     rounded = np.rint(volume.data)
     error = np.abs(volume.data - rounded)
-    if error.max() > _LABEL_ROUNDING or rounded.min() < 0 or rounded.max() > 2**24:
-        odd = volume.data[(error > _LABEL_ROUNDING) | (rounded < 0) | (rounded > 2**24)][0]
+    if error.max() > _LABEL_ROUNDING or rounded.min() < 0 or rounded.max() > _LARGEST_LABEL:
+        odd = volume.data[(error > _LABEL_ROUNDING) | (rounded < 0) | (rounded > _LARGEST_LABEL)][0]
         raise InputError(
             f"{volume.name} holds {odd:g}, but {role} must be whole numbers from 0 to 2^24. "
             "Resample labels by nearest neighbour"
@@ -131,7 +135,7 @@ def _borders(part: Array, other: Array) -> bool:
         first, second = np.moveaxis(part, axis, 0), np.moveaxis(other, axis, 0)
         surface += int(np.count_nonzero(first[1:] != first[:-1]))
         shared += int(np.count_nonzero(first[1:] & second[:-1]) + np.count_nonzero(first[:-1] & second[1:]))
-    return shared > surface / 10
+    return shared > _CONTACT * surface
 
 
 def _on_scan(labels: Volume, scan: Volume) -> Volume:

@@ -11,6 +11,10 @@ from ..model.volume import Array, Volume
 from . import appearance, phase
 from .mp2rage import check_order, parted, read_inversion, read_mp2rage
 
+#: The largest value of a phase is within these: in radians, in degrees, in Philips' milliradians and in 12 bits. The
+#: ranges allow for a phase that is centred, and for one that does not quite reach its ends.
+_RADIANS, _DEGREES, _MILLIRADIANS, _TWELVE_BITS = 7, (170, 360), (3100, 3145), (2000, 4096)
+
 
 @dataclass(frozen=True)
 class Inversion:
@@ -94,13 +98,13 @@ def _part(image: ImageLike, role: str, grid: Volume) -> Volume:
 def _radians_per_unit(phases: list[Volume]) -> float:
     low, high = min(float(one.data.min()) for one in phases), max(float(one.data.max()) for one in phases)
     reach = max(-low, high)
-    if low < high and reach < 7:
+    if low < high and reach < _RADIANS:
         turn = 2 * np.pi
-    elif 170 < reach <= 360:
+    elif _DEGREES[0] < reach <= _DEGREES[1]:
         turn = 360
-    elif 3100 < -low < 3145 and 3100 < high < 3145:  # Philips' milliradians
+    elif all(_MILLIRADIANS[0] < end < _MILLIRADIANS[1] for end in (-low, high)):
         turn = 2000 * np.pi
-    elif 2000 < reach <= 4096:
+    elif _TWELVE_BITS[0] < reach <= _TWELVE_BITS[1]:
         turn = 4096 if low >= 0 or reach <= 2048 else 8192
     else:
         raise InputError(

@@ -35,6 +35,14 @@ _MAKE_A_MAP = (
 _FILL_ROUNDS = 20
 #: A map with more voxels is finer than the field needs, and its holes are filled on a coarser grid.
 _FILL_VOXELS = 500_000
+#: The quantile that stands for the head. It is above the median, because the air is often noise near zero.
+_TYPICAL_QUANTILE = 0.7
+#: A share of each axis, at both ends. What lies between is brain.
+_EDGE = 0.3
+#: The quantile of the departures that counts: anatomy shows in the quarter of the voxels that lie at edges.
+_DETAIL_QUANTILE = 0.75
+#: A share of the scan's middle. A map that covers less lacks part of the brain.
+_FULL_COVERAGE = 0.9
 
 
 def read_b1(image: ImageLike, reference: Volume, nominal: float | None = None) -> Volume:
@@ -52,8 +60,7 @@ def read_b1(image: ImageLike, reference: Volume, nominal: float | None = None) -
     measured = volume.data[volume.data > 0]
     if not measured.size:
         raise InputError(f"{volume.name} is all zeros: it holds no B1+ map")
-    # Above the median, because the air around the head is often noise near zero.
-    typical = float(np.quantile(measured[:: measured.size // _FILL_VOXELS + 1], 0.7))
+    typical = float(np.quantile(measured[:: measured.size // _FILL_VOXELS + 1], _TYPICAL_QUANTILE))
     _check_smooth(volume, called_raw=called_raw, insisted=nominal is not None)
     nominal, source = (nominal, "option") if nominal is not None else _nominal(image, volume, typical)
     if not _fits(typical, nominal):
@@ -84,7 +91,7 @@ def _check_name(image: ImageLike, nominal: float | None) -> bool:
 
 def _middle(volume: Volume) -> Volume:
     """The middle two fifths of the map along each axis, which lie in the brain."""
-    x, y, z = (slice(int(0.3 * size), size - int(0.3 * size)) for size in volume.shape)
+    x, y, z = (slice(int(_EDGE * size), size - int(_EDGE * size)) for size in volume.shape)
     return volume.cropped((x, y, z))
 
 
@@ -104,7 +111,7 @@ def _detail(volume: Volume, typical: float) -> float:
         return 0.0
     values = volume.with_data(volume.data * known.data)
     fine, coarse = (_middle(smooth(values, s)).data[used] / _middle(smooth(known, s)).data[used] for s in _DETAIL)
-    return float(np.quantile(np.abs(fine / coarse - 1), 0.75))
+    return float(np.quantile(np.abs(fine / coarse - 1), _DETAIL_QUANTILE))
 
 
 def _check_smooth(volume: Volume, *, called_raw: bool, insisted: bool) -> None:
@@ -227,5 +234,5 @@ def _check_coverage(field: Volume, reference: Volume) -> None:
     covered = ((indices >= -1) & (indices <= field.shape)).all(axis=1).mean()
     if not covered:
         raise InputError(f"{field.name} lies elsewhere than {reference.name}: they must share world coordinates")
-    if covered < 0.9:
+    if covered < _FULL_COVERAGE:
         warn(f"{field.name} covers only {covered:.0%} of the middle of {reference.name}: its edge values are extended")

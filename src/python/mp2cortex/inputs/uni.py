@@ -17,11 +17,19 @@ _OTHER_RANGES = (
 ENOUGH_TO_JUDGE = 4096
 #: White matter is at least this bright on the scanner's scale with any protocol in use (U = -0.2).
 _DIMMEST_WHITE = 1200
+#: Voxels. So many give any quantile to a fraction of a per cent.
+_SAMPLES = 200_000
+#: A share of the range. Resampling overshoots in the noise, by up to half of it in single voxels but seldom by a tenth.
+OVERSHOOT = 0.15
+#: Shares of the range. Noise comes within the first of both ends, and its median within the second of the middle.
+_END_TOLERANCE, _MIDDLE_TOLERANCE = 0.06, 0.1
+#: Seconds. No T1 is longer, so an image that stays under this may be a T1 map.
+_LONGEST_T1 = 10
 
 
 def sample(data: Array) -> Array:
     """Up to a few hundred thousand voxels, evenly spread."""
-    step = max(round((data.size / 200_000) ** (1 / max(sum(size > 1 for size in data.shape), 1))), 1)
+    step = max(round((data.size / _SAMPLES) ** (1 / max(sum(size > 1 for size in data.shape), 1))), 1)
     return data[::step, ::step, ::step]
 
 
@@ -47,21 +55,24 @@ def read_uni(image: ImageLike) -> Volume:
 def _stored_range(volume: Volume, least: float, most: float) -> tuple[float, float]:
     values = sample(volume.data)
     values = values[values != 0]
-    # Resampling overshoots in the noise, by up to half the range in single voxels but seldom by a tenth.
     bottom, top = np.quantile(values, [0.01, 0.99]) if values.size else (least, most)
-    if bottom >= -0.65 and top <= 0.65:
+    if bottom >= -0.5 - OVERSHOOT and top <= 0.5 + OVERSHOOT:
         return -0.5, 0.5
-    if bottom >= -0.15 and top <= 1.15:
+    if bottom >= -OVERSHOOT and top <= 1 + OVERSHOOT:
         return 0, 1
     for low, high in _OTHER_RANGES:
         span = high - low
-        fills = abs(bottom - low) < 0.06 * span and abs(top - high) < 0.06 * span
-        if fills and (low < 0 or abs(np.median(values) / span - 0.5) < 0.1) and values.size >= ENOUGH_TO_JUDGE:
+        fills = abs(bottom - low) < _END_TOLERANCE * span and abs(top - high) < _END_TOLERANCE * span
+        if (
+            fills
+            and (low < 0 or abs(np.median(values) / span - 0.5) < _MIDDLE_TOLERANCE)
+            and values.size >= ENOUGH_TO_JUDGE
+        ):
             return low, high
-    dim = top < (_DIMMEST_WHITE if values.size >= ENOUGH_TO_JUDGE else 10)
-    if bottom >= -0.15 * SCANNER_MAX and top <= 1.15 * SCANNER_MAX and not dim:
+    dim = top < (_DIMMEST_WHITE if values.size >= ENOUGH_TO_JUDGE else _LONGEST_T1)
+    if bottom >= -OVERSHOOT * SCANNER_MAX and top <= (1 + OVERSHOOT) * SCANNER_MAX and not dim:
         return 0, SCANNER_MAX
-    kind = "a T1 map in seconds" if 0 < top < 10 else "a T1-weighted image (give it as --t1w) or a T1 map"
+    kind = "a T1 map in seconds" if 0 < top < _LONGEST_T1 else "a T1-weighted image (give it as --t1w) or a T1 map"
     raise InputError(
         f"{volume.name} runs from {least:.4g} to {most:.4g}, but UNI fills 0..4095 or -0.5..0.5: it may be {kind}"
     )

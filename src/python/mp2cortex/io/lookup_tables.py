@@ -22,6 +22,8 @@ _NAME_COLUMNS = (
     "description",
 )
 _HEX_COLOUR = re.compile(r"#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
+#: A column of names has at least this many different entries for each label. A few names may repeat.
+_DISTINCT = 0.9
 
 
 def read_names(path: PathLike) -> dict[int, str]:
@@ -98,7 +100,7 @@ def _with_colours(rows: _Rows) -> _Entries:
     labels = len({row[0] for row in rows.values()})
 
     def distinct(texts: list[str]) -> bool:
-        return len(set(texts)) > 0.9 * labels
+        return len(set(texts)) > _DISTINCT * labels
 
     if all(len(name) == 2 for name in names.values()) and all(distinct([n[i] for n in names.values()]) for i in (0, 1)):
         names = {line: name[1:] for line, name in names.items()}

@@ -26,6 +26,10 @@ _MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code for metres and micrometr
 #: No MRI voxel is smaller or larger, in mm. Outside this range the header's unit is wrong.
 _VOXEL_RANGE = 0.005, 50.0
 _CHUNK = 1 << 24
+#: Axes whose box has under this share of the volume of a rectangular one lie in a plane.
+_DEGENERATE = 1e-3
+#: Voxels. The rounding of a quaternion parts the qform from the sform by less.
+_FORM_TOLERANCE = 0.01
 
 
 def _is_gzip(path: Path) -> bool:
@@ -116,7 +120,9 @@ def _stored_voxels(proxy: Any, path: Path, name: str) -> Array:
 def spans_space(affine: Array) -> bool:
     """Whether the affine is finite and its three axes point in different directions."""
     steps = affine[:3, :3]
-    return bool(np.isfinite(affine).all() and abs(np.linalg.det(steps)) > 1e-3 * np.linalg.norm(steps, axis=0).prod())
+    return bool(
+        np.isfinite(affine).all() and abs(np.linalg.det(steps)) > _DEGENERATE * np.linalg.norm(steps, axis=0).prod()
+    )
 
 
 def _affine(image: Any, name: str) -> Array:
@@ -139,7 +145,7 @@ def _affine(image: Any, name: str) -> Array:
             warn(f"the sform of {name} is not valid: its qform is used")
             affine = qform
         # A qform cannot hold shear, and its quaternion is coarse near a half turn: a hundredth of a voxel allows both.
-        elif np.abs(qform - affine).max() > 0.01 * nb.affines.voxel_sizes(affine).min():
+        elif np.abs(qform - affine).max() > _FORM_TOLERANCE * nb.affines.voxel_sizes(affine).min():
             warn(f"the qform and sform of {name} disagree: the sform is used, and results have it as both")
 
     unit = int(header["xyzt_units"]) & 7

@@ -10,6 +10,8 @@ from typing import Any
 from .text import read_json
 
 _EXTENSION = re.compile(r"\.(nii|mgz|mgh|img|hdr|nrrd|nhdr|mha|mhd|mnc|json)(\.gz|\.bz2)?$", re.IGNORECASE)
+#: A folder with more subfolders, or more bytes of entries, is slow enough to list that the list is kept.
+_MANY_FOLDERS, _MANY_BYTES = 64, 4096
 
 
 def stem(path: Path) -> str:
@@ -88,7 +90,7 @@ def _json_files(folder: Path) -> list[tuple[Path, dict[str, str]]]:
     try:
         status = folder.stat()
         # The top folder of a cohort is asked about for every image. Listing it each time would take quadratic time.
-        large = status.st_nlink > 64 or status.st_size > 4096
+        large = status.st_nlink > _MANY_FOLDERS or status.st_size > _MANY_BYTES
         return (_list_json if large else _list_json.__wrapped__)(folder, status.st_mtime_ns)
     except OSError:
         return []

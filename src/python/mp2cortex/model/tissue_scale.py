@@ -15,6 +15,8 @@ CSF, GM, WM = 1.0, 2.0, 3.0
 PIAL, WHITE = 1.5, 2.5
 #: A step between two tissues counts as at least this share of the whole range, which bounds the scale where they meet.
 LEAST_STEP = 0.02
+#: As a fraction of one tissue: a voxel with more is pure.
+PURE = 0.9
 
 
 def linear_scale(values: Array, means: Sequence[Array]) -> Array:

@@ -14,7 +14,7 @@ from ..model.scan import PartialVolumeModel, Scan, TissueMeans
 from ..model.segmentation import Structure, Tissue
 from ..model.tissue_scale import CSF, GM, PIAL, WM, linear_scale
 from ..model.volume import Array, Volume
-from ..physics.signals import DENSITIES, signals
+from ..physics.signals import CSF_T1, DENSITIES, signals
 from ..preprocessing.image import Preprocessed
 from ..preprocessing.t1 import map_t1
 from ..segmentation.brain_extraction import REACH
@@ -25,8 +25,6 @@ from .dura import BRIGHTEST_DURA, without_dura
 from .laminar import laminar_scale
 from .means import NAMES, tissue_means
 
-#: Seconds. That of CSF hardly depends on the field.
-CSF_T1 = 4.4
 #: What is left of the receive field may lower a fraction that comes from the strength of the signal by this much.
 RECEIVE_TOLERANCE = 0.05
 #: In steps from CSF to GM. Membranes and veins are no brighter than GM, but for noise.

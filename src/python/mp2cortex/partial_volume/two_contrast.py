@@ -10,12 +10,14 @@ from ..base.execution import note, stage, warn
 from ..imageops.morphology import erode
 from ..model.volume import Array, Volume
 from ..physics.sequences import TISSUES, Pair
+from ..preprocessing.image import NORMAL_MEDIAN
 from .bloch import given_fractions, volume_fraction
 from .local_means import local_means
 
 #: Seconds, in steps of 0.02 %: from doped gels to beyond water.
 T1_CANDIDATES = np.geomspace(0.05, 10.0, 25_000)
 #: Seconds at 3 T, and the power of the field that they follow. They only choose among T1 values that fit equally well.
+#: CSF's is under `CSF_T1`: voxels labelled as CSF hold membranes too, which shorten the T1 that a fit finds.
 TYPICAL_T1, T1_EXPONENT = {"GM": 1.3, "WM": 0.8, "CSF": 3.5}, 0.45
 #: Radians. The noise floor of a magnitude can turn a tissue's pair of signals this far from any that the model gives.
 FIT_TOLERANCE = np.radians(3.0)
@@ -29,6 +31,12 @@ PLAUSIBLE_T1 = 1.3
 GUESS_BLUR, GUESS_ERROR = 0.5, 0.2
 #: A warning is given when this share of the range from one tissue to the next looks the same with either sign.
 AMBIGUOUS = 0.2
+#: An image is signed if its lowest per cent lies further below zero than this share of its highest.
+SIGNED = 0.05
+#: Voxels. The first reaches the neighbours at the corners, and the second those at the faces.
+PURE_REACHES = (1.8, 1.0)
+#: As a logarithm. Two values of T1 that are closer are one minimum of the cost.
+SAME_T1 = 0.02
 
 
 def estimate(first: Volume, second: Volume, whole: Volume, pair: Pair) -> tuple[list[Volume], dict[str, float]]:
@@ -54,13 +62,13 @@ def estimate(first: Volume, second: Volume, whole: Volume, pair: Pair) -> tuple[
 def is_signed(volume: Volume, labels: Volume) -> bool:
     """Whether the image keeps the sign of its signal. Resampling leaves a magnitude a few negative voxels too."""
     values = volume.data[labels.data > 0]
-    return bool(np.quantile(values, 0.01) < -0.05 * np.quantile(np.abs(values), 0.99))
+    return bool(np.quantile(values, 0.01) < -SIGNED * np.quantile(np.abs(values), 0.99))
 
 
 def pure_voxels(labels: Volume, label: int) -> Array:
     """The voxels of a label that touch no other, even by a corner; failing that, by a face; failing that, all."""
     own: Array = labels.data == label
-    for reach in (1.8, 1.0):
+    for reach in PURE_REACHES:
         core = erode(own, reach)
         if np.count_nonzero(core) >= FEWEST_PURE:
             return core
@@ -106,7 +114,7 @@ def _t1(pair: Pair, tissue: str, voxels: Array, signed: Array) -> float:
         )
     typical = TYPICAL_T1[tissue] * ((pair.field_strength or 3) / 3) ** T1_EXPONENT
     t1, *others = sorted(T1_CANDIDATES[fits].tolist(), key=lambda value: abs(np.log(value / typical)))
-    if others and 1 / PLAUSIBLE_T1 < others[0] / typical < PLAUSIBLE_T1 and abs(np.log(others[0] / t1)) > 0.02:
+    if others and 1 / PLAUSIBLE_T1 < others[0] / typical < PLAUSIBLE_T1 and abs(np.log(others[0] / t1)) > SAME_T1:
         warn(f"the T1 of {tissue} is taken as {t1:.3g} s, but {others[0]:.3g} s fits too: give T1 in the protocol")
     note(f"t1_{tissue.lower()}", t1, "estimated")
     return float(t1)
@@ -160,7 +168,7 @@ def _solve(
         strength[core] /= np.hypot(*pure[name])
     all_cores = np.logical_or.reduce(list(cores.values()))
     gain = local_means(s1.with_data(strength), labels.with_data(all_cores.view(np.uint8))).data
-    noise = np.median(np.abs(strength - gain)[all_cores]) / 0.6745 * np.hypot(*pure["GM"])
+    noise = np.median(np.abs(strength - gain)[all_cores]) / NORMAL_MEDIAN * np.hypot(*pure["GM"])
     guess = ndimage.gaussian_filter((labels.data == 1).astype(np.float32), GUESS_BLUR)
 
     best, least = [np.zeros_like(gain) for _ in TISSUES], np.full_like(gain, np.inf)

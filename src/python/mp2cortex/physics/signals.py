@@ -10,6 +10,8 @@ from ..model.volume import Array
 
 #: The proton densities of GM, WM and CSF.
 DENSITIES: tuple[float, float, float] = _core.DENSITIES
+#: Seconds. The T1 of CSF, which hardly depends on the field.
+CSF_T1 = 4.4
 
 
 def timing(protocol: Mp2rageParameters) -> _core.Timing:

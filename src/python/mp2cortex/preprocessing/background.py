@@ -16,6 +16,10 @@ ROUGHNESS_SCALE = 1.2
 LEAST_BLANK = 0.25
 #: Noise averages to zero: the local mean of UNI is up to 3 times its roughness in air, and 9 times or more at edges.
 AIR_MEAN = 5.0
+#: The percentile at which values are cut off, so that fat and vessels do not raise the threshold.
+BRIGHTEST = 98
+#: The threshold settles in fewer iterations than this.
+ITERATIONS = 20
 
 
 def suppress_background(scan: Scan, beta: float | None = None) -> Volume:
@@ -62,9 +66,9 @@ def head_image(scan: Scan, denoised: Volume | None) -> Volume:
 def noise_ceiling(image: Array, halves: int = 2) -> float:
     """The level midway between the image's low and high values (Ridler and Calvard 1978), or half of it."""
     values = image[::3, ::3, ::3]
-    values = np.minimum(values, np.percentile(values, 98))
+    values = np.minimum(values, np.percentile(values, BRIGHTEST))
     level = float(values.mean())
-    for _ in range(20):
+    for _ in range(ITERATIONS):
         if not (values > level).any():
             break
         level = float(values[values <= level].mean() + values[values > level].mean()) / 2

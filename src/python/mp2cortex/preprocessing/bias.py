@@ -20,6 +20,12 @@ GREATEST_ERROR = 0.15
 WIDTH, RESIDUAL_SPACING = 12.0, 4.0
 #: Against white matter. Myelin varies the cortex's own brightness, so it says less about the field.
 GRAY_WEIGHT = 0.5
+#: A share of the median. Darker voxels are raised to it, since N4 takes logarithms.
+DARKEST = 0.05
+#: mm. The image is smoothed only to this: N4 sharpens the histogram, and needs its peaks.
+DETAIL = 2.0
+#: The residual field counts half where this share of the voxels around is pure tissue.
+EVIDENCE = 1e-3
 
 
 def bias_field(image: Volume, mask: Volume) -> Volume:
@@ -31,9 +37,8 @@ def bias_field(image: Volume, mask: Volume) -> Volume:
     inside = (weight.data > 0.5) & (resample(image, weight).data > 0)
     if min(weight.shape) < 4 or inside.sum() < FEWEST_VOXELS:
         return weight.with_data(np.ones(weight.shape, np.float32))
-    # Lightly smoothed: N4 sharpens the histogram, and needs its peaks.
-    values = resample(coarsened(image, 2.0), weight).data
-    values = np.maximum(values, 0.05 * np.median(values[inside]))
+    values = resample(coarsened(image, DETAIL), weight).data
+    values = np.maximum(values, DARKEST * np.median(values[inside]))
     field = _core.log_bias_field(values, inside.view("u1"), weight.spacing, LEVELS, ITERATIONS)
     return weight.with_data(np.exp(field - np.median(field[inside])))
 
@@ -54,7 +59,7 @@ def residual_field(image: Volume, gray: Array, white: Array) -> Volume:
             errors[part] -= np.median(errors[part]) if part.any() else 0
         pulls = image.with_data(weights.data * np.clip(errors, -GREATEST_ERROR, GREATEST_ERROR))
         total = smooth(coarsened(pulls, RESIDUAL_SPACING), WIDTH)
-        field += total.data / (support.data + np.float32(1e-3))
+        field += total.data / (support.data + np.float32(EVIDENCE))
     return support.with_data(np.exp(field - np.average(field, weights=support.data + 1e-9)).astype(np.float32))
 
 

@@ -14,7 +14,7 @@ from ..imageops.morphology import erode
 from ..model.measurement import Measurement
 from ..model.volume import Array
 from ..segmentation.structures import is_cerebrum
-from .metrics import SD_PER_MAD, anatomical
+from .metrics import MIDDLE, SD_PER_MAD, anatomical
 
 #: mm. The second derivative of a Gaussian this wide passes periods of 3 to 8 mm: ripples that move an edge of the
 #: cortex. Gibbs ringing, at two voxels, is finer, and a bias field is coarser.
@@ -33,6 +33,8 @@ FINE, COARSE = (0.25, 0.33), (0.08, 0.12)
 WINDOW_MARGIN, WINDOW_SIGMA = 6.0, 2.0
 #: mm between the lines of voxels whose spectra are averaged: about a thousand lines.
 LINE_SPACING = 4.0
+#: Sigmas at which the kernel is cut off, where it has fallen to 0.2 %.
+KERNEL_REACH = 3.5
 
 
 def ringing(measurement: Measurement) -> float | None:
@@ -45,7 +47,7 @@ def ringing(measurement: Measurement) -> float | None:
     image = anatomical(measurement, box)
     white = smooth(measurement.wm.cropped(box), WHITE_SIGMA).data > WHITE
     deep = erode(white & is_cerebrum(measurement.segmentation.structures.data[box]), DEEP, image.spacing)
-    middle = np.abs(measurement.depth.data[box] - 0.5) < 0.2
+    middle = np.abs(measurement.depth.data[box] - 0.5) < MIDDLE
     if not (deep.any() and middle.any()):
         return None
     step = np.median(image.data.T[deep.T]) - np.median(image.data.T[middle.T])
@@ -59,7 +61,7 @@ def ringing(measurement: Measurement) -> float | None:
 
 def _kernel(spacing: float, *, derivative: bool) -> list[float]:
     """From the centre outward: the Gaussian, or its second derivative."""
-    x = spacing * np.arange(math.ceil(3.5 * RIPPLE_SIGMA / spacing) + 1)
+    x = spacing * np.arange(math.ceil(KERNEL_REACH * RIPPLE_SIGMA / spacing) + 1)
     sides, kernel = np.where(x > 0, 2, 1), np.exp(-((x / RIPPLE_SIGMA) ** 2) / 2)
     kernel /= kernel @ sides
     if derivative:

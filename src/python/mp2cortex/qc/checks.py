@@ -1,5 +1,6 @@
 """The limits of a trustworthy measurement, each with its reason."""
 
+from ..model.brain import GREATEST_TILT
 from ..model.measurement import Measurement
 from ..model.protocol import BIDS_KEYS
 from . import artefacts, cropping, edges, expectation, metrics
@@ -28,11 +29,11 @@ ALIGNMENT = Limits(
     meaning="Correlation of the aligned template with the brain.",
     warning="The template fits poorly, so the mask and the regions may be misplaced.",
 )
-# A head coil leaves no room to turn the head by 45 degrees; a quarter turn is a wrong header.
+# A head coil leaves no room to turn the head by 45 degrees; the alignment refuses more than the second limit.
 TILT = Limits(
     name="Head position",
     unit="degrees",
-    high=(45, 70),
+    high=(45, GREATEST_TILT),
     meaning="Rotation of the head from the template's pose.",
     warning="The head lies as no head does in a scanner. If the header is wrong, left may not be left.",
 )

@@ -9,6 +9,7 @@ from scipy import linalg, ndimage
 from ..imageops.grids import resample, subsampled
 from ..model.measurement import Measurement
 from ..model.segmentation import Structure
+from ..model.tissue_scale import PURE
 from ..model.volume import Array, Box, Volume
 from ..segmentation import template
 
@@ -18,6 +19,10 @@ NOISE_LAG = 2.0
 _SHAPE_TOLERANCE = 5.0
 #: The standard deviation of a normal distribution over its median absolute deviation.
 SD_PER_MAD = 1.4826
+#: A voxel is at mid-depth when its relative depth is within this of 0.5.
+MIDDLE = 0.2
+#: Smoothed, white matter with a fraction under this lies at an edge, and is not sampled for noise.
+INNER_WHITE = 0.7
 
 
 def anatomical(measurement: Measurement, box: Box) -> Volume:
@@ -41,8 +46,8 @@ def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
     cerebrum = np.isin(
         measurement.segmentation.structures.data[box], (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
     )
-    deep = cerebrum & (whiteness >= _median(whiteness[cerebrum & (whiteness > 0.7)]))
-    middle = np.abs(measurement.depth.data[box] - 0.5) < 0.2
+    deep = cerebrum & (whiteness >= _median(whiteness[cerebrum & (whiteness > INNER_WHITE)]))
+    middle = np.abs(measurement.depth.data[box] - 0.5) < MIDDLE
     white, gray = _median(image[deep]), _median(image[middle])
     steps = [(np.roll(image, lag, axis)[deep] - image[deep]) for axis, lag in enumerate(lags)]
     noise = SD_PER_MAD * _median(np.abs(np.concatenate(steps))) / math.sqrt(2)
@@ -112,4 +117,4 @@ def unreliable_share(measurement: Measurement) -> float:
 
 def white_t1(measurement: Measurement) -> float:
     """The median T1 of white matter, seconds."""
-    return _median(measurement.t1.data.T[measurement.wm.data.T > 0.9]) if measurement.t1 else math.nan
+    return _median(measurement.t1.data.T[measurement.wm.data.T > PURE]) if measurement.t1 else math.nan

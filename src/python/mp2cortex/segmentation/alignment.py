@@ -1,4 +1,4 @@
-"""Finding the template's brain in a head."""
+"""Template registration: a search by masked normalised cross-correlation (Padfield 2012), then affine fits."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from ..base.errors import InputError
 from ..imageops.grids import coarsened, resample, smooth, subsampled
 from ..imageops.morphology import dilate
+from ..model.brain import GREATEST_TILT
 from ..model.volume import Array, Volume
 from . import template
 from .head import equalised
@@ -38,8 +39,6 @@ RIGID_FITS, AFFINE_FITS = 12, 2
 RIGID_STRIDE, AFFINE_STRIDE, FINE_STRIDE = 11, 3, 17
 #: From a toddler's brain to the largest adult's, relative to the template.
 SCALE_RANGE = (0.65, 1.25)
-#: No one lies in a head coil further than this from upright, in degrees. Beyond it, the header is wrong.
-GREATEST_TILT = 60.0
 #: The least correlation of a brain with the template after the affine fit.
 LEAST_CORRELATION = 0.55
 #: Beyond this many mm under the surface, the template must explain a sixth of the variance. In a brain it is over half.
@@ -52,6 +51,12 @@ RIM = 3.0
 VENTRICLE_GROWTH = 10.0
 
 LEVELS = (Level(8.0, 30, 10.0, 4.0), Level(4.0, 40, 5.0, 2.0), Level(2.0, 15, 3.0, 1.0))
+#: mm. The spacings of the search, of the checks and of the last fit.
+COARSE, MEDIUM, FINE = 6.0, 4.0, 2.0
+#: Gauss-Newton steps: of a fit that leads to another, of a candidate, and of a final one. More change nothing.
+LEADING_STEPS, CANDIDATE_STEPS, FINAL_STEPS = 10, 12, 15
+#: The template's probabilities beyond which a voxel is pure: tissue in the ventricles, GM and WM.
+PURE_CSF, PURE_GM, PURE_WM = 0.1, 0.85, 0.95
 
 
 def align_affine(head: Volume) -> Fit:
@@ -66,12 +71,12 @@ def align_affine(head: Volume) -> Fit:
     # At a coarse scale the scalp bleeds into the dark rim, and the template shrinks away from it. So it does at any
     # scale from the grey bone of a UNI: the rim counts only where it helps the match.
     fits = {
-        depth: _samples(2.0, FINE_STRIDE, depth).fit(picture, start, rigid=False, iterations=15)
+        depth: _samples(FINE, FINE_STRIDE, depth).fit(picture, start, rigid=False, iterations=FINAL_STEPS)
         for depth in (-RIM, 0.0)
     }
     depth = max(fits, key=lambda depth: fits[depth].correlation)
-    coarse = coarsened(picture, 4.0)
-    fit, inside = (_samples(4.0, 1, deeper).match(coarse, fits[depth].matrix) for deeper in (depth, INTERIOR))
+    coarse = coarsened(picture, MEDIUM)
+    fit, inside = (_samples(MEDIUM, 1, deeper).match(coarse, fits[depth].matrix) for deeper in (depth, INTERIOR))
     # Any ball of the right size matches the outline. Only a brain matches the inside too.
     if inside.correlation < LEAST_INNER_CORRELATION:
         fit = replace(fit, correlation=inside.correlation)
@@ -81,9 +86,9 @@ def align_affine(head: Volume) -> Fit:
 
 def _search(head: Volume) -> Fit:
     """The best affine fit at 6 mm. Each size has its own candidates, or those that fill the scalp would prevail."""
-    coarse, blurred = coarsened(head, 6.0), smooth(coarsened(head, 4.0), SEARCH_SPACING / 3)
-    sparse, samples = _samples(6.0, RIGID_STRIDE, -RIM), _samples(6.0, AFFINE_STRIDE, -RIM)
-    interior = _samples(6.0, AFFINE_STRIDE, INTERIOR)
+    coarse, blurred = coarsened(head, COARSE), smooth(coarsened(head, MEDIUM), SEARCH_SPACING / 3)
+    sparse, samples = _samples(COARSE, RIGID_STRIDE, -RIM), _samples(COARSE, AFFINE_STRIDE, -RIM)
+    interior = _samples(COARSE, AFFINE_STRIDE, INTERIOR)
 
     def score(fit: Fit) -> float:
         # Where the skull is thin, the scalp's outline matches as well as the brain's. The inside tells them apart.
@@ -92,11 +97,11 @@ def _search(head: Volume) -> Fit:
     fits = []
     for scale in START_SCALES:
         starts = sorted(_placings(blurred, scale), key=lambda placing: -placing[0])[:RIGID_FITS]
-        poses = [sparse.fit(coarse, start, rigid=True, iterations=12) for _, start in starts]
+        poses = [sparse.fit(coarse, start, rigid=True, iterations=CANDIDATE_STEPS) for _, start in starts]
         for pose in sorted(poses, key=score, reverse=True)[:AFFINE_FITS]:
             # The inside leads, since it cannot catch on the scalp.
-            led = interior.fit(coarse, pose.matrix, rigid=False, iterations=10)
-            fits.append(samples.fit(coarse, led.matrix, rigid=False, iterations=12))
+            led = interior.fit(coarse, pose.matrix, rigid=False, iterations=LEADING_STEPS)
+            fits.append(samples.fit(coarse, led.matrix, rigid=False, iterations=CANDIDATE_STEPS))
     return max(fits, key=score)
 
 
@@ -105,9 +110,9 @@ def refine_affine(tissue: Volume, to_template: Array) -> Array:
 
     In a whole head, the scalp and the dark GM of UNI make the template shrink by a few per cent.
     """
-    image = coarsened(_template_tissue(), 4.0)
+    image = coarsened(_template_tissue(), MEDIUM)
     samples = Samples(image, _reliable(image, -2 * RIM))
-    fit = samples.fit(coarsened(tissue, 4.0), np.linalg.inv(to_template), rigid=False, iterations=15)
+    fit = samples.fit(coarsened(tissue, MEDIUM), np.linalg.inv(to_template), rigid=False, iterations=FINAL_STEPS)
     return np.linalg.inv(fit.matrix) if _match(fit) > 0 and _is_plausible(fit) else to_template
 
 
@@ -118,8 +123,8 @@ def align_nonlinear(tissue: Volume, to_template: Array) -> Warp:
 
 def agreement(tissue: Volume, to_template: Array) -> float:
     """The correlation at 4 mm of the template with `tissue`, which is as for `align_nonlinear`, after the affine."""
-    expected = coarsened(_template_tissue(), 4.0)
-    found = resample(coarsened(tissue, 4.0), expected, np.linalg.inv(to_template))
+    expected = coarsened(_template_tissue(), MEDIUM)
+    found = resample(coarsened(tissue, MEDIUM), expected, np.linalg.inv(to_template))
     inside = _reliable(expected, -RIM)
     return float(np.corrcoef(expected.data[inside], found.data[inside])[0, 1].round(4))
 
@@ -127,7 +132,7 @@ def agreement(tissue: Volume, to_template: Array) -> float:
 @cache
 def _template_tissue() -> Volume:
     t1, gm, wm, depth = (template.load(name).data for name in ("t1", "gm", "wm", "depth"))
-    pure = [(gm + wm < 0.1) & (depth > 10), gm > 0.85, wm > 0.95]
+    pure = [(gm + wm < PURE_CSF) & (depth > INTERIOR), gm > PURE_GM, wm > PURE_WM]
     tissue = np.interp(t1, [np.median(t1[voxels]) for voxels in pure], [0, 0.5, 1])
     return template.load("t1").with_data(np.asfortranarray(tissue, np.float32))
 
@@ -142,7 +147,7 @@ def _reliable(grid: Volume, depth: float) -> Array:
 
 @cache
 def _aging() -> Volume:
-    parts = subsampled(template.load("parts"), 2.0)
+    parts = subsampled(template.load("parts"), FINE)
     return parts.with_data(dilate(parts.data == template.Part.VENTRICLES, VENTRICLE_GROWTH, parts.spacing))
 
 
@@ -157,7 +162,7 @@ def _samples(spacing: float, stride: int, depth: float) -> Samples:
 @cache
 def _blurred_template() -> tuple[Volume, Volume]:
     """The image and its mask, for the search over shifts."""
-    t1 = smooth(coarsened(template.load("t1"), 4.0), SEARCH_SPACING / 3)
+    t1 = smooth(coarsened(template.load("t1"), MEDIUM), SEARCH_SPACING / 3)
     return t1, t1.with_data(_reliable(t1, -RIM))
 
 
@@ -183,7 +188,7 @@ def _placings(head: Volume, scale: float) -> Iterator[tuple[float, Array]]:
     image = resample(head, grid).data
     spectrum, squares = fft.rfftn(image), fft.rfftn(image * image)
 
-    (t1, inside), centre = _blurred_template(), _samples(6.0, AFFINE_STRIDE, -RIM).centre
+    (t1, inside), centre = _blurred_template(), _samples(COARSE, AFFINE_STRIDE, -RIM).centre
     side = int(TEMPLATE_EXTENT / spacing) + 1
     box = Volume(np.zeros((side,) * 3, np.float32), from_matvec(np.eye(3) * spacing, [-(side // 2) * spacing] * 3))
     for turn in _turns():

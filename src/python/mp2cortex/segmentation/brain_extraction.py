@@ -1,4 +1,4 @@
-"""Which voxels are brain.
+"""Brain extraction by geodesic distance from white matter (Dijkstra 1959), and mathematical morphology.
 
 Dura, sinus and vessels can be as bright as grey matter, so brightness cannot remove them. What sets cortex apart is
 that it lies on white matter: it can be reached from there within a few mm, without first crossing something darker.
@@ -52,6 +52,12 @@ THINNEST = 1.5
 SPAN = 6.0
 #: Beside the tissue, a voxel above this on the tissue scale is dura, vessel or the noise of bone.
 FOREIGN = 1.75
+#: mm. Noise counts only in bodies of this radius, which no sulcus holds.
+NOISY_RADIUS = 2.5
+#: On the tissue scale. Noise at 7 T is brighter than this, and the cortex beside it is not.
+BRIGHT_NOISE = 2.3
+#: mm. The coil's sensitivity is even over this distance.
+COIL_SCALE = 12.0
 
 
 def plausible(scan: Scan, preprocessed: Preprocessed, scale: Volume, brain: Array) -> Array:
@@ -62,14 +68,14 @@ def plausible(scan: Scan, preprocessed: Preprocessed, scale: Volume, brain: Arra
     if scan.inv2 is None:
         # At 7 T the noise of bone and air is as bright as WM. Cortex beside it is spared, by being darker.
         rough = smooth(roughness(scan.uni), min(scale.spacing)).data
-        noisy = opened(rough > ROUGHEST * np.median(rough.T[brain.T][::7]), 2.5, scale.spacing)
-        return candidates & ~(noisy & (scale.data > 2.3))
+        noisy = opened(rough > ROUGHEST * np.median(rough.T[brain.T][::7]), NOISY_RADIUS, scale.spacing)
+        return candidates & ~(noisy & (scale.data > BRIGHT_NOISE))
     magnitude = preprocessed.magnitude.data
     csf, gm, wm = (np.median(magnitude.T[part.T][::7]) for part in majorities(scale.data, brain))
     share = np.clip(scale.data, 1, 3) - 2
     density = magnitude / (gm + share * np.where(share > 0, wm - gm, gm - csf))
     # Against the tissue nearby, so that a lobe in a dark part of the coil is kept.
-    nearby = local_average(scale.with_data(density), candidates & brain, 12.0, default=1.0)
+    nearby = local_average(scale.with_data(density), candidates & brain, COIL_SCALE, default=1.0)
     result: Array = candidates & (density > LEAST_DENSITY * nearby)
     return result
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..imageops.morphology import nearest_label
+from ..model.tissue_scale import WHITE
 from ..model.volume import Array, Volume
 from .structures import is_cerebrum, sides
 
@@ -14,7 +15,7 @@ UNKNOWN = 1000
 def by_gyrus(labels: Array, scale: Volume, structures: Array) -> Array:
     """Give each voxel of the cerebrum the label of the white matter nearest to it, so that none crosses a sulcus."""
     cerebrum = is_cerebrum(structures)
-    white = cerebrum & (scale.data > 2.5)
+    white = cerebrum & (scale.data > WHITE)
     own = labels.astype(np.int32)
     nearest = nearest_label((own + 1) * white, scale.spacing)[1] - 1
     # White matter that runs along the hippocampus or a ventricle has no region, but the cortex on it has.

@@ -36,6 +36,10 @@ LEAST_CSF = 300.0
 PURE_CSF = 1.3
 #: The likelihoods are tabulated at these values of the tissue scale.
 _TABLE = np.linspace(0, 5, 1001)
+#: A tissue is likeliest where its prior is over this share of its peak.
+LIKELIEST = 0.8
+#: Without priors: the percentiles of CSF and WM, and where GM lies between them in a T1-weighted image.
+EXTREMES, GRAY_LEVEL = (1, 95), 0.55
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,13 +163,14 @@ class _Samples:
         """GM and WM from where each is likeliest. Where the priors do not tell them apart, from the range of values."""
         ones = np.ones(self.coarse.shape, np.float32, order="F")
         likely = [
-            prior > np.maximum(0.8 * prior.max(), other) for prior, other in (self._tissues[1:], self._tissues[:0:-1])
+            prior > np.maximum(LIKELIEST * prior.max(), other)
+            for prior, other in (self._tissues[1:], self._tissues[:0:-1])
         ]
         if all(voxels.any() for voxels in likely):
             gm, wm = (np.median(self.values[voxels]) for voxels in likely)
         else:
-            dark, wm = np.percentile(self.values, [1, 95])
-            gm = dark + np.float32(0.55) * (wm - dark)
+            dark, wm = np.percentile(self.values, EXTREMES)
+            gm = dark + np.float32(GRAY_LEVEL) * (wm - dark)
         if not gm < wm:
             raise _no_tissues(self._image)
         return [self.csf_level(ones, gm * ones, local=False), np.float32(gm) * ones, np.float32(wm) * ones]

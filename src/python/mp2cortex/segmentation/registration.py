@@ -1,4 +1,4 @@
-"""Matching one image to another: rigid, affine and non-linear."""
+"""Image registration: rigid and affine by Gauss-Newton least squares, and non-linear by demons (Thirion 1998)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +14,10 @@ from ..model.volume import Array, Volume
 RADIUS, SETTLED = 80.0, 0.01
 #: A step that fails is halved. After one that succeeds it grows by this factor: under 2, or every other one would fail.
 REGROWTH = 1.25
+#: mm. A rigid fit reaches this far. It goes through these spacings, and ends on an image smoothed by the last.
+RIGID_REACH, RIGID_SPACINGS, RIGID_SMOOTHING = 15.0, (8.0, 4.0), 1.0
+#: Gauss-Newton steps at most: at a coarse spacing, and at the last, which starts close.
+COARSE_STEPS, FINE_STEPS = 30, 15
 
 
 @dataclass(frozen=True)
@@ -126,13 +130,13 @@ def align_rigid(fixed: Volume, moving: Volume, mask: Volume, start: Array | None
     `mask`, on the grid of `fixed`, marks the brain. `start` must be within about 15 mm and 15 degrees of the answer.
     """
     matrix = np.eye(4) if start is None else start
-    box = mask.bounding_box(margin=15.0)
+    box = mask.bounding_box(margin=RIGID_REACH)
     fixed, mask = fixed.cropped(box), mask.cropped(box)
-    for spacing in (8.0, 4.0):
+    for spacing in RIGID_SPACINGS:
         samples = Samples(coarse := coarsened(fixed, spacing), resample(mask, coarse, nearest=True).data > 0)
-        matrix = samples.fit(coarsened(moving, spacing), matrix, rigid=True, iterations=30).matrix
-    samples = Samples(subsampled(smooth(fixed, 1.0), 2.0), subsampled(mask, 2.0).data > 0)
-    return samples.fit(smooth(moving, 1.0), matrix, rigid=True, iterations=15).matrix
+        matrix = samples.fit(coarsened(moving, spacing), matrix, rigid=True, iterations=COARSE_STEPS).matrix
+    samples = Samples(subsampled(smooth(fixed, RIGID_SMOOTHING), 2.0), subsampled(mask, 2.0).data > 0)
+    return samples.fit(smooth(moving, RIGID_SMOOTHING), matrix, rigid=True, iterations=FINE_STEPS).matrix
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from ..base.errors import InputError
 from ..base.execution import note, stage
 from ..imageops.grids import resample, smooth, world_points
 from ..imageops.morphology import dilate, erode, filled
+from ..model.brain import THINNEST_MASK
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation, Structure, Tissue
 from ..model.tissue_scale import CSF, PIAL, WM
@@ -25,14 +26,14 @@ from .template import Part
 
 #: How far brain may lie outside the template's, mm: after the affine fit, and after the non-linear one.
 AFFINE_MARGIN, WARP_MARGIN = 10.0, 5.0
-#: A mask thinner than this along an axis, in mm, is a slab. No whole brain is under 90 mm.
-THINNEST_BRAIN = 70.0
 #: A prior is this plus the template's probability, so that the scan can always overrule it.
 PRIOR_FLOOR = 0.5
 #: mm under the edge of the template's brain, from where its white matter is brain whatever the scan shows there.
 SURELY_WHITE = 15.0
 #: The range of the deep nuclei on the tissue scale, from the caudate to the pallidum.
 NUCLEI = (1.8, 2.75)
+#: mm. Deep nuclei have little signal, and are smoothed by this much before they are thresholded.
+NUCLEI_SMOOTHING = 0.7
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def locate(scan: Scan, head: Volume) -> Location:
     """Find the brain in `head`, the scan's T1-weighted picture."""
     own = _own_mask(scan)
     extent = np.multiply((own.cropped(own.bounding_box()) if own else head).shape, head.spacing)
-    if extent.min() < THINNEST_BRAIN:
+    if extent.min() < THINNEST_MASK:
         if own is None:
             raise InputError(f"{head.name} is only {extent.min():.0f} mm thick: this needs a whole brain, or --mask")
         return Location(own, None)
@@ -162,7 +163,7 @@ def _rightward() -> Volume:
 
 def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:
     """Deep grey matter. Its T1 lies between that of cortex and of WM, so it would otherwise be taken for a mixture."""
-    level = smooth(scale, 0.7).data
+    level = smooth(scale, NUCLEI_SMOOTHING).data
     near = dilate(parts == Part.NUCLEI, 1.0, scale.spacing)
     nuclei: Array = near & is_deep(structures) & (level > NUCLEI[0]) & (level < NUCLEI[1])
     return nuclei

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from ..imageops.morphology import closed, components, dilate, erode, large_components, nearest_label, opened
 from ..model.segmentation import Structure
-from ..model.tissue_scale import PIAL, WHITE
+from ..model.tissue_scale import GM, PIAL, WHITE
 from ..model.volume import Array, Volume
 from .template import Part
 
@@ -27,6 +27,14 @@ SMALL_PART = 0.05
 CLAUSTRUM_REACH, CORTEX_REACH = 6.0, 4.0
 
 _LEFT, _RIGHT = Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM
+#: On the tissue scale. The brainstem is mostly white matter, and its seeds are brighter than this.
+BRAINSTEM_LEVEL = 2.3
+#: The logarithm of the cost of 1 mm rises by this much for each unit of the tissue scale under GM, within this range.
+DARKNESS_SLOPE, LOG_COST = 4, (-0.5, 2.5)
+#: mm. A ventricle's horn lies within the first of the atlas's white matter, and the claustrum the second inside it.
+HORN_REACH, CLAUSTRUM_DEPTH = 2.0, 1.5
+#: Voxels from a body of CSF: its wall is sampled between the first two, and is mixed with it up to the third.
+WALL, MIXED_WALL = (1.5, 2.5), 2
 
 
 def find_structures(scale: Volume, mask: Array, parts: Array, rightward: Array) -> Array:
@@ -50,9 +58,9 @@ def _compartments(scale: Volume, mask: Array, parts: Array, rightward: Array) ->
     seeds[cerebrum & (rightward < -ATLAS_TOLERANCE)] = _LEFT
     seeds[cerebrum & (rightward > ATLAS_TOLERANCE)] = _RIGHT
     seeds[tissue & erode(below, ATLAS_TOLERANCE, spacing) & (parts == Part.CEREBELLUM)] = Structure.CEREBELLUM
-    seeds[tissue & erode(parts == Part.BRAINSTEM, 1.0, spacing) & (scale.data > 2.3)] = Structure.BRAINSTEM
+    seeds[tissue & erode(parts == Part.BRAINSTEM, 1.0, spacing) & (scale.data > BRAINSTEM_LEVEL)] = Structure.BRAINSTEM
     # The darker a voxel the dearer it is, so fronts meet in the CSF or the membrane between two parts.
-    cost = np.where(mask, np.exp(np.clip(4 * (2 - scale.data), -0.5, 2.5)), np.float32(np.inf))
+    cost = np.where(mask, np.exp(np.clip(DARKNESS_SLOPE * (GM - scale.data), *LOG_COST)), np.float32(np.inf))
     return _spread(seeds, scale, cost)
 
 
@@ -66,7 +74,7 @@ def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Arra
     sheet = large_components(gray, SMALL_PART)
     seeds = (sheet & (parts <= Part.CORTEX)).astype(np.uint8)
     # The horns of the ventricles reach further than the atlas's, and are no part of the sheet of cortex and sulci.
-    horns = gray & ~sheet & (scale.data < SOME_CSF) & dilate(parts == Part.WHITE, 2.0, spacing)
+    horns = gray & ~sheet & (scale.data < SOME_CSF) & dilate(parts == Part.WHITE, HORN_REACH, spacing)
     seeds[horns | _claustrum(scale, parts) | erode(deep, 1.0, spacing)] = 2
     seeds[erode(limbic, 1.0, spacing)] = 3
     cost = np.where(cerebrum, np.where(dark, np.float32(1), np.float32(WHITE_BARRIER)), np.float32(np.inf))
@@ -80,7 +88,7 @@ def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Arra
 
 def _claustrum(scale: Volume, parts: Array) -> Array:
     """Grey matter beside the deep nuclei, under the atlas's cortex and far from any CSF."""
-    under = erode((parts >= Part.WHITE) & (parts <= Part.DIENCEPHALON), 1.5, scale.spacing)
+    under = erode((parts >= Part.WHITE) & (parts <= Part.DIENCEPHALON), CLAUSTRUM_DEPTH, scale.spacing)
     beside = dilate(parts == Part.NUCLEI, CLAUSTRUM_REACH, scale.spacing)
     found: Array = under & beside & (scale.data < WHITE) & ~dilate(scale.data < PIAL, CORTEX_REACH, scale.spacing)
     return found
@@ -94,11 +102,11 @@ def find_ventricles(scale: Volume, mask: Array) -> Array:
     step = min(scale.spacing)
     bodies = components(opened(mask & (scale.data < PIAL), step, scale.spacing))
     distance, nearest = nearest_label(bodies, scale.spacing)
-    wall = mask & (distance > 1.5 * step) & (distance <= 2.5 * step)
+    wall = mask & (distance > WALL[0] * step) & (distance <= WALL[1] * step)
     white, total = (
         np.bincount(nearest[part], minlength=bodies.max() + 1) for part in (wall & (scale.data > WHITE), wall)
     )
-    ventricles: Array = mask & (distance <= 2 * step) & (white > WHITE_WALL * total)[nearest] & (nearest > 0)
+    ventricles: Array = mask & (distance <= MIXED_WALL * step) & (white > WHITE_WALL * total)[nearest] & (nearest > 0)
     return ventricles
 
 

@@ -12,6 +12,7 @@ from ..imageops.grids import coarsened, local_average, resample, subsampled
 from ..imageops.morphology import dilate, nearest_label
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation
+from ..model.tissue_scale import PURE
 from ..model.volume import Array, Volume
 from ..preprocessing.bias import corrected
 from ..preprocessing.image import NORMAL_MEAN, roughness
@@ -53,8 +54,8 @@ NOISE_RISE = 2.0
 #: Noise under this share of the step from grey to white does no harm, however uneven. It is low because interpolation
 #: hides most of the noise from a difference between neighbours.
 HARMLESS_NOISE = 0.05
-#: A voxel is pure with this much of one tissue, and at mid-depth when its relative depth is within this of 0.5.
-PURE, MIDDLE = 0.9, 0.25
+#: A voxel is at mid-depth when its relative depth is within this of 0.5. The samples are sparse, so it is wide.
+MIDDLE = 0.25
 #: A region is flagged from this share of unreliable cortex. Thickness varies by about 0.5 mm within a region, so
 #: leaving out less moves its mean by no more than a rescan does.
 FLAGGED_SHARE = 0.1
@@ -132,12 +133,12 @@ def _excesses(
     gray, white = local(grid.data, middle), local(grid.data, pure)
     if (step := typical(white - gray)) <= 0:
         return {}
-    preprocessed = (white - gray) / step
+    contrast = (white - gray) / step
     if (expected := _expected_cortex(grid, segmentation)).any():
         # Cortex that has lost its contrast is taken for white matter, so only the template knows where it is.
         darkness = local(np.clip((white - grid.data) / np.float32(step), 0, 1), expected)
         if (usual := typical(darkness)) > 0:
-            preprocessed = np.minimum(preprocessed, darkness / usual)
+            contrast = np.minimum(contrast, darkness / usual)
     # Not in white matter, which some programs flatten.
     noise = local(sample(roughness(image).data), middle) / np.float32(_ROUGHNESS_OF_NOISE)
     bright = coarsened(image, SPACING).data > float(np.median(grid.data[pure])) + UNINVERTED * step
@@ -150,7 +151,7 @@ def _excesses(
             uninverted = np.maximum(uninverted, hole)
     excess = {
         FAILED_INVERSION: uninverted,
-        LOST_CONTRAST: (1 - preprocessed) / (1 - LEAST_CONTRAST),
+        LOST_CONTRAST: (1 - contrast) / (1 - LEAST_CONTRAST),
         WEAK_SIGNAL: noise / max(NOISE_RISE * typical(noise), HARMLESS_NOISE * step),
     }
     return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..imageops.grids import coarsened, resample, smooth, world_points
+from ..imageops.grids import NEIGHBOURS, coarsened, resample, smooth, world_points
 from ..model.cortex import Ribbon
 from ..model.volume import Array, Volume
 from ..segmentation.registration import Level, Warp, warp
@@ -32,6 +32,10 @@ LINE_SIGMA = 1.5
 REGION_SIGMA = 6.0
 #: Follows the distortion of a scanner and the settling of a brain. It is too smooth to follow a change in thickness.
 DRIFT = (Level(2.0, 12, 6.0, 2.0),)
+#: Depth continues by this much past both boundaries, so that its gradient has a direction there.
+PAST_BOUNDARY = 0.1
+#: The least weight that gives a value: of lines under their Gaussian, and of known voxels in an interpolation.
+LEAST_LINES, LEAST_KNOWN = 1e-3, 0.1
 
 
 @dataclass(frozen=True)
@@ -93,8 +97,10 @@ class _Lines:
     def __init__(self, gm: Volume, wm: Volume, cortex: Volume) -> None:
         thickness, depth = streamlines(gm, wm, mask=cortex)
         step, measured = gm.spacing[0], thickness.data > 0
-        height = np.where(measured, depth.data, np.where(wm.data > 0.5, np.float32(-0.1), np.float32(1.1)))
-        normals: Array = np.array(np.gradient(smooth(gm.with_data(height), 0.7 * step).data))
+        height = np.where(
+            measured, depth.data, np.where(wm.data > 0.5, np.float32(-PAST_BOUNDARY), np.float32(1 + PAST_BOUNDARY))
+        )
+        normals: Array = np.array(np.gradient(smooth(gm.with_data(height), NEIGHBOURS * step).data))
         normals /= np.maximum(np.linalg.norm(normals, axis=0), 1e-9)
         self._normals, self._grid = normals, gm
         self._middle = measured & (np.abs(depth.data - 0.5) < MIDDLE)
@@ -130,7 +136,7 @@ class _Lines:
                 for into, factor in ((total, values), (weight, 1)):
                     sparse[self._middle] = facing[self._middle] * factor
                     into += facing * smooth(self._grid.with_data(sparse), LINE_SIGMA).data
-        return _ratio(total, weight, 1e-3)
+        return _ratio(total, weight, LEAST_LINES)
 
 
 def _tissue(gm: Volume, wm: Volume) -> Volume:
@@ -141,7 +147,7 @@ def _pulled(drift: Warp, volume: Volume, known: Array, onto: Volume) -> Array:
     """On another grid, interpolated among the `known` voxels; NaN away from them."""
     parts = np.where(known, volume.data, np.float32(0)), known.astype(np.float32)
     total, weight = (drift.pull(volume.with_data(part), onto) for part in parts)
-    return _ratio(total, weight, 0.1)
+    return _ratio(total, weight, LEAST_KNOWN)
 
 
 def _without(error: Volume, cortex: Cortex, drift: Warp) -> Volume:

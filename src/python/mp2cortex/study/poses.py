@@ -17,6 +17,10 @@ from ..segmentation.registration import align_rigid
 
 #: Aligned scans of one head correlate by over 0.95, and different heads by under 0.65: their folds differ.
 SAME_PERSON = 0.8
+#: mm of room around the brain, for a rigid fit to move in.
+MARGIN = 10.0
+#: A fraction of tissue above this is brain: interpolation leaves less in the CSF.
+TRACE = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Brain:
 
     @classmethod
     def of(cls, measurement: Measurement, name: str) -> "Brain":
-        box = measurement.segmentation.structures.bounding_box(margin=10.0)
+        box = measurement.segmentation.structures.bounding_box(margin=MARGIN)
         gm, wm = measurement.gm.cropped(box), measurement.wm.cropped(box)
         tissue = Volume(wm.data + gm.data / 2, wm.affine, name)
         digest = hashlib.sha256(tissue.data.tobytes("F") + tissue.affine.tobytes()).hexdigest()
@@ -39,7 +43,7 @@ class Brain:
 
     @property
     def mask(self) -> Volume:
-        return self.tissue.with_data((self.tissue.data > 0.05).astype(np.uint8))
+        return self.tissue.with_data((self.tissue.data > TRACE).astype(np.uint8))
 
     @property
     def centre(self) -> Array:
@@ -71,7 +75,7 @@ def _align(a: Brain, b: Brain) -> Array:
 
     first = coarsened(a.tissue, 2.0)
     second = resample(coarsened(b.tissue, 2.0), first, matrix).data
-    both = (first.data > 0.05) & (second > 0.05)
+    both = (first.data > TRACE) & (second > TRACE)
     likeness = np.corrcoef(first.data[both], second[both])[0, 1] if both.sum() > 2 else 0.0
     if not likeness >= SAME_PERSON:
         raise InputError(

@@ -9,6 +9,7 @@ from ..base.execution import Record
 from ..imageops.grids import resample, subsampled
 from ..model.scan import Options, Scan
 from ..model.segmentation import Segmentation, Tissue
+from ..model.tissue_scale import PURE
 from ..model.volume import Array, Volume
 from ..preprocessing.combination import automatic_beta, signal_pair
 from ..segmentation.classes import carry_classes
@@ -18,6 +19,8 @@ from .poses import Brain, common_grid
 HEAD_MARGIN = 25.0
 #: The level to which each scan's white matter is scaled, so that all weigh alike.
 WHITE = 1000.0
+#: A share of one scan. Where less is in view, the average fades to zero.
+LEAST_SEEN = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +52,9 @@ def average_scan(visits: Sequence[Visit], poses: Sequence[Array]) -> Scan:
                 result += resample(volume, grid, np.linalg.inv(pose)).data
         return result
 
-    seen = np.maximum(total([scan.grid.with_data(np.ones(scan.grid.shape, np.float32, "F")) for scan in scans]), 0.01)
+    seen = np.maximum(
+        total([scan.grid.with_data(np.ones(scan.grid.shape, np.float32, "F")) for scan in scans]), LEAST_SEEN
+    )
 
     def mean(volumes: Sequence[Volume], levels: Sequence[Volume]) -> Volume:
         gains = [WHITE / _white(level, visit.brain) for level, visit in zip(levels, visits, strict=True)]
@@ -108,7 +113,7 @@ def _have_signals(visits: Sequence[Visit]) -> bool:
 
 def _white(image: Volume, brain: Brain) -> float:
     sparse = subsampled(brain.tissue, 4.0)
-    return float(np.median(resample(image, sparse).data[sparse.data > 0.9]))
+    return float(np.median(resample(image, sparse).data[sparse.data > PURE]))
 
 
 def segmentation_on(grid: Volume, segmentation: Segmentation, pose: Array) -> Segmentation:

@@ -1,4 +1,4 @@
-"""Cortical thickness and depth from the streamlines of Laplace's equation."""
+"""Laplacian thickness (Jones and others 2000): the length of streamlines, and the relative depth along them."""
 
 from .. import _core
 from ..model.cortex import Ribbon

@@ -21,6 +21,14 @@ _FIELDS = {key.lower(): name for name, key in BIDS_KEYS.items()} | {
 }
 _TIMES = ("cycle_time", "inversion_times", "echo_spacings")
 _UNIT = re.compile(r"(?<=[\d\s])(ms|s|sec|deg|degrees|°|t|%)(?![a-z])", re.IGNORECASE)
+#: Seconds. No echo spacing is longer than the first, and no echo time than the second.
+_LONGEST_SPACING, _LONGEST_ECHO = RANGES["echo_spacings"][1], 0.5
+#: A RepetitionTime in this range is too long for a cycle in seconds and too short for one in ms: it is a spacing in ms.
+_SPACING_IN_MS = (20, 100)
+#: An inversion efficiency above this is in per cent. One between 1 and this is a mistake.
+_LEAST_PERCENTAGE = 10
+#: The likeness, as difflib has it, of a key with one or two wrong letters to the right one.
+_MISSPELLED = 0.85
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ def in_our_units(name: str, value: float) -> float:
         return value
     if name in _TIMES:
         return float(f"{value!r}e-3") if value < 1e15 else value
-    return value / 100 if name == "inversion_efficiency" and value > 10 else value
+    return value / 100 if name == "inversion_efficiency" and value > _LEAST_PERCENTAGE else value
 
 
 def interpret(keys: Mapping[str, Any], origins: Mapping[str, str], *, strict: bool) -> dict[str, Value]:
@@ -97,10 +105,10 @@ def _meanings(keys: Mapping[str, Any], origins: Mapping[str, str]) -> Iterator[t
         return (numbers_in(keys[spelled[key]]) or (0,))[0] if key in spelled else 0
 
     repetition = first("repetitiontime")
-    in_milliseconds = first("inversiontime") > RANGES["inversion_times"][1] or first("echotime") > 0.5
+    in_milliseconds = first("inversiontime") > RANGES["inversion_times"][1] or first("echotime") > _LONGEST_ECHO
     for key, name in _FIELDS.items():
         # Some converters copy Siemens' RepetitionTime, which is the cycle, into this key.
-        copied = name == "echo_spacings" and first(key) == repetition > 0.1 and not in_milliseconds
+        copied = name == "echo_spacings" and first(key) == repetition > _LONGEST_SPACING and not in_milliseconds
         if key in spelled and not copied:
             yield name, spelled[key]
 
@@ -112,9 +120,9 @@ def _meanings(keys: Mapping[str, Any], origins: Mapping[str, str]) -> Iterator[t
         return
     key = spelled["repetitiontime"]
     cycle = next((first(other) for other, name in _FIELDS.items() if name == "cycle_time" and first(other)), 0)
-    if repetition <= 0.1 or 20 < repetition <= 100:
+    if repetition <= _LONGEST_SPACING or _SPACING_IN_MS[0] < repetition <= _SPACING_IN_MS[1]:
         yield "echo_spacings", key
-    elif repetition > 100 or not in_milliseconds:
+    elif repetition > _SPACING_IN_MS[1] or not in_milliseconds:
         yield "cycle_time", key
     elif philips or cycle > 100:
         if cycle != 1000 * repetition:
@@ -131,5 +139,7 @@ def _meanings(keys: Mapping[str, Any], origins: Mapping[str, str]) -> Iterator[t
 def _mention_misspellings(keys: Mapping[str, Any], origins: Mapping[str, str], found: Mapping[str, Value]) -> None:
     wanted = {key.lower(): key for name, key in BIDS_KEYS.items() if name not in found}
     for key in keys:
-        if plain(key) not in _FIELDS and (close := difflib.get_close_matches(plain(key), wanted, 1, cutoff=0.85)):
+        if plain(key) not in _FIELDS and (
+            close := difflib.get_close_matches(plain(key), wanted, 1, cutoff=_MISSPELLED)
+        ):
             warn(f"{key} in {origins[key]} is not a known key and is ignored: did you mean {wanted[close[0]]}?")

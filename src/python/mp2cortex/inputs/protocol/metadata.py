@@ -28,6 +28,8 @@ REQUIRED = {
     "shots": "--shots",
 }
 _ESTIMATED = "estimated"
+#: Relative. Sidecars round the same value differently, by less than this.
+_SAME_VALUE = 0.01
 
 
 class Protocol(Mp2rageParameters):
@@ -194,7 +196,9 @@ def _add_sidecars(
                 found[name] = value
         elif given:
             found[name] = max(given, key=lambda value: len(value.numbers))
-            other = next((v for v in given if not np.isclose(sum(v.numbers), sum(given[0].numbers), rtol=0.01)), None)
+            other = next(
+                (v for v in given if not np.isclose(sum(v.numbers), sum(given[0].numbers), rtol=_SAME_VALUE)), None
+            )
             if other and name in REQUIRED:
                 raise InputError(
                     f"{given[0].source} and {other.source} disagree on {BIDS_KEYS[name]}: are they of one scan? "
