@@ -259,7 +259,7 @@ def test_a_killed_run_loses_only_the_scan_in_progress(tmp_path, scheduler):
     (hold := root / "sub-b/anat/hold").touch()
     script = (
         "import sys, pathlib, stand_in_jobs\n"
-        "from mp2cortex.dataset.cohort import participants as p, planning\n"
+        "from mp2cortex.cohort import participants as p, planning\n"
         "root, out = map(pathlib.Path, sys.argv[1:])\n"
         "list(p.run_participants(planning.plan(root, p.Inputs()), out, p.Options(), jobs=1, job=stand_in_jobs.job))"
     )

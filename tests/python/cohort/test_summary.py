@@ -26,7 +26,7 @@ def result(out, prefix, noise, thickness, inputs=None, **options):
     """As much of a result as the group level reads."""
     path = layout.provenance_path(out, prefix)
     path.parent.mkdir(parents=True)
-    check = Limits(name="Noise <b>", high=(1, 2), meaning="", doubt="").judge(noise)
+    check = Limits(name="Noise <b>", high=(1, 2), meaning="", warning="").check(noise)
     keys = {"format_version": 1, "version": "1", "options": options, "parameters": {}, "inputs": inputs or {}}
     layout.write_json(keys | {"quality": Quality(checks=(check,)).to_json()}, path)
     rows = "".join(f"{name}\t{side}\t{thickness}\n" for name in ("cortex", "'=sum") for side in "LR")

@@ -82,7 +82,7 @@ def test_a_failure_at_any_move_restores_the_earlier_results(tmp_path, monkeypatc
 
 
 def test_what_a_killed_process_left_is_removed_but_not_work_in_progress(tmp_path):
-    script = "import os, sys; from mp2cortex import output\n"
+    script = "import os, sys; from mp2cortex.io import output\n"
     script += "with output.new_folder(sys.argv[1], overwrite=False): os._exit(9)"
     subprocess.run([sys.executable, "-c", script, tmp_path], check=False)
     (abandoned,) = tmp_path.iterdir()
@@ -93,7 +93,7 @@ def test_what_a_killed_process_left_is_removed_but_not_work_in_progress(tmp_path
 
 
 def test_the_work_of_another_container_is_kept_although_its_process_id_is_unknown_here(tmp_path):
-    script = "import os, sys; from mp2cortex import output\nos.getpid = lambda: 2**22 + 1\n"
+    script = "import os, sys; from mp2cortex.io import output\nos.getpid = lambda: 2**22 + 1\n"
     script += "with output.new_folder(sys.argv[1], overwrite=False) as new:\n"
     script += "    (new / 'a').write_text('theirs'); print(flush=True); sys.stdin.read()"
     with subprocess.Popen(

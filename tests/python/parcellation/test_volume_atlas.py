@@ -4,6 +4,7 @@ from mp2cortex import InputError
 from mp2cortex.model.segmentation import Structure
 from mp2cortex.model.volume import Volume
 from mp2cortex.parcellation import volume_atlas as regions
+from mp2cortex.segmentation.cortex_labels import by_gyrus
 
 
 def row(values, dtype):
@@ -13,7 +14,7 @@ def row(values, dtype):
 def test_no_region_crosses_a_sulcus():
     scale = Volume(row([3, 3, 2, 2, 1, 1, 2, 2, 3, 3], "f4"), np.eye(4))
     misplaced = row([5, 5, 5, 5, 5, 5, 5, 5, 9, 9], "f4")
-    found = regions.by_gyrus(misplaced, scale, row([Structure.LEFT_CEREBRUM] * 10, "u1"))
+    found = by_gyrus(misplaced, scale, row([Structure.LEFT_CEREBRUM] * 10, "u1"))
     assert found.ravel().tolist() == [5] * 5 + [9] * 5
 
 

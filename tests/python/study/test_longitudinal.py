@@ -112,7 +112,7 @@ def toys(monkeypatch):
 
     heads = [toy.measurement(thickness=(3 - 0.2 * visit,) * 2, prefix=f"sub-01_ses-{visit}") for visit in range(3)]
     visits = [mc.Result(toy.moved(head, toy.rigid((0, 2, 3 * n), (n + 1, 0, 2)))) for n, head in enumerate(heads)]
-    monkeypatch.setattr(pipeline, "describe", describe)
+    monkeypatch.setattr(pipeline, "segment_scan", describe)
     return visits
 
 
