@@ -47,12 +47,7 @@ void Resample(View<const float> input, const Mapping& mapping, Interpolation int
     return;
   }
   ForEachVoxel(output.grid, [&](auto x, auto y, auto z, auto offset) {
-    Point point = Apply(mapping.first, x, y, z);
-    if (field[0].data != nullptr) {
-      const Cell cell(field[0].grid, point);
-      point = Apply(mapping.second, point[0] + cell.Interpolate(field[0].data),
-                    point[1] + cell.Interpolate(field[1].data), point[2] + cell.Interpolate(field[2].data));
-    }
+    const Point point = Map(mapping, x, y, z);
     if (!extend && !Covers(input.grid, point)) {
       output[offset] = 0.0F;
     } else if (interpolation == Interpolation::Linear) {

@@ -80,6 +80,18 @@ struct Mapping {
   Affine second{};
 };
 
+/** The continuous index in the input of one voxel of the output. */
+inline Point Map(const Mapping& mapping, std::ptrdiff_t x, std::ptrdiff_t y, std::ptrdiff_t z) {
+  const Point point = Apply(mapping.first, static_cast<double>(x), static_cast<double>(y), static_cast<double>(z));
+  const auto& field = mapping.displacement;
+  if (field[0].data == nullptr) {
+    return point;
+  }
+  const Cell cell(field[0].grid, point);
+  return Apply(mapping.second, point[0] + cell.Interpolate(field[0].data), point[1] + cell.Interpolate(field[1].data),
+               point[2] + cell.Interpolate(field[2].data));
+}
+
 enum class Interpolation : unsigned char { Linear, Nearest };
 
 /** Outside the input, gives zero, or with `extend` the value of its border. */

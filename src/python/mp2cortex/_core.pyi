@@ -128,6 +128,26 @@ def classify(
     scale: NDArray[Any], mask: NDArray[Any], spread: list[float], priors: list[NDArray[Any]] | None, iterations: int
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
+# atlas.cpp
+
+def atlas_expectation(
+    atlas: NDArray[Any],
+    image: NDArray[Any],
+    first: NDArray[Any],
+    displacement: list[NDArray[Any]],
+    second: NDArray[Any],
+    likelihood: NDArray[Any],
+    block: int,
+) -> tuple[NDArray[Any], list[NDArray[Any]], NDArray[Any]]: ...
+def atlas_labels(
+    atlas: NDArray[Any],
+    image: NDArray[Any],
+    first: NDArray[Any],
+    displacement: list[NDArray[Any]],
+    second: NDArray[Any],
+    likelihood: NDArray[Any],
+) -> NDArray[Any]: ...
+
 # partial_volume.cpp
 
 @final

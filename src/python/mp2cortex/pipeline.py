@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from .base.errors import ProcessingError
 from .base.execution import note, recording, stage, warn
@@ -20,6 +21,7 @@ from .model.segmentation import Segmentation
 from .model.volume import Box, Volume
 from .parcellation.statistics import tabulate
 from .parcellation.volume_atlas import parcellated
+from .parcellation.volumes import tabulate_volumes
 from .partial_volume import fractions as partial_volume
 from .preprocessing import bias
 from .preprocessing.background import head_image, suppress_background
@@ -27,6 +29,8 @@ from .preprocessing.combination import signal_pair
 from .preprocessing.image import Preprocessed, prepare, without_residual_bias
 from .preprocessing.t1 import map_t1
 from .segmentation.alignment import agreement
+from .segmentation.aseg import label_structures
+from .segmentation.intracranial import intracranial_volume
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
 from .segmentation.unreliable import find_unreliable
 from .surfaces.reconstruct import reconstruct, refine
@@ -175,8 +179,9 @@ def _measure(
 
     if segmentation.is_slab:
         warn(
-            "the mask is a slab, so no template was aligned: there are no regions or surfaces, all its grey matter is "
-            "measured as cortex, and left and right are parted at the scanner's midline"
+            "the mask is a slab, so no template was aligned: there are no regions, structures, transforms or "
+            "surfaces, all its grey matter is measured as cortex, and left and right are parted at the "
+            "scanner's midline"
         )
 
     with stage("map T1"):
@@ -210,6 +215,8 @@ def _measure(
         tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
         alignment = np.nan if segmentation.is_slab else agreement(tissue, segmentation.to_template)
 
+    aseg, volumes = _structures(work, segmentation, fractions, statistics, t1_near)
+
     surfaces: dict[str, Hemisphere] = {}
     if options.surfaces and not segmentation.is_slab:
         build = partial(refine, meshes) if meshes else reconstruct
@@ -234,10 +241,32 @@ def _measure(
             regions=work.restore(regions.with_data(regions.data * gray)),
             unreliable=work.restore(poor.mask),
             statistics=statistics,
+            aseg=aseg and work.restore(aseg),
+            volumes=volumes,
             surfaces=surfaces,
             alignment=alignment,
             record=record,
         )
+
+
+def _structures(
+    work: _Work,
+    segmentation: Segmentation,
+    fractions: partial_volume.Fractions,
+    statistics: pd.DataFrame,
+    t1: Volume | None,
+) -> tuple[Volume | None, pd.DataFrame | None]:
+    """The labels of the structures and the table of their volumes. Nothing that is measured of the cortex uses them."""
+    if segmentation.warp is None:
+        return None, None
+    with stage("label the structures"):
+        aseg = label_structures(work.preprocessed.values, segmentation, fractions.labels().data, segmentation.warp)
+        # In UNI, CSF is as dark as bone. In INV2 it is not.
+        head = intracranial_volume(
+            work.upright.inv2 or head_image(work.upright, work.denoised), segmentation.to_template
+        )
+        tissues = {"GM": fractions.gm, "WM": fractions.wm, "CSF": fractions.csf}
+        return aseg, tabulate_volumes(aseg, tissues, statistics, head, t1)
 
 
 def _signals(work: _Work) -> dict[str, Volume]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..io.meshes import MAPS, ROI
+from ..model.scan import TEMPLATE_SPACE
 
 #: Raised whenever an older mp2cortex would misread a newer result.
 FORMAT_VERSION = 1
@@ -18,6 +19,10 @@ PROVENANCE = "provenance.json"
 STATISTICS = "stats.tsv"
 REPORT = "report.html"
 REGION_NAMES = "desc-regions_dseg.tsv"
+STRUCTURE_VOLUMES = "volumes.tsv"
+#: Named for the way that they carry images. Other programs look for "T1w" here, whatever the scan's contrast.
+TO_TEMPLATE = f"from-T1w_to-{TEMPLATE_SPACE}_mode-image_xfm.h5"
+FROM_TEMPLATE = f"from-{TEMPLATE_SPACE}_to-T1w_mode-image_xfm.h5"
 #: A SUBJECTS_DIR within the dataset, where BIDS allows any file.
 FREESURFER = "sourcedata/freesurfer"
 #: The folder in which `bids` keeps the results of other versions. A search for results does not go into it.
@@ -53,6 +58,7 @@ VOLUMES = {
     "depth": Kind("depth", "Relative cortical depth, 0 white to 1 pial"),
     "gwr": Kind("gwr", "Ratio of the local grey and white matter means"),
     "regions": Kind("desc-regions_dseg", "Regions of the cortex"),
+    "aseg": Kind("desc-aseg_dseg", "Structures of the brain, in FreeSurfer's numbers"),
     "unreliable": Kind("desc-unreliable_mask", "Where the signal cannot support a measurement of the cortex"),
     "anatomy_classes": Kind("desc-classes_dseg", "Pure and mixed tissue classes"),
     "anatomy_structures": Kind("desc-structures_dseg", "Parts of the brain"),
@@ -77,6 +83,9 @@ NOT_IN_BIDS = (
     ROI,
     STATISTICS,
     "stats.json",
+    STRUCTURE_VOLUMES,
+    "volumes.json",
+    "xfm.h5",
     REPORT,
     PROVENANCE,
 )

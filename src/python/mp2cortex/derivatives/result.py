@@ -161,3 +161,13 @@ class Result:
     def unreliable(self) -> Image:
         """1 where the signal cannot support a thickness, which `statistics` leaves out. None for release 0.1."""
         return self._image(self._measurement.unreliable)
+
+    @property
+    def aseg(self) -> Image:
+        """The structures of the brain in FreeSurfer's numbers. None for a slab, and for release 0.1."""
+        return self._image(self._measurement.aseg)
+
+    @property
+    def volumes(self) -> pd.DataFrame | None:
+        """A row a structure and a tissue, and the row "intracranial", in mm3. None where `aseg` is."""
+        return None if self._measurement.volumes is None else self._measurement.volumes.copy()

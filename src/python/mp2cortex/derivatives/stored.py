@@ -19,6 +19,7 @@ from ..base.errors import InputError
 from ..base.execution import Record
 from ..inputs.protocol.metadata import Protocol
 from ..io.meshes import read_hemisphere
+from ..io.transforms import read_from_template
 from ..io.tsv import read_tsv
 from ..model.cortex import Hemisphere
 from ..model.measurement import Measurement
@@ -26,6 +27,7 @@ from ..model.protocol import BIDS_KEYS
 from ..model.scan import SCANNER_MAX, Atlas, Options, Scan
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
+from ..model.warp import Warp
 from ..qc.verdict import Quality
 from . import layout
 
@@ -108,6 +110,20 @@ class Stored:
         with self.reading(layout.STATISTICS) as path:
             return read_tsv(path, text=["name", "hemisphere"])
 
+    def volumes(self) -> pd.DataFrame | None:
+        """The table of volumes. Slabs and results of release 0.1 have none."""
+        if "aseg" not in self.provenance["volumes"]:
+            return None
+        with self.reading(layout.STRUCTURE_VOLUMES) as path:
+            return read_tsv(path, text=["name", "method"])
+
+    def warp(self) -> Warp | None:
+        """To the template. Slabs and results of release 0.1 have none."""
+        if not any(name.endswith(layout.FROM_TEMPLATE) for name in self.provenance["files"]):
+            return None
+        with self.reading(layout.FROM_TEMPLATE) as path:
+            return read_from_template(path)
+
     def volume(self, role: str) -> Volume:
         """The volume with a role of `layout.VOLUMES`, as a Measurement holds it."""
         with self.reading(self.provenance["volumes"][role]) as path:
@@ -145,6 +161,7 @@ class Stored:
             **{name: self.volume(f"anatomy_{name}") for name in ("classes", "structures", "regions")},
             region_names={int(label): (name, side) for label, name, side in rows},
             to_template=np.array(self.provenance["to_template"]),
+            warp=self.warp(),
         )
 
     def surfaces(self) -> dict[str, Hemisphere]:
@@ -174,6 +191,8 @@ class Stored:
                 **{role: self.volume(role) for role in measured},
                 unreliable=self._optional("unreliable"),
                 statistics=self.statistics(),
+                aseg=self._optional("aseg"),
+                volumes=self.volumes(),
                 surfaces=self.surfaces(),
                 alignment=np.nan if keys["alignment"] is None else keys["alignment"],
                 record=Record(

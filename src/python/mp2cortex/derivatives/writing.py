@@ -15,13 +15,14 @@ from ..base.execution import stage
 from ..io import images
 from ..io import meshes as surface_files
 from ..io.tsv import write_tsv
+from ..model import aseg
 from ..model.measurement import Measurement
 from ..model.scan import SCANNER_MAX
 from ..model.segmentation import Structure, Tissue
 from ..model.volume import Volume
 from ..preprocessing.combination import on_scanner_scale
 from ..qc.verdict import Quality
-from . import layout
+from . import layout, template_space
 
 COLUMNS = {
     "name": {"Description": "The region; 'cortex' is the whole hemisphere"},
@@ -33,6 +34,21 @@ COLUMNS = {
     "volume": {"Description": "Grey matter volume", "Units": "mm^3"},
     "t1_middepth": {"Description": "T1 at mid-depth", "Units": "s"},
     "flag": {"Description": "Why the region's values are in doubt; empty if they are not"},
+}
+VOLUME_COLUMNS = {
+    "name": {"Description": "A structure of desc-aseg_dseg, the total of a tissue, or 'intracranial'"},
+    "volume": {"Description": "Volume", "Units": "mm^3"},
+    "t1_median": {"Description": "Median T1 of the structure's voxels", "Units": "s"},
+    "method": {
+        "Description": "How the volume was found",
+        "Levels": {
+            "voxels": "by counting the labelled voxels",
+            "fractions": "by adding up volume fractions",
+            "skull": "by fitting an atlas of the head to the skull",
+            "template": "an estimate from the template's fit to the brain, because the scan shows no skull",
+        },
+    },
+    "flag": {"Description": "Why the volume is in doubt; empty if it is not"},
 }
 
 
@@ -105,6 +121,9 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
         "desc-classes_dseg.tsv": names(list(Tissue)),
         "desc-structures_dseg.tsv": names(list(Structure)),
     }
+    if measurement.volumes is not None:
+        tables[layout.STRUCTURE_VOLUMES] = measurement.volumes
+        tables["desc-aseg_dseg.tsv"] = pd.DataFrame(aseg.NAMES.items(), columns=["index", "name"])
     if measurement.scan.labels:
         tables[f"{layout.VOLUMES['input_labels'].ending}.tsv"] = tables["dseg.tsv"]
     if atlas := measurement.scan.atlas:
@@ -187,8 +206,16 @@ def write(measurement: Measurement, quality: Quality, root: Path, extra: dict[st
         meshes = [pool.submit(_write_hemisphere, measurement, side, provenance) for side in measurement.surfaces]
         for role in volumes:
             layout.write_json(_sidecar(role, measurement), place(f"{layout.VOLUMES[role].ending}.json"))
+        if warp := measurement.segmentation.warp:
+            template_space.write_transforms(warp, place)
+            for role in (role for role in template_space.roles(measurement) if role in volumes):
+                stem, volume = template_space.ending(role), _as_stored(role, volumes[role])
+                jobs.append(pool.submit(template_space.write_volume, role, volume, warp, place(f"{stem}.nii.gz")))
+                layout.write_json(_sidecar(role, measurement), place(f"{stem}.json"))
         for ending, table in _tables(measurement).items():
             write_tsv(table, place(ending))
+        if measurement.volumes is not None:
+            layout.write_json(VOLUME_COLUMNS, place("volumes.json"))
         layout.write_json({key: COLUMNS[key] for key in COLUMNS if key in measurement.statistics}, place("stats.json"))
         place(layout.REPORT).write_text(report.render(measurement, quality), encoding="utf-8")
         for job in jobs:

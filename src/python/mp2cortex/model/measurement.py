@@ -48,6 +48,10 @@ class Measurement:
     #: thickness_mean, thickness_sd, thickness_median, coverage (0 to 1), volume (mm3), t1_middepth (s), flag.
     #: All but the volume leave out what is `unreliable`.
     statistics: pd.DataFrame
+    #: uint8, the structures in FreeSurfer's numbers: model/aseg.py. None for a slab, and in a result of release 0.1.
+    aseg: Volume | None = None
+    #: A row a structure and a tissue, and "intracranial": name, volume (mm3), t1_median (s), method, flag. Likewise.
+    volumes: pd.DataFrame | None = None
     #: "L" and "R"; empty when no surfaces were asked for.
     surfaces: dict[str, Hemisphere]
 

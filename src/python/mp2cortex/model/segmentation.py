@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from .volume import Array, Volume
+from .warp import Warp
 
 
 class Tissue(IntEnum):
@@ -49,6 +50,8 @@ class Segmentation:
     region_names: dict[int, tuple[str, str]]
     #: 4 x 4, from the scan's RAS millimetres to those of the ICBM152 template. The identity for a slab.
     to_template: Array
+    #: That affine and a compact displacement. None for a slab, and in a result of release 0.1.
+    warp: Warp | None = None
 
     @property
     def mask(self) -> Volume:

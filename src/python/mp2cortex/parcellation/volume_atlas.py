@@ -10,8 +10,8 @@ from ..imageops.morphology import nearest_label
 from ..model.scan import Atlas
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
+from ..model.warp import Warp
 from ..segmentation.cortex_labels import Names
-from ..segmentation.registration import Warp
 from ..segmentation.structures import sides
 
 #: mm. Cortex takes the nearest label within this, since an atlas's ribbon never quite covers the scan's.

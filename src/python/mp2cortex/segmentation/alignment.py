@@ -15,9 +15,10 @@ from ..imageops.grids import coarsened, resample, smooth, subsampled
 from ..imageops.morphology import dilate
 from ..model.brain import GREATEST_TILT
 from ..model.volume import Array, Volume
+from ..model.warp import Warp
 from . import template
 from .head import equalised
-from .registration import Fit, Level, Samples, Warp, translation, warp
+from .registration import Fit, Level, Samples, translation, warp
 
 #: From a small child's brain to an adult's, relative to the template, which is larger than most along each axis.
 START_SCALES = (0.7, 0.8, 0.92)

@@ -8,9 +8,9 @@ from ..imageops.grids import subsampled
 from ..imageops.morphology import dilate
 from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
+from ..model.warp import Warp
 from . import template
 from .mixture import Priors
-from .registration import Warp
 from .template import Part
 
 #: mm by which the ventricles may lie from the template's, after an affine fit.

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from .. import _core
 from ..imageops.grids import coarsened, resample, smooth, subsampled, world_points
 from ..model.volume import Array, Volume
+from ..model.warp import Warp
 
 #: The fit stops once a step moves the edge of a brain, `RADIUS` mm from its centre, by less than `SETTLED` mm.
 RADIUS, SETTLED = 80.0, 0.01
@@ -137,28 +138,6 @@ def align_rigid(fixed: Volume, moving: Volume, mask: Volume, start: Array | None
         matrix = samples.fit(coarsened(moving, spacing), matrix, rigid=True, iterations=COARSE_STEPS).matrix
     samples = Samples(subsampled(smooth(fixed, RIGID_SMOOTHING), 2.0), subsampled(mask, 2.0).data > 0)
     return samples.fit(smooth(moving, RIGID_SMOOTHING), matrix, rigid=True, iterations=FINE_STEPS).matrix
-
-
-@dataclass(frozen=True)
-class Warp:
-    """From a scan's world to a template's: an affine, then a displacement."""
-
-    affine: Array
-    #: In voxels of `grid`, a volume in the template's world.
-    displacement: list[Array]
-    grid: Volume
-
-    @classmethod
-    def of_affine(cls, affine: Array) -> "Warp":
-        """With no displacement."""
-        still = Volume(np.zeros((1, 1, 1), np.float32), np.eye(4))
-        return cls(affine, [still.data] * 3, still)
-
-    def pull(self, volume: Volume, onto: Volume, *, nearest: bool = False) -> Array:
-        """A volume of the template's world, on the grid of `onto`. Its border continues outwards."""
-        first = np.linalg.inv(self.grid.affine) @ self.affine @ onto.affine
-        second = np.linalg.inv(volume.affine) @ self.grid.affine
-        return _core.resample(volume.data, onto.shape, first[:3], self.displacement, second[:3], nearest, True)
 
 
 @dataclass(frozen=True)

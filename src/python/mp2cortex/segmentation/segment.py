@@ -13,6 +13,7 @@ from ..model.scan import Scan
 from ..model.segmentation import Segmentation, Structure, Tissue
 from ..model.tissue_scale import CSF, PIAL, WM
 from ..model.volume import Array, Volume
+from ..model.warp import Warp
 from ..preprocessing.image import Preprocessed
 from . import cortex_labels, template
 from .alignment import align_affine, align_nonlinear, refine_affine
@@ -20,7 +21,6 @@ from .brain_extraction import DEEP, FOREIGN, enclose, grow_tissue, plausible, wi
 from .classes import classify, hold
 from .mixture import fit_levels, sampling_grid
 from .priors import flat_priors, label_priors, template_priors
-from .registration import Warp
 from .structures import ATLAS_TOLERANCE, find_structures, find_ventricles, is_cerebrum, is_deep
 from .template import Part
 
@@ -34,6 +34,8 @@ SURELY_WHITE = 15.0
 NUCLEI = (1.8, 2.75)
 #: mm. Deep nuclei have little signal, and are smoothed by this much before they are thresholded.
 NUCLEI_SMOOTHING = 0.7
+#: mm between the nodes of the warp that a result keeps.
+WARP_SPACING = 4.0
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple
             tissue = grow_tissue(scale, allowed, inner, depth, gm)
         mask = brain if own else enclose(tissue, scale)
         scale = _only(tissue, scale)
-        structures = find_structures(scale, mask, parts, warp.pull(_rightward(), scale))
+        structures = find_structures(scale, mask, parts, warp.pull(template.rightward(), scale))
         mask = structures > 0
         classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])[0]
         if scan.labels is None:
@@ -118,6 +120,7 @@ def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple
         regions=scale.with_data(cortex_labels.with_sides(labels, structures)),
         region_names=template.region_names(),
         to_template=to_template,
+        warp=warp.compact(WARP_SPACING),
     )
     return segmentation, warp
 
@@ -152,13 +155,6 @@ def _unit(scale: Volume, tissue: Array) -> Volume:
     """From 0 in CSF to 1 in WM, as the template is, within the tissue and its edge."""
     kept = tissue | (dilate(tissue, 1.0) & (scale.data < PIAL))
     return scale.with_data(np.clip((scale.data - CSF) / (WM - CSF), 0, 1) * kept)
-
-
-def _rightward() -> Volume:
-    """The template's x coordinate. It is symmetric about zero."""
-    grid = template.load("t1")
-    x = grid.affine[0, 3] + grid.affine[0, 0] * np.arange(grid.shape[0], dtype=np.float32)
-    return grid.with_data(np.broadcast_to(x[:, None, None], grid.shape))
 
 
 def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:

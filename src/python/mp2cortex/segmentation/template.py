@@ -42,6 +42,13 @@ def load(name: Name) -> Volume:
     return volume.with_data(volume.data * np.float32(unit))
 
 
+def rightward() -> Volume:
+    """The template's x coordinate. It is symmetric about zero."""
+    grid = load("t1")
+    x = grid.affine[0, 3] + grid.affine[0, 0] * np.arange(grid.shape[0], dtype=np.float32)
+    return grid.with_data(np.broadcast_to(x[:, None, None], grid.shape))
+
+
 def region_names() -> dict[int, tuple[str, str]]:
     """FreeSurfer's labels of the regions, 1000 + n on the left and 2000 + n on the right, with name and side."""
     rows = [line.split("\t") for line in (DATA / "regions.tsv").read_text().splitlines()[1:]]

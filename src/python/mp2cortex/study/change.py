@@ -14,7 +14,8 @@ import numpy as np
 from ..imageops.grids import NEIGHBOURS, coarsened, resample, smooth, world_points
 from ..model.cortex import Ribbon
 from ..model.volume import Array, Volume
-from ..segmentation.registration import Level, Warp, warp
+from ..model.warp import Warp
+from ..segmentation.registration import Level, warp
 from ..surfaces.geometry import sample
 from ..thickness.streamlines import streamlines
 

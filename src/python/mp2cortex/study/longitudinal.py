@@ -192,7 +192,8 @@ def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Vo
 
     Only a little is kept, so that a long series fits in memory.
     """
-    segmentation = segmentation_on(visit.scan.grid, shared, pose)
+    # Without the warp, no time goes into the structures.
+    segmentation = segmentation_on(visit.scan.grid, replace(shared, warp=None), pose)
     with stage(f"find the cortex of {visit.brain.tissue.name}"), warnings.catch_warnings():
         # They come again when the time point is measured in full.
         warnings.simplefilter("ignore", DataWarning)

@@ -128,4 +128,5 @@ def segmentation_on(grid: Volume, segmentation: Segmentation, pose: Array) -> Se
         structures=carried(segmentation.structures),
         regions=carried(segmentation.regions),
         to_template=segmentation.to_template @ pose,
+        warp=segmentation.warp and replace(segmentation.warp, affine=segmentation.warp.affine @ pose),
     )

@@ -1,0 +1,127 @@
+"""The structures of the brain in FreeSurfer's numbers: a probabilistic atlas, refined on the image.
+
+The atlas labels the nuclei, the ventricles and the brainstem. The rest keeps the tissues that were found before.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from ..imageops.grids import resample, smooth
+from ..imageops.morphology import dilate
+from ..model.aseg import RIGHT, Aseg
+from ..model.segmentation import Segmentation, Structure, Tissue
+from ..model.volume import Array, Box, Volume
+from ..model.warp import Warp
+from . import template
+from .atlas_fit import Appearance, ProbabilisticAtlas, Stiffness, fit_atlas, load_atlas
+from .structures import sides
+
+VENTRICLES = (Aseg.LATERAL_VENTRICLE, Aseg.TEMPORAL_HORN, Aseg.THIRD_VENTRICLE, Aseg.FOURTH_VENTRICLE)
+NUCLEI = (Aseg.THALAMUS, Aseg.CAUDATE, Aseg.PUTAMEN, Aseg.PALLIDUM, Aseg.HIPPOCAMPUS, Aseg.AMYGDALA, Aseg.ACCUMBENS)
+FROM_ATLAS = (*NUCLEI, *VENTRICLES, Aseg.CHOROID_PLEXUS, Aseg.VENTRAL_DIENCEPHALON, Aseg.BRAINSTEM)
+FLUID = (*VENTRICLES, Aseg.CHOROID_PLEXUS, Aseg.CSF)
+GRAY = (*NUCLEI, Aseg.CORTEX, Aseg.CEREBELLAR_CORTEX)
+WHITE = (Aseg.WHITE_MATTER, Aseg.CEREBELLAR_WHITE_MATTER, Aseg.VENTRAL_DIENCEPHALON, Aseg.BRAINSTEM)
+
+#: In the atlas alone: the white matter that holds the claustrum, whose grey would otherwise draw the putamen outwards.
+CLAUSTRUM = 1
+
+APPEARANCES = (
+    Appearance((Aseg.WHITE_MATTER,), partly=(Aseg.THALAMUS, Aseg.PALLIDUM, Aseg.VENTRAL_DIENCEPHALON, CLAUSTRUM)),
+    Appearance((Aseg.CEREBELLAR_WHITE_MATTER, Aseg.BRAINSTEM, Aseg.VENTRAL_DIENCEPHALON)),
+    Appearance((Aseg.CORTEX, Aseg.HIPPOCAMPUS, Aseg.AMYGDALA, Aseg.CEREBELLAR_CORTEX)),
+    Appearance((Aseg.CAUDATE, Aseg.ACCUMBENS), partly=(CLAUSTRUM,)),
+    Appearance((Aseg.THALAMUS,)),
+    Appearance((Aseg.PUTAMEN,), partly=(CLAUSTRUM,)),
+    Appearance((Aseg.PALLIDUM,)),
+    Appearance((*VENTRICLES, Aseg.CSF)),
+    Appearance((Aseg.CHOROID_PLEXUS,)),
+)
+SCHEDULE = (Stiffness(8, 10.0, 3.0), Stiffness(8, 4.0, 3.0))
+#: Those that can be nearly as bright as white matter.
+PALE = (Aseg.THALAMUS, Aseg.PUTAMEN, Aseg.PALLIDUM, Aseg.VENTRAL_DIENCEPHALON)
+#: mm. They distort the template's warp this far around them, and a Gaussian of the second width reaches across them.
+PALE_MARGIN, BRIDGING = 8.0, 15.0
+#: Where pure CSF and pure WM are put on the scale from 0 to 1, which leaves room for their noise.
+CSF_LEVEL, WM_LEVEL = 0.15, 0.85
+
+
+def label_structures(image: Volume, segmentation: Segmentation, tissues: Array, warp: Warp) -> Volume:
+    """uint8 on the grid of `image`, which rises from CSF to WM. `tissues` holds 1 GM, 2 WM and 3 CSF."""
+    structures, atlas = segmentation.structures.data, load_atlas("aseg")
+    box = _covering(atlas.grid, warp, image)
+    near = _normalised(image.cropped(box), segmentation.classes.data[box], structures[box] > 0)
+    fit = fit_atlas(atlas, near, _relaxed(warp, atlas), APPEARANCES, SCHEDULE)
+    found = fit.labels(near)
+
+    labels = _BY_TISSUE.take((structures * np.uint8(_BY_TISSUE.shape[1]) + tissues).T).T
+    labels[box] = _MERGED.take((labels[box].astype(np.uint16) * len(_MERGED) + found).T).T
+
+    right = warp.pull(template.rightward(), image) > 0
+    right[box] = fit.warp.pull(template.rightward(), near) > 0
+    side = sides(structures)
+    right = (side == 2) | ((side == 0) & right)
+    return image.with_data(np.where(right, _TO_RIGHT.take(labels.T).T, labels))
+
+
+def _covering(grid: Volume, warp: Warp, image: Volume) -> Box:
+    """The part of `image` that the affine takes into `grid`."""
+    corners = list(product(*((0, size - 1) for size in grid.shape)))
+    found = apply_affine(np.linalg.inv(warp.affine @ image.affine) @ grid.affine, corners)
+    x, y, z = (slice(max(int(low), 0), int(high) + 2) for low, high in zip(found.min(0), found.max(0), strict=True))
+    return x, y, z
+
+
+def _relaxed(warp: Warp, atlas: ProbabilisticAtlas) -> Warp:
+    """With the displacement in and around the pale nuclei interpolated from outside them.
+
+    How dark they are differs from one sequence to the next, and the template's warp takes that for a change of shape.
+    """
+    grid = warp.grid
+    outside = (~dilate(resample(atlas.prior(PALE), grid).data > 0.5, PALE_MARGIN, grid.spacing)).astype(np.float32)
+    weight, kept = (smooth(grid.with_data(outside), sigma).data for sigma in (BRIDGING, PALE_MARGIN / 2))
+    kept *= outside
+    bridged = (smooth(grid.with_data(part * outside), BRIDGING).data / weight for part in warp.displacement)
+    parts = [kept * old + (1 - kept) * new for old, new in zip(warp.displacement, bridged, strict=True)]
+    return replace(warp, displacement=parts)
+
+
+def _normalised(image: Volume, classes: Array, mask: Array) -> Volume:
+    """From 0 to 1, with all that lies outside the brain as CSF."""
+    fluid, white = (image.data.T[tissue == classes.T][::3] for tissue in (Tissue.CSF, Tissue.WM))
+    # A user's labels may leave no pure CSF.
+    csf, wm = float(np.median(fluid) if fluid.size else image.data[mask].min()), float(np.median(white))
+    values = np.maximum(image.data - csf, 0) * mask * np.float32((WM_LEVEL - CSF_LEVEL) / (wm - csf))
+    return image.with_data(values + np.float32(CSF_LEVEL))
+
+
+def _by_tissue() -> Array:
+    """The label for each Structure and tissue, before the atlas has its say."""
+    table = np.zeros((max(Structure) + 1, Tissue.CSF + 1), np.uint8)
+    table[1:] = Aseg.CSF
+    for tissue, cerebral, cerebellar in (
+        (Tissue.GM, Aseg.CORTEX, Aseg.CEREBELLAR_CORTEX),
+        (Tissue.WM, Aseg.WHITE_MATTER, Aseg.CEREBELLAR_WHITE_MATTER),
+    ):
+        table[1:, tissue] = cerebral
+        # Deep grey matter that is no nucleus is the claustrum or the wall of a ventricle. FreeSurfer calls both white.
+        table[[Structure.LEFT_DEEP, Structure.RIGHT_DEEP], tissue] = Aseg.WHITE_MATTER
+        table[Structure.CEREBELLUM, tissue], table[Structure.BRAINSTEM, tissue] = cerebellar, Aseg.BRAINSTEM
+    return table
+
+
+def _merged() -> Array:
+    """The label for each label by tissue (row) and label by the atlas (column)."""
+    size = max(Aseg) + 1
+    table = np.repeat(np.arange(size, dtype=np.uint8)[:, None], size, axis=1)
+    table[1:, list(FROM_ATLAS)] = FROM_ATLAS
+    # Nothing in the image parts the brainstem from the peduncles.
+    table[Aseg.BRAINSTEM, list(Aseg)] = list(Aseg)
+    return table
+
+
+_BY_TISSUE, _MERGED = _by_tissue(), _merged()
+_TO_RIGHT = np.array([RIGHT.get(label, label) for label in range(max(Aseg) + 1)], np.uint8)
