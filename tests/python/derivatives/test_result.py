@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import toy
+from mp2cortex.derivatives import precision
 from mp2cortex.derivatives.stored import Stored
 from mp2cortex.model.scan import Atlas
 from mp2cortex.model.volume import Volume
@@ -17,13 +18,29 @@ from mp2cortex.model.volume import Volume
 pytestmark = pytest.mark.filterwarnings("ignore:quality")
 
 
+def as_rounded(measurement):
+    """With the values that are stored, so that all must come back exactly. test_precision.py bounds the rounding."""
+
+    def each(prefix, volumes):
+        return {name: v and precision.rounded(prefix + name, v, measurement) for name, v in volumes.items()}
+
+    signals = each("signal_", measurement.signals)
+    return replace(
+        measurement,
+        **each("", {role: getattr(measurement, role) for role in precision.STEPS if hasattr(measurement, role)}),
+        signals=signals,
+        scan=replace(measurement.scan, b1=signals.get("b1")),
+        surfaces={side: precision.rounded_hemisphere(half) for side, half in measurement.surfaces.items()},
+    )
+
+
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     measurement = toy.with_surfaces(toy.measurement(prefix="sub-01_ses-2_run-1", names=toy.AWKWARD_NAMES))
     measurement = replace(measurement, options=replace(measurement.options, freesurfer=True))
     atlas = Atlas(labels=Volume(np.ones((3, 4, 5), np.int32), np.eye(4)), names={1: "all"}, space="mni")
     scan = replace(measurement.scan, mask=measurement.segmentation.mask, labels=measurement.labels, atlas=atlas)
-    result, out = mc.Result(replace(measurement, scan=scan)), tmp_path_factory.mktemp("result") / "out"
+    result, out = mc.Result(as_rounded(replace(measurement, scan=scan))), tmp_path_factory.mktemp("result") / "out"
     result.save(out)
     return result, out
 
@@ -60,7 +77,7 @@ def test_a_moved_folder_gives_the_measurement_back(saved, copy):
 
 
 def test_a_t1_weighted_result_comes_back(tmp_path):
-    result = mc.Result(toy.measurement(t1w=True))
+    result = mc.Result(as_rounded(toy.measurement(t1w=True)))
     result.save(tmp_path)
     loaded = mc.Result.load(tmp_path)
     assert_same(loaded.measurement, result.measurement)

@@ -45,6 +45,7 @@ def run(
     surface_thickness: SurfaceThickness = "streamline",
     surface_fwhm: float = 0.0,
     freesurfer: bool = False,
+    slim: bool = False,
     output_spaces: str | Sequence[str] = (),
     threads: int | None = None,
 ) -> Result:
@@ -94,6 +95,7 @@ def run(
         surface_thickness=surface_thickness,
         surface_fwhm=surface_fwhm,
         freesurfer=freesurfer,
+        slim=slim,
         output_spaces=as_names(output_spaces),
     )
     with execution.threads(threads), execution.recording():

@@ -158,6 +158,12 @@ def method_options(callback: Callback) -> Callback:
         ),
         click.option("--freesurfer", is_flag=True, help="Save the surfaces in FreeSurfer's formats too."),
         click.option(
+            "--slim",
+            is_flag=True,
+            help="Save only the tables, the thickness maps, the labels and a report without the face: enough for "
+            "`group` and `view`, but not for `compare` or `longitudinal`.",
+        ),
+        click.option(
             "--output-spaces",
             multiple=True,
             metavar="SPACE ...",

@@ -52,7 +52,8 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
             table = _without_flagged(stored.statistics())
             scans.append(_scan(prefix, stored, table, out))
             model = stored.provenance["parameters"].get("pv_model", {}).get("value")
-            methods.add(str((stored.provenance["version"], model, stored.provenance["options"])))
+            options = {name: value for name, value in stored.provenance["options"].items() if name != "slim"}
+            methods.add(str((stored.provenance["version"], model, options)))
             tables.append(table.assign(scan=prefix))
             corrections.append((prefix, distortion.recorded(stored.provenance["parameters"])))
         except InputError as error:

@@ -14,6 +14,11 @@ from ..model.scan import TEMPLATE_SPACE
 #: Raised whenever an older mp2cortex would misread a newer result.
 FORMAT_VERSION = 1
 BIDS_VERSION = "1.10.1"
+#: The options that every provenance lists.
+OPTIONS = (
+    *("pv_model", "tissue_means", "beta", "surfaces"),
+    *("csf_skeleton", "surface_thickness", "surface_fwhm", "freesurfer"),
+)
 
 PROVENANCE = "provenance.json"
 STATISTICS = "stats.tsv"

@@ -1,6 +1,7 @@
 """The result of measuring one scan, as users get it."""
 
 import os
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -38,31 +39,52 @@ class Result:
             for doubt in doubts:
                 warn(doubt)
         self._measurement, self._like, self._quality = measurement, like, quality
+        self._loaded = False
 
     def __repr__(self) -> str:
         return f"<mp2cortex.Result of {self._measurement.scan.prefix}, quality: {self._quality.verdict}>"
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Result":
-        """Read a result from its folder. Where a folder holds several, give the `_provenance.json` of one."""
-        stored = Stored.at(folder)
-        return cls(stored.measurement(), quality=stored.quality)
+        """Read a result from its folder. Where a folder holds several, give the `_provenance.json` of one.
 
-    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        A slim result has its tables, `quality`, `warnings`, `parameters`, `thickness`, `labels`, `regions`, `aseg` and
+        `unreliable`. Asking it for anything else raises InputError.
+        """
+        stored = Stored.at(folder)
+        if stored.is_slim:
+            return _SlimResult(stored)
+        result = cls(stored.measurement(), quality=stored.quality)
+        result._loaded = True
+        return result
+
+    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False, slim: bool | None = None) -> None:
         """Write the result and its report into `out` as BIDS derivatives, whole or not at all.
 
-        Earlier results there are replaced only with `overwrite`. Other files are never touched.
+        Earlier results there are replaced only with `overwrite`. Other files are never touched. Values are rounded to
+        a tenth of their noise or better; those of a loaded result stay as they are.
+
+        With `slim`, only the tables, the thickness maps, the labels and a report without the face are written. That
+        serves `group`, but not `compare` or `longitudinal`. By default it is as given to `run`.
         """
         with output.new_folder(out, overwrite=overwrite) as folder:
             layout.describe_dataset(folder)
-            self.write(folder)
+            self._as(slim).write(folder)
+
+    def _as(self, slim: bool | None) -> "Result":
+        if slim is None:
+            return self
+        other, options = copy(self), self._measurement.options
+        options = replace(options, slim=slim, freesurfer=options.freesurfer and not slim)
+        other._measurement = replace(self._measurement, options=options)
+        return other
 
     def write(self, root: Path, *, extra: dict[str, Any] | None = None) -> list[Path]:
         """Write only this scan's files, straight into the dataset `root`, and return them. `save` is the safe way.
 
         `extra` goes into the provenance.
         """
-        return writing.write(self._measurement, self._quality, root, extra)
+        return writing.write(self._measurement, self._quality, root, extra, exact=self._loaded)
 
     def _image(self, volume: Volume | None) -> Image:
         return None if volume is None else images.like(volume, self._like)
@@ -171,3 +193,76 @@ class Result:
     def volumes(self) -> pd.DataFrame | None:
         """A row a structure and a tissue, and the row "intracranial", in mm3. None where `aseg` is."""
         return None if self._measurement.volumes is None else self._measurement.volumes.copy()
+
+
+class _SlimResult(Result):
+    """A result that was saved with `slim`. All that is not defined here needs the measurement, and says so."""
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored, self._like, self._quality = stored, None, stored.quality
+        self._statistics, self._region_names = stored.statistics(), stored.region_names()
+        self._maps = {role: stored.volume(role) for role in stored.provenance["volumes"]}
+
+    def __repr__(self) -> str:
+        return f"<slim mp2cortex.Result of {self._stored.prefix}, quality: {self._quality.verdict}>"
+
+    @property
+    def _measurement(self) -> Measurement:  # type: ignore[override]
+        return self._stored.measurement()
+
+    def _as(self, slim: bool | None) -> Result:
+        if slim is False:
+            self._stored.require_full("saving with slim=False")
+        return self
+
+    def write(self, root: Path, *, extra: dict[str, Any] | None = None) -> list[Path]:
+        provenance = layout.provenance_path(root, self._stored.prefix)
+        provenance.parent.mkdir(parents=True, exist_ok=True)
+        keys, written = self._stored.provenance, []
+        for name in keys["files"][:-1]:
+            ending = Path(name).name.removeprefix(f"{self._stored.prefix}_")
+            with self._stored.reading(ending) as file:
+                content = file.read_bytes()
+            written.append(layout.beside(provenance, ending))
+            written[-1].write_bytes(content)
+        return [*written, layout.write_json(keys | {"extra": extra or {}}, provenance)]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._stored.provenance["warnings"])
+
+    @property
+    def parameters(self) -> dict[str, dict[str, Any]]:
+        return {name: dict(entry) for name, entry in self._stored.provenance["parameters"].items()}
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        return self._statistics.copy()
+
+    @property
+    def region_names(self) -> dict[int, tuple[str, str]]:
+        return dict(self._region_names)
+
+    @property
+    def thickness(self) -> Image:
+        return self._image(self._maps["thickness"])
+
+    @property
+    def labels(self) -> Image:
+        return self._image(self._maps["labels"])
+
+    @property
+    def regions(self) -> Image:
+        return self._image(self._maps["regions"])
+
+    @property
+    def unreliable(self) -> Image:
+        return self._image(self._maps.get("unreliable"))
+
+    @property
+    def aseg(self) -> Image:
+        return self._image(self._maps.get("aseg"))
+
+    @property
+    def volumes(self) -> pd.DataFrame | None:
+        return self._stored.volumes()

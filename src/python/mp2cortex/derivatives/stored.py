@@ -100,6 +100,19 @@ class Stored:
         with self.reading(layout.PROVENANCE):
             return Quality.from_json(self.provenance["quality"])
 
+    @property
+    def is_slim(self) -> bool:
+        with self.reading(layout.PROVENANCE):
+            return "slim" in self.provenance["options"]
+
+    def require_full(self, purpose: str) -> None:
+        """Raise InputError for a slim result. `purpose` is the subject of "needs"."""
+        if self.is_slim:
+            raise InputError(
+                f"{purpose} needs a full result, but {self.path} is a slim one, without images, fractions or meshes: "
+                "measure its scan again without --slim"
+            )
+
     def files(self) -> list[Path]:
         """The files that this result was written with, which may since have gone."""
         return [Path(os.path.normpath(self.path.parent / name)) for name in self.provenance["files"]]
@@ -128,11 +141,9 @@ class Stored:
         """The volume with a role of `layout.VOLUMES`, as a Measurement holds it."""
         with self.reading(self.provenance["volumes"][role]) as path:
             image = nb.load(path, mmap=False)
-            data = np.asfortranarray(image.dataobj)
+            data = np.asfortranarray(image.dataobj, dtype=np.float32 if layout.VOLUMES[role].units else None)
         if layout.VOLUMES[role].ending.endswith("UNIT1"):
-            data = data.astype(np.float32) / np.float32(SCANNER_MAX) - np.float32(0.5)
-        elif layout.VOLUMES[role].units:
-            data = data.astype(np.float32, copy=False)
+            data = data / np.float32(SCANNER_MAX) - np.float32(0.5)
         affine = image.affine if role.startswith("input_atlas") else np.array(self.provenance["affine"])
         return Volume(data, affine, str(path))
 
@@ -153,13 +164,17 @@ class Stored:
         given = {name: self._optional(f"input_{name}") for name in names}
         return Scan(**given, protocol=protocol, atlas=atlas, prefix=self.prefix, sources=keys["inputs"])
 
-    def segmentation(self) -> Segmentation:
+    def region_names(self) -> dict[int, tuple[str, str]]:
+        """label -> (name, hemisphere)"""
         with self.reading(layout.REGION_NAMES) as path:
             table = read_tsv(path, text=["name", "hemisphere"])
             rows = zip(table["index"], table["name"], table["hemisphere"], strict=True)
+            return {int(label): (name, side) for label, name, side in rows}
+
+    def segmentation(self) -> Segmentation:
         return Segmentation(
             **{name: self.volume(f"anatomy_{name}") for name in ("classes", "structures", "regions")},
-            region_names={int(label): (name, side) for label, name, side in rows},
+            region_names=self.region_names(),
             to_template=np.array(self.provenance["to_template"]),
             warp=self.warp(),
         )
@@ -176,6 +191,7 @@ class Stored:
 
     def measurement(self) -> Measurement:
         """Read everything."""
+        self.require_full("this")
         with self.reading(layout.PROVENANCE):
             keys = self.provenance
             signals = [role for role in keys["volumes"] if role.startswith("signal_")]

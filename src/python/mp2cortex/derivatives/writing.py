@@ -2,7 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,12 @@ from ..io import meshes as surface_files
 from ..io.tsv import write_tsv
 from ..model import aseg
 from ..model.measurement import Measurement
-from ..model.scan import SCANNER_MAX
+from ..model.scan import SCANNER_MAX, Options
 from ..model.segmentation import Structure, Tissue
 from ..model.volume import Volume
 from ..preprocessing.combination import on_scanner_scale
 from ..qc.verdict import Quality
-from . import layout, template_space
+from . import layout, precision, slim, template_space
 
 COLUMNS = {
     "name": {"Description": "The region; 'cortex' is the whole hemisphere"},
@@ -65,19 +65,17 @@ def _volumes(measurement: Measurement) -> dict[str, Volume]:
     return {role: volume for role, volume in found.items() if volume is not None}
 
 
-def _as_stored(role: str, volume: Volume) -> Volume:
-    """The volume on its file's scale. Images that were the scanner's integers are so again, at a third of the size."""
+def _as_stored(role: str, volume: Volume) -> tuple[Volume, float]:
+    """The volume on its file's scale, and its slope. Images of the whole head are integers if that loses nothing."""
     if role == "denoised":
-        return on_scanner_scale(volume)
+        return on_scanner_scale(volume), 1.0
     if role == "input_uni":
-        volume = volume.with_data((volume.data + np.float32(0.5)) * np.float32(SCANNER_MAX))
-    if role in ("input_uni", "input_inv1", "input_inv2", "input_t1w", "signal_inv2"):
-        whole = np.rint(volume.data)
+        counts = (volume.data + np.float32(0.5)) * np.float32(SCANNER_MAX)
+        whole = np.rint(counts)
         # The way to U and back, in single precision, moves an integer by less than this.
-        slack = 1e-3 if role == "input_uni" else 0.0
-        if np.abs(whole).max() <= np.iinfo(np.int16).max and np.abs(whole - volume.data).max() <= slack:
-            return volume.with_data(whole.astype(np.int16))
-    return volume
+        volume = volume.with_data(whole if np.abs(whole - counts).max() <= 1e-3 else counts)
+    # The maps of the brain are small either way, and some programs ignore a slope.
+    return (volume, 1.0) if layout.VOLUMES[role].stripped else precision.as_integers(volume)
 
 
 def _sidecar(role: str, measurement: Measurement) -> dict[str, Any]:
@@ -132,6 +130,12 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _options(options: Options) -> dict[str, Any]:
+    """Release 0.1 refuses a result with an option that it lacks, so later ones are listed only where they are used."""
+    defaults = asdict(Options())
+    return {name: value for name, value in asdict(options).items() if name in layout.OPTIONS or value != defaults[name]}
+
+
 def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, str]) -> dict[str, Any]:
     scan, record = measurement.scan, measurement.record
     return {
@@ -140,7 +144,7 @@ def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, s
         "version": measurement.version,
         "inputs": scan.sources,
         "protocol": scan.protocol.to_bids() if scan.protocol else None,
-        "options": asdict(measurement.options),
+        "options": _options(measurement.options),
         "parameters": record.parameters,
         "warnings": record.warnings,
         "unused": [{"file": file, "reason": reason} for file, reason in record.unused.items()],
@@ -177,13 +181,23 @@ def _write_freesurfer(measurement: Measurement, root: Path) -> list[Path]:
     return sorted(folder.glob("*/*"))
 
 
-def write(measurement: Measurement, quality: Quality, root: Path, extra: dict[str, Any] | None = None) -> list[Path]:
-    """Write the files of one scan into the dataset `root`. Returns them, the provenance last."""
+def write(
+    measurement: Measurement, quality: Quality, root: Path, extra: dict[str, Any] | None = None, *, exact: bool = False
+) -> list[Path]:
+    """Write the files of one scan into the dataset `root`. Returns them, the provenance last.
+
+    Values are rounded to their `precision`, unless `exact`.
+    """
     # Only here, because matplotlib is slow to load and reading a result does not need it.
     from ..report import scan as report
 
     provenance = layout.provenance_path(root, measurement.scan.prefix)
+    if not exact:
+        surfaces = {side: precision.rounded_hemisphere(half) for side, half in measurement.surfaces.items()}
+        measurement = replace(measurement, surfaces=surfaces)
     volumes = _volumes(measurement)
+    if measurement.options.slim:
+        volumes = {role: volume for role, volume in volumes.items() if role in slim.VOLUMES}
     endings = {role: f"{layout.VOLUMES[role].ending}.nii.gz" for role in volumes}
     for name, signal in measurement.signals.items():
         if (given := volumes.get(f"input_{name}")) and np.array_equal(given.data, signal.data):
@@ -198,7 +212,10 @@ def write(measurement: Measurement, quality: Quality, root: Path, extra: dict[st
         return path
 
     def save(role: str, path: Path) -> None:
-        images.write(_as_stored(role, volumes[role]), path)
+        stored, slope = _as_stored(
+            role, volumes[role] if exact else precision.rounded(role, volumes[role], measurement)
+        )
+        images.write(stored, path, slope=slope)
 
     # Compression releases the GIL, so the volumes are written while this thread draws the report.
     with stage("Writing the results"), ThreadPoolExecutor(_core.threads()) as pool:
@@ -223,6 +240,8 @@ def write(measurement: Measurement, quality: Quality, root: Path, extra: dict[st
         written += [path for hemisphere in meshes for path in hemisphere.result()]
         if measurement.options.freesurfer:
             written += _write_freesurfer(measurement, root)
+    if measurement.options.slim:
+        written = slim.pruned(written, measurement.scan.prefix)
     files = [Path(os.path.relpath(path, provenance.parent)).as_posix() for path in (*written, provenance)]
     keys = _provenance(measurement, quality, endings) | {"files": files, "extra": extra or {}}
     layout.write_json(keys, place(layout.PROVENANCE))

@@ -225,8 +225,12 @@ def check_writable(path: output.PathLike, *, overwrite: bool) -> None:
         raise InputError(f"cannot tell the format of {path}: end its name with one of {', '.join(known)}")
 
 
-def write(volume: Volume, path: output.PathLike, *, overwrite: bool = True) -> None:
-    """Save `volume` with its own pixel type, whole or not at all."""
+def write(volume: Volume, path: output.PathLike, *, overwrite: bool = True, slope: float = 1.0) -> None:
+    """Save `volume` with its own pixel type, whole or not at all. Only NIfTI takes a `slope` to multiply it by."""
     check_writable(path, overwrite=overwrite)
+    assert slope == 1 or os.fspath(path).endswith((".nii", ".nii.gz"))
     with output.new_file(path, overwrite=overwrite) as file:
-        (itk_images if file.suffix.lower() in itk_images.EXTENSIONS else nibabel_images).save(_storable(volume), file)
+        if file.suffix.lower() in itk_images.EXTENSIONS:
+            itk_images.save(_storable(volume), file)
+        else:
+            nibabel_images.save(_storable(volume), file, slope)

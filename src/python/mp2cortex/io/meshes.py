@@ -1,12 +1,15 @@
 """A hemisphere as GIFTI files, and in FreeSurfer's formats."""
 
+import base64
 import colorsys
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.parsers.expat import ExpatError
 
 import nibabel as nb
 import numpy as np
+from isal import isal_zlib
 from nibabel import freesurfer, gifti
 
 from ..base.errors import InputError
@@ -156,7 +159,12 @@ def _save(
     path: Path, side: str, arrays: list[gifti.GiftiDataArray], labels: gifti.GiftiLabelTable | None = None
 ) -> None:
     meta = gifti.GiftiMetaData(AnatomicalStructurePrimary=_STRUCTURES[side])
-    path.write_bytes(gifti.GiftiImage(darrays=arrays, meta=meta, labeltable=labels).to_bytes())
+    # nibabel writes the XML around empty arrays. Its zlib would take 20 times as long as ISA-L, for the same size.
+    encoded = [base64.b64encode(isal_zlib.compress(array.data.tobytes(), 2)) for array in arrays]
+    for array in arrays:
+        array.data = array.data[:0]
+    frame = gifti.GiftiImage(darrays=arrays, meta=meta, labeltable=labels).to_bytes()
+    path.write_bytes(re.sub(rb"(?<=<Data>)[^<]+", lambda _: encoded.pop(0), frame))
 
 
 def _load(path: Path) -> list[Array]:

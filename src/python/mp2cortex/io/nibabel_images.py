@@ -175,12 +175,17 @@ def pack(volume: Volume, like: Any = None) -> Any:
     return image
 
 
-def save(volume: Volume, path: Path) -> None:
-    """Write the format that the name asks for. The same voxels give the same NIfTI bytes."""
+def save(volume: Volume, path: Path, slope: float = 1.0) -> None:
+    """Write the format that the name asks for. The same voxels give the same NIfTI bytes.
+
+    A NIfTI file tells its readers to multiply the voxels by `slope`.
+    """
     name = path.name.lower()
     if name.endswith((".nii", ".nii.gz")):
-        content = pack(volume).to_bytes()
-        path.write_bytes(igzip.compress(content, compresslevel=1, mtime=0) if name.endswith(".gz") else content)
+        image = pack(volume)
+        image.header.set_slope_inter(slope, 0)
+        content = image.to_bytes()
+        path.write_bytes(igzip.compress(content, compresslevel=2, mtime=0) if name.endswith(".gz") else content)
     elif name.endswith((".mgz", ".mgh")):
         known = volume.data.dtype in (np.uint8, np.int16, np.int32)
         nb.save(nb.MGHImage(volume.data if known else volume.data.astype(np.float32), volume.affine), path)

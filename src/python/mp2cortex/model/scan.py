@@ -81,6 +81,8 @@ class Options:
     surface_fwhm: float = 0.0
     #: Save the surfaces in FreeSurfer's formats too.
     freesurfer: bool = False
+    #: Save only the tables, the thickness maps, the labels and a report without the face.
+    slim: bool = False
     #: Further spaces to write in: of `SURFACE_SPACES` for the vertex maps, and `TEMPLATE_SPACE` for the volumes.
     output_spaces: tuple[str, ...] = ()
 
@@ -103,6 +105,8 @@ def check_options(options: Options) -> None:
     for name in ("beta", "surface_fwhm"):
         if not 0 <= (value := getattr(options, name) or 0) < math.inf:
             raise InputError(f"{name} must be zero or more, not {value}")
+    if options.freesurfer and options.slim:
+        raise InputError("--slim saves no images or meshes: leave out either it or --freesurfer")
     if options.freesurfer and not options.surfaces:
         raise InputError("--freesurfer saves surfaces: leave out either it or --no-surfaces")
     for space in options.output_spaces:

@@ -69,7 +69,7 @@ def render(template: str, **values: Any) -> str:
 def embed(image: Image.Image, *, photo: bool) -> str:
     """The image as the `src` of an `img`. A `photo` goes as JPEG, which is smaller and quicker for slices."""
     buffer, kind = io.BytesIO(), "jpeg" if photo else "png"
-    image.save(buffer, kind, **({"quality": 85, "subsampling": 0} if photo else {"compress_level": 3}))
+    image.save(buffer, kind, **({"quality": 80, "subsampling": 0} if photo else {"compress_level": 3}))
     return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 

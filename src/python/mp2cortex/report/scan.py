@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from ..imageops.morphology import dilate
 from ..model.measurement import Measurement
 from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
@@ -19,6 +20,8 @@ ONE_ROW = [(0.36, 0.55, 0.6)]
 THREE_ROWS = [(0.2, 0.28, 0.8), (0.44, 0.52, 0.56), (0.7, 0.74, 0.3)]
 #: mm shown around the brain: enough to see the background, or only what borders the cortex.
 HEAD_MARGIN, BRAIN_MARGIN = 35.0, 6.0
+#: mm around the brain mask that a slim result's report shows: the dura and the skull's inside, and no skin.
+SLIM_MARGIN = 3.0
 COLORS = {"mask": "#3fd0ff", "white": "#ffe14a", "pial": "#ff4a3f", "unreliable": "#ff5fe0"}
 
 
@@ -51,6 +54,10 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         before, after = scan.grid, measurement.signals["t1w"]
         before_scale, gray = (Scale("gray", 0, 1.15 * _percentile(_sample(v, inside), 98)) for v in (before, after))
 
+    head = None
+    if measurement.options.slim:
+        head = mask.with_data(dilate(inside, SLIM_MARGIN, mask.spacing))
+
     def sheet(rows: list[tuple[float, float, float]]) -> Sheet:
         return Sheet(mask, rows, margin=BRAIN_MARGIN)
 
@@ -58,12 +65,12 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         return volume.with_data(volume.data + measurement.wm.data)
 
     fraction = Scale("magma", 0, 1, "Grey matter fraction")
-    contours = sheet(THREE_ROWS).paint(after, gray).outline(mask, COLORS["mask"])
+    contours = sheet(THREE_ROWS).paint(after, gray, where=head).outline(mask, COLORS["mask"])
     contours.outline(pial(measurement.gm), COLORS["pial"]).outline(measurement.wm, COLORS["white"])
-    thickness = sheet(THREE_ROWS[:2]).paint(after, gray)
+    thickness = sheet(THREE_ROWS[:2]).paint(after, gray, where=head)
     sheets = {
-        "before": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(before, before_scale),
-        "after": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(after, gray),
+        "before": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(before, before_scale, where=head),
+        "after": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(after, gray, where=head),
         "contours": contours,
         "fraction": sheet(ONE_ROW).paint(measurement.gm, fraction),
         "thickness": thickness.paint(measurement.thickness, THICKNESS, where=measurement.thickness),
@@ -73,9 +80,11 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         sheets["t1"] = sheet(ONE_ROW).paint(measurement.t1, scale, where=mask)
     if (marked := measurement.unreliable) and marked.data.any():
         thickness.outline(marked, COLORS["unreliable"])
-        sheets["unreliable"] = sheet([_fullest(marked, mask)]).paint(after, gray).outline(marked, COLORS["unreliable"])
+        sheets["unreliable"] = (
+            sheet([_fullest(marked, mask)]).paint(after, gray, where=head).outline(marked, COLORS["unreliable"])
+        )
     if measurement.surfaces:
-        sheets["meshes"] = sheet(THREE_ROWS[:2]).paint(after, gray)
+        sheets["meshes"] = sheet(THREE_ROWS[:2]).paint(after, gray, where=head)
         for half in measurement.surfaces.values():
             for name in ("white", "pial"):
                 sheets["meshes"].mesh(half.meshes[name], half.faces, COLORS[name])

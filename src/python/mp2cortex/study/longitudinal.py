@@ -38,7 +38,7 @@ from .template import Visit, average_beta, average_scan, segmentation_on
 #: mm kept around the brain.
 _MARGIN = 6.0
 #: The options that have no effect on a fraction or a thickness.
-_HARMLESS = ("beta", "surfaces", "freesurfer", "output_spaces")
+_HARMLESS = ("beta", "surfaces", "freesurfer", "slim", "output_spaces")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,124 @@
+"""How finely a result is stored. The low bits of a float are noise, and noise does not compress.
+
+Every step is a power of two and there is no offset. So zero stays zero, and every reader, in single or double
+precision, gets exactly the value that was written. The scan's own images, the labels and every mesh that
+is measured on are not rounded.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.cortex import Hemisphere
+from ..model.measurement import Measurement
+from ..model.volume import Array, Volume
+from ..qc.metrics import SD_PER_MAD
+
+#: By role. A value moves by at most half a step, which is a tenth of the noise that is given beside it. Good scans at
+#: 1 mm have over twice that noise.
+STEPS = {
+    "t1": 2.0**-10,  # 5 ms
+    "signal_b1": 2.0**-10,  # 0.5 % of nominal
+    "gm": 2.0**-9,  # 0.01
+    "wm": 2.0**-9,
+    "csf": 2.0**-9,
+    "depth": 2.0**-9,
+    "thickness": 2.0**-9,  # 0.01 mm
+    "gwr": 2.0**-12,  # 0.0012
+}
+#: Seconds. The noise of T1 grows faster than T1, so from this value on its step doubles as the value does.
+_LONG_T1 = 1.0
+#: mm. The inflated mesh is only looked at.
+_INFLATED_STEP = 2.0**-6
+#: The vertex maps that are sampled from those volumes, with their roles. Their steps are the same.
+_SAMPLED = {"thickness": "thickness", "T1": "t1", "gwr": "gwr"}
+#: The other maps are of the mesh's shape, and keep so many significant bits: an error of at most 0.05 %.
+_SHAPE_BITS = 11
+#: A signal has no unit, so its step is at most this share of the noise in white matter. A fifth would just do,
+#: but dividing a T1w by its bias field leaves less noise near the coil.
+_STEP_PER_NOISE = {"signal_inv1": 0.16, "signal_inv2": 0.16, "signal_t1w": 0.1}
+#: A voxel with more white matter than this is a sample of its noise. One in `_STRIDE` along each axis is plenty.
+_PURE, _STRIDE = 0.9, 3
+_SHORT = np.iinfo(np.int16)
+
+
+def _to_step(values: Array, step: float) -> Array:
+    whole: Array = values * np.float32(1 / step)
+    np.rint(whole, out=whole)
+    whole *= np.float32(step)
+    return whole
+
+
+def _to_bits(values: Array, bits: int) -> Array:
+    """With so many significant bits, by Veltkamp's splitting (Dekker 1971, Numerische Mathematik 18, 224)."""
+    spread: Array = values * values.dtype.type(2 ** (np.finfo(values.dtype).nmant + 1 - bits) + 1)
+    spread -= spread - values
+    return spread
+
+
+def _noise(signal: Volume, wm: Volume) -> float:
+    """In white matter, from the differences of neighbours along the smoothest axis. That errs on the low side."""
+    before, at = slice(0, -1, _STRIDE), slice(1, None, _STRIDE)
+    white = wm.data[at, at, at] > _PURE
+    if not white.any():
+        return 0.0
+    neighbours = (signal.data[index][white] for index in ((before, at, at), (at, before, at), (at, at, before)))
+    own = signal.data[at, at, at][white]
+    return SD_PER_MAD * min(float(np.median(np.abs(other - own))) for other in neighbours) / math.sqrt(2)
+
+
+def rounded(role: str, volume: Volume, measurement: Measurement) -> Volume:
+    """The volume that has a role of `layout.VOLUMES` in `measurement`, without the digits that are noise."""
+    step = STEPS.get(role)
+    if role in _STEP_PER_NOISE:
+        given = getattr(measurement.scan, role.removeprefix("signal_"))
+        is_input = given is not None and np.array_equal(given.data, volume.data)
+        if not is_input and (noise := _noise(volume, measurement.wm)) > 0:
+            step = 2.0 ** math.floor(math.log2(_STEP_PER_NOISE[role] * noise))
+    if step is None:
+        return volume
+    values = _to_step(volume.data, step)
+    if role == "t1":
+        np.copyto(values, _to_bits(volume.data, round(math.log2(_LONG_T1 / step))), where=volume.data > _LONG_T1)
+    elif role == "depth":
+        # Depths of 0 and 1 mean that a voxel's centre is outside the cortex.
+        np.clip(values, step, 1 - step, out=values, where=(volume.data > 0) & (volume.data < 1))
+    elif role == "csf":
+        # Where all three tissues meet, CSF takes the remainder, so that they keep their sum.
+        gm, wm = measurement.gm.data.T, measurement.wm.data.T
+        three = np.nonzero((volume.data.T > 0) & (gm > 0) & (wm > 0))
+        total = _to_step(gm[three] + wm[three] + volume.data.T[three], step)
+        values.T[three] = np.maximum(total - _to_step(gm[three], step) - _to_step(wm[three], step), 0)
+    return volume.with_data(values)
+
+
+def rounded_hemisphere(hemisphere: Hemisphere) -> Hemisphere:
+    """Without the digits that are noise. Rounding the other meshes could make their triangles cross."""
+
+    def each(maps: dict[str, Array]) -> dict[str, Array]:
+        return {name: _rounded_map(name, values) for name, values in maps.items()}
+
+    meshes = hemisphere.meshes | {"inflated": _to_step(hemisphere.meshes["inflated"], _INFLATED_STEP)}
+    return replace(hemisphere, meshes=meshes, maps=each(hemisphere.maps), fsaverage5=each(hemisphere.fsaverage5))
+
+
+def _rounded_map(name: str, values: Array) -> Array:
+    return _to_step(values, STEPS[_SAMPLED[name]]) if name in _SAMPLED else _to_bits(values, _SHAPE_BITS)
+
+
+def as_integers(volume: Volume) -> tuple[Volume, float]:
+    """16-bit integers, and the power of two up to 1 that gives `volume` back exactly. If there are none, it and 1."""
+    greatest = max(-float(volume.data.min()), float(volume.data.max()))
+    if volume.data.dtype != np.float32 or not greatest <= _SHORT.max:
+        return volume, 1.0
+    # The finest scale that holds the greatest value, within what a float32 can multiply by.
+    bits = min(_SHORT.bits - 1 - math.frexp(greatest)[1], np.finfo(np.float32).maxexp - 2)
+    scaled = volume.data * np.float32(2.0**bits)
+    whole = scaled.astype(np.int16)
+    if not np.array_equal(whole, scaled):
+        return volume, 1.0
+    used = int(np.bitwise_or.reduce(whole, axis=None))
+    spare = min((used & -used).bit_length() - 1, bits) if used else bits
+    whole >>= spare
+    return volume.with_data(whole), 2.0 ** (spare - bits)
