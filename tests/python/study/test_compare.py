@@ -90,12 +90,13 @@ def test_without_surfaces_voxels_are_compared(pair, tmp_path):
     assert "voxel by voxel" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_the_command_works_from_moved_folders(pair, forward, tmp_path):
+def test_the_command_works_from_moved_folders(pair, tmp_path):
     folders = [tmp_path / "<i>a é", tmp_path / "b"]
     for result, folder in zip(pair, folders, strict=True):
         result.save(tmp_path / "first")
         shutil.move(tmp_path / "first", folder)
-    out = tmp_path / "out"
+    # Saving rounds the values, so the function gets the saved ones too.
+    out, forward = tmp_path / "out", mc.compare(*map(mc.Result.load, folders))
     run = CliRunner().invoke(main, ["compare", *map(str, folders), "-o", str(out)])
     assert run.exit_code == 0, run.output
     pd.testing.assert_frame_equal(pd.read_csv(out / "summary.tsv", sep="\t", index_col=0), forward.summary, atol=1e-6)

@@ -5,8 +5,8 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar
@@ -60,6 +60,19 @@ class _WrongInput(click.ClickException):
     exit_code = 2
 
 
+@contextmanager
+def exit_status() -> Iterator[None]:
+    """Turn the errors of the block into a message and an exit status."""
+    try:
+        yield
+    except InputError as error:
+        raise _WrongInput(str(error)) from error
+    except (ProcessingError, OSError) as error:
+        raise click.ClickException(str(error)) from error
+    except MemoryError as error:
+        raise click.ClickException("out of memory") from error
+
+
 def _limit_libraries(_context: click.Context, _option: click.Parameter, count: int | None) -> int | None:
     """NumPy and SciPy size their own pools as they load, which is after the options are read."""
     if "numpy" not in sys.modules:
@@ -97,13 +110,7 @@ def common(callback: Callback) -> Callback:
         with warnings.catch_warnings(), threads(count), nullcontext() if quiet else listening(announce):
             warnings.simplefilter("always", DataWarning)
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
-            try:
+            with exit_status():
                 callback(**arguments)
-            except InputError as error:
-                raise _WrongInput(str(error)) from error
-            except (ProcessingError, OSError) as error:
-                raise click.ClickException(str(error)) from error
-            except MemoryError as error:
-                raise click.ClickException("out of memory") from error
 
     return wrapper

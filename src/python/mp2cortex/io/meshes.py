@@ -123,14 +123,19 @@ def write_freesurfer(hemisphere: Hemisphere, side: str, folder: Path, region_nam
     freesurfer.write_annot(folder / "label" / f"{half}.aparc.annot", rows, colors, names)
 
 
+def label_color(label: int) -> bytes:
+    """Red, green and blue. Label 0 is grey."""
+    # Steps of the golden ratio keep neighbouring labels apart in hue; left and right differ by 1000.
+    hue = label % 1000 * 0.618034 % 1
+    return bytes(round(255 * part) for part in colorsys.hsv_to_rgb(hue, 0.7 * (label != 0), 0.9))
+
+
 def _legend(hemisphere: Hemisphere, region_names: RegionNames) -> dict[int, tuple[str, tuple[int, ...]]]:
     """label -> (name, colour), in the labels' order. The colours differ, because annotation files use them as keys."""
     legend: dict[int, tuple[str, tuple[int, ...]]] = {}
     used = set()
     for key in np.union1d(hemisphere.regions, [0]).astype(int).tolist():
-        # Steps of the golden ratio keep neighbouring labels apart in hue; left and right differ by 1000.
-        hue = key % 1000 * 0.618034 % 1
-        packed = int.from_bytes(bytes(round(255 * c) for c in colorsys.hsv_to_rgb(hue, 0.7 * (key != 0), 0.9)), "big")
+        packed = int.from_bytes(label_color(key), "big")
         while packed in used:
             packed += 1
         used.add(packed)

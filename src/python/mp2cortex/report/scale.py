@@ -1,11 +1,12 @@
 """Colour scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
+from ..io.meshes import label_color
 from ..model.volume import Array
 
 
@@ -26,6 +27,10 @@ class Scale:
         reach = (float(np.percentile(size, 99.5)) if size.size else 0.0) or 1.0
         return cls("RdBu_r", -reach, reach, label)
 
+    def between(self, low: float | None, high: float | None) -> "Scale":
+        """With other ends, where they are given."""
+        return replace(self, low=self.low if low is None else low, high=self.high if high is None else high)
+
     def colors(self, values: Array) -> Array:
         """Bytes of red, green, blue and opacity, along a new last axis. NaN is transparent."""
         return np.asarray(colormaps[self.colormap]((values - self.low) / (self.high - self.low), bytes=True))
@@ -45,3 +50,14 @@ class Scale:
 
 #: The same for every scan, so that reports can be compared by eye.
 THICKNESS = Scale("viridis", 1.0, 4.5, "Thickness (mm)")
+T1 = Scale("inferno", 0.5, 3.0, "T1 (s)")
+FRACTION = Scale("magma", 0, 1, "Grey matter fraction")
+#: The grey of a surface where there is no value, as on the medial wall.
+NO_VALUE = 200
+
+
+def label_colors(labels: Array) -> Array:
+    """As `Scale.colors`, for labels. Label 0 is transparent."""
+    known, which = np.unique(labels, return_inverse=True)
+    table = np.array([(*label_color(int(label)), 255 * (label != 0)) for label in known], np.uint8).reshape(-1, 4)
+    return np.asarray(table[which.reshape(labels.shape)])

@@ -11,7 +11,7 @@ from ..model.volume import Array, Volume
 from ..qc import metrics
 from ..qc.verdict import Quality
 from . import charts, page
-from .scale import THICKNESS, Scale
+from .scale import FRACTION, T1, THICKNESS, Scale
 from .slices import Sheet
 from .views import Views
 
@@ -64,7 +64,6 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
     def pial(volume: Volume) -> Volume:
         return volume.with_data(volume.data + measurement.wm.data)
 
-    fraction = Scale("magma", 0, 1, "Grey matter fraction")
     contours = sheet(THREE_ROWS).paint(after, gray, where=head).outline(mask, COLORS["mask"])
     contours.outline(pial(measurement.gm), COLORS["pial"]).outline(measurement.wm, COLORS["white"])
     thickness = sheet(THREE_ROWS[:2]).paint(after, gray, where=head)
@@ -72,12 +71,11 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         "before": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(before, before_scale, where=head),
         "after": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(after, gray, where=head),
         "contours": contours,
-        "fraction": sheet(ONE_ROW).paint(measurement.gm, fraction),
+        "fraction": sheet(ONE_ROW).paint(measurement.gm, FRACTION),
         "thickness": thickness.paint(measurement.thickness, THICKNESS, where=measurement.thickness),
     }
     if measurement.t1:
-        scale = Scale("inferno", 0.5, 3.0, "T1 (s)")
-        sheets["t1"] = sheet(ONE_ROW).paint(measurement.t1, scale, where=mask)
+        sheets["t1"] = sheet(ONE_ROW).paint(measurement.t1, T1, where=mask)
     if (marked := measurement.unreliable) and marked.data.any():
         thickness.outline(marked, COLORS["unreliable"])
         sheets["unreliable"] = (

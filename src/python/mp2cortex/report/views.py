@@ -8,13 +8,11 @@ from PIL import Image
 from ..model.cortex import Hemisphere
 from ..model.volume import Array
 from . import page
-from .scale import Scale
+from .scale import NO_VALUE, Scale
 
 #: Pixels: the width of one view's panel, the gap within it, and the height of its title.
 _PANEL, _GAP, _TITLE = page.WIDTH // 4, 8, 36
 _PANELS = (("L", "Left lateral"), ("L", "Left medial"), ("R", "Right medial"), ("R", "Right lateral"))
-#: Where there is no value, as on the medial wall.
-_BLANK = 200
 
 
 def rasterize(points: Array, faces: Array, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
@@ -62,7 +60,7 @@ class _View:
     def paint(self, values: Array, scale: Scale) -> Image.Image:
         colors = scale.colors(np.einsum("ij,ij->i", values[self._corners], self._weights))
         pixels = np.full((*self.shape, 3), 255, np.uint8)
-        pixels.reshape(-1, 3)[self._pixel] = np.where(colors[:, 3:] > 0, colors[:, :3], _BLANK) * self._light
+        pixels.reshape(-1, 3)[self._pixel] = np.where(colors[:, 3:] > 0, colors[:, :3], NO_VALUE) * self._light
         return Image.fromarray(pixels[::-1])
 
 

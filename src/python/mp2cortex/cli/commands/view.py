@@ -1,0 +1,42 @@
+"""`mp2cortex view`."""
+
+import os
+import sys
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from ..console import PATH, exit_status
+
+
+@click.command("view")
+@click.argument("out", type=PATH)
+@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="Default: a free one.")
+@click.option("--browser/--no-browser", default=True, help="Open the page (the default), or only print its address.")
+def command(out: Path, port: int, browser: bool) -> None:
+    """Look at a result in the browser.
+
+    OUT is the folder of one result, or its provenance file. The page shows slices with the white and pial contours,
+    overlays, the meshes and the flagged regions. It needs no network, and is served to this machine alone until Ctrl-C.
+    """
+    from ...derivatives.stored import Stored
+    from ...viewer.server import Server
+    from ...viewer.site import Site
+
+    with exit_status():
+        server = Server(Site(Stored.at(out)), port)
+    with server, suppress(KeyboardInterrupt):
+        click.echo(server.url)
+        click.echo("The viewer is at that address. Stop it with Ctrl-C.", err=True)
+        if browser and _has_screen():
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        server.serve_forever()
+
+
+def _has_screen() -> bool:
+    """Without one, Python would start a text browser in this terminal."""
+    return sys.platform != "linux" or any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))

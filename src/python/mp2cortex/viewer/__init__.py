@@ -1,0 +1,1 @@
+"""`mp2cortex view`: a result in the browser, drawn by NiiVue."""

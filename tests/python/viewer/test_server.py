@@ -1,0 +1,91 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import mp2cortex as mc
+import psutil
+import pytest
+from click.testing import CliRunner
+from mp2cortex.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore:quality")
+
+
+def get(url, name, **headers):
+    """`name` goes as it is, after the address or, if it starts with a slash, in place of its path."""
+    address = urlsplit(url)
+    with closing(HTTPConnection(address.hostname, address.port)) as connection:
+        connection.request("GET", name if name.startswith("/") else address.path + name, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read()
+
+
+@pytest.fixture
+def copy(folders, tmp_path):
+    return shutil.copytree(folders / "full", tmp_path / "result")
+
+
+def test_the_command_listens_on_this_machine_alone_until_ctrl_c(folders):
+    command = [sys.executable, "-m", "mp2cortex", "view", folders / "full", "--no-browser"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    with subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes) as process:
+        try:
+            url = process.stdout.readline().strip()
+            assert json.loads(get(url, "result")[1])["prefix"] == "sub-01"
+            listening = [one.laddr for one in psutil.Process(process.pid).net_connections() if one.status == "LISTEN"]
+            assert listening == [("127.0.0.1", urlsplit(url).port)]
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate()[1] and process.returncode == 0
+
+
+def test_only_the_whole_address_is_answered_and_no_file_by_its_name(copy, serving):
+    (copy.parent / "beside.txt").write_text("not of this result")
+    with serving(copy) as server:
+        assert get(server.url, "")[0] == get(server.url, "report.html", Host="localhost:8765")[0] == 200
+        for name in ("/", "/result", "/another-word/result", f"/{server.token}"):
+            assert get(server.url, name)[0] == 403
+        assert get(server.url, "result", Host="another.test")[0] == 403
+        for name in ("../beside.txt", "%2e%2e/beside.txt", "sub-01/anat/sub-01_provenance.json", "../server.py"):
+            assert get(server.url, name)[0] == 404
+        for name in ("image.nii?image=../beside.txt", "contours?axis=0&index=999", "contours?axis=nan", "place?row=-1"):
+            assert get(server.url, name)[0] == 400
+
+
+def test_a_link_out_of_the_result_is_refused_but_one_into_its_annex_is_not(copy, serving):
+    report = next(copy.rglob("*_report.html"))
+    annexed = copy / ".git/annex/objects/key"
+    annexed.parent.mkdir(parents=True)
+    report.rename(annexed)
+    report.symlink_to(annexed)
+    with serving(copy) as server:
+        assert get(server.url, "report.html") == (200, annexed.read_bytes())
+        report.unlink()
+        report.symlink_to(annexed.rename(copy.parent / "beside.html"))
+        status, said = get(server.url, "report.html")
+        assert status == 500 and b"leads out of the result" in said
+    with pytest.raises(mc.InputError, match="leads out of the result"), serving(copy):
+        pass
+
+
+def test_a_missing_file_is_named(copy, serving):
+    next(copy.rglob("*_gwr.nii.gz")).unlink()
+    with serving(copy) as server:
+        assert b"gwr.nii.gz is missing" in get(server.url, "overlay.nii?overlay=gwr")[1]
+
+
+def test_wrong_input_is_refused(folders, serving, tmp_path):
+    with serving(folders / "slim") as server:
+        for arguments, cause in (
+            ([tmp_path], "holds no result"),
+            ([folders], "holds 3 results"),
+            ([folders / "full", "--port", server.server_address[1]], "choose another with --port"),
+        ):
+            done = CliRunner().invoke(main, ["view", "--no-browser", *map(str, arguments)])
+            assert done.exit_code == 2 and cause in done.output
