@@ -65,17 +65,16 @@ def _volumes(measurement: Measurement) -> dict[str, Volume]:
     return {role: volume for role, volume in found.items() if volume is not None}
 
 
-def _as_stored(role: str, volume: Volume) -> tuple[Volume, float]:
-    """The volume on its file's scale, and its slope. Images of the whole head are integers if that loses nothing."""
+def _as_stored(role: str, volume: Volume) -> Volume:
+    """The volume on its file's scale."""
     if role == "denoised":
-        return on_scanner_scale(volume), 1.0
+        return on_scanner_scale(volume)
     if role == "input_uni":
         counts = (volume.data + np.float32(0.5)) * np.float32(SCANNER_MAX)
         whole = np.rint(counts)
         # The way to U and back, in single precision, moves an integer by less than this.
         volume = volume.with_data(whole if np.abs(whole - counts).max() <= 1e-3 else counts)
-    # The maps of the brain are small either way, and some programs ignore a slope.
-    return (volume, 1.0) if layout.VOLUMES[role].stripped else precision.as_integers(volume)
+    return volume
 
 
 def _sidecar(role: str, measurement: Measurement) -> dict[str, Any]:
@@ -211,11 +210,13 @@ def write(
         written.append(path)
         return path
 
+    def stored(role: str) -> Volume:
+        return _as_stored(role, volumes[role] if exact else precision.rounded(role, volumes[role], measurement))
+
     def save(role: str, path: Path) -> None:
-        stored, slope = _as_stored(
-            role, volumes[role] if exact else precision.rounded(role, volumes[role], measurement)
-        )
-        images.write(stored, path, slope=slope)
+        # The maps of the brain are small as floats too, and some programs ignore a slope.
+        volume, slope = (stored(role), 1.0) if layout.VOLUMES[role].stripped else precision.as_integers(stored(role))
+        images.write(volume, path, slope=slope)
 
     # Compression releases the GIL, so the volumes are written while this thread draws the report.
     with stage("Writing the results"), ThreadPoolExecutor(_core.threads()) as pool:
@@ -226,7 +227,7 @@ def write(
         if warp := measurement.segmentation.warp:
             template_space.write_transforms(warp, place)
             for role in (role for role in template_space.roles(measurement) if role in volumes):
-                stem, volume = template_space.ending(role), _as_stored(role, volumes[role])
+                stem, volume = template_space.ending(role), stored(role)
                 jobs.append(pool.submit(template_space.write_volume, role, volume, warp, place(f"{stem}.nii.gz")))
                 layout.write_json(_sidecar(role, measurement), place(f"{stem}.json"))
         for ending, table in _tables(measurement).items():

@@ -14,6 +14,7 @@ import numpy as np
 from ..derivatives import layout
 from ..derivatives.stored import Stored
 from ..io import nibabel_images
+from ..model import aseg
 from ..model.scan import SCANNER_MAX
 from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
@@ -49,6 +50,7 @@ OVERLAYS = {
     "csf": Overlay("CSF", replace(FRACTION, label="CSF fraction")),
     "depth": Overlay("Depth", Scale("plasma", 0, 1, "Cortical depth")),
     "gwr": Overlay("Grey-to-white ratio", Scale("cividis", 0.4, 1, "Grey-to-white ratio")),
+    "aseg": Overlay("Structure"),
     "labels": Overlay("Tissue"),
     "mask": Overlay("Brain mask"),
 }
@@ -114,6 +116,8 @@ class Slices:
         kind = layout.VOLUMES[role]
         if role == "regions":
             return self.region(int(value))
+        if role == "aseg":
+            return aseg.NAMES.get(int(value), "none")
         if role == "labels":
             return Tissue(int(value)).name if value else "none"
         if kind.ending.endswith("_mask"):
