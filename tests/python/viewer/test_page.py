@@ -106,7 +106,7 @@ def test_contours_lie_on_the_edges_that_the_slices_show(opened, folders, kind, s
             signed = ndimage.distance_transform_edt(inside) - ndimage.distance_transform_edt(~inside)
             offsets = signed[near(outlined, color, 30)] / voxel
             # Labels place an edge to within half a voxel, so a quarter on average. A shift by half would add to it.
-            assert offsets.size > 300 and np.abs(offsets).mean() < 0.33
+            assert offsets.size > 300 and np.abs(offsets).mean() < 0.33 and np.abs(offsets).max() < 1
 
 
 def test_the_cursor_reads_what_is_drawn_and_a_flag_leads_to_its_cause(opened, folders, oblique):

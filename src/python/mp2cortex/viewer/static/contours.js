@@ -47,7 +47,9 @@ export class Contours {
 
   // From the canvas's pixels to the voxels in a tile's plane, as NiiVue has zoomed and shifted it.
   toVoxels(number, axis) {
-    const [left, top, width, height] = this.view.screenSlices[number].leftTopWidthHeight;
+    // The middle of the tile is sampled, since NiiVue has no answer for a point that rounding puts past its edge.
+    const [x0, y0, wide, high] = this.view.screenSlices[number].leftTopWidthHeight;
+    const [left, top, width, height] = [x0 + wide / 4, y0 + high / 4, wide / 2, high / 2];
     const sizes = this.view.volumes[0].dimsRAS.slice(1);
     const at = (x, y) => {
       const shares = this.view.screenXY2TextureFrac(left + x, top + y, number, false);
