@@ -107,10 +107,10 @@ Floats FollowGradient(const Mesh& mesh, const Floats& points, const Floats& weig
 }
 
 Floats ExpandPial(const Mesh& mesh, const Floats& white, const Floats& mobility, const Array<float>& tissue,
-                  const Spacing& spacing, const Array<float>& coarse, double step, bool skeleton) {
+                  const Spacing& spacing, const Array<float>& coarse, double step, bool skeleton, bool drift) {
   const Points start = PointsOn(mesh, white);
   const Values shares = ValuesOn(mesh, mobility);
-  const surfaces::PialFields fields{FieldOf(tissue, spacing), FieldOf(coarse, {step, step, step}), skeleton};
+  const surfaces::PialFields fields{FieldOf(tissue, spacing), FieldOf(coarse, {step, step, step}), skeleton, drift};
   return ToRows<float>(Computed([&] { return surfaces::ExpandPial(mesh, start, shares, fields); }));
 }
 
@@ -206,7 +206,7 @@ void Bind(py::module_& module) {
       .def("fit_white", FitWhite, "points"_a, "white"_a, "spacing"_a)
       .def("follow_gradient", FollowGradient, "points"_a, "weights"_a, "image"_a, "csf"_a, "spacing"_a)
       .def("expand_pial", ExpandPial, "white"_a, "mobility"_a, "tissue"_a, "spacing"_a, "coarse"_a, "step"_a,
-           "skeleton"_a)
+           "skeleton"_a, "drift"_a)
       .def("inflate", Inflate, "points"_a)
       .def("map_to_sphere", MapToSphere, "points"_a, "folded"_a)
       .def("locate", Locate, "grid"_a, "points"_a)

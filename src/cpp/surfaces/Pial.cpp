@@ -187,7 +187,7 @@ Points ExpandPial(const Mesh& mesh, const Points& white, const Values& mobility,
   expansion.Finish({potential.data(), coarse}, fields.tissue, std::move(before));
   Rendering rendering(fields.tissue.grid);
   for (int step = 0; step < kMatches; ++step) {
-    expansion.Match(fields.tissue, rendering.Of(mesh, expansion.Positions()), fields.skeleton ? kDrift : 0);
+    expansion.Match(fields.tissue, rendering.Of(mesh, expansion.Positions()), fields.drift ? kDrift : 0);
   }
   return expansion.Positions();
 }

@@ -13,6 +13,8 @@ struct PialFields {
   Field coarseTissue;
   /** Whether the skeleton of partial-volume CSF opens buried sulci. */
   bool skeleton;
+  /** Whether banks that touch then drift to where the most CSF lies between them. */
+  bool drift = true;
 };
 
 /** Expands the white mesh along the Laplace field to the pial boundary, after Kim and others (2005).

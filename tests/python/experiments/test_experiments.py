@@ -1,14 +1,16 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import mp2cortex as mc
 import numpy as np
 import pandas as pd
 import pytest
+import toy
 from bloch_oracle import mp2rage
 from click.testing import CliRunner
 from mp2cortex.cli import main
-from mp2cortex.experiments import beta, gel_phantom, pv_bias, two_contrast
+from mp2cortex.experiments import beta, gel_phantom, pv_bias, reproducibility, sequences, two_contrast
 from mp2cortex.model.segmentation import Structure
 from mp2cortex.preprocessing import bias
 from mp2cortex.simulation.planes import fraction_below
@@ -90,13 +92,57 @@ def test_sequences_at_7_t_find_the_linear_model_thinner():
     assert result.data["points"].min() > 200_000
 
 
+def test_the_matched_cortex_has_the_papers_contrast():
+    cortex = sequences.matched_cortex()
+    grey, white = (np.array(mp2rage(t1, MP2RAGE["3T"])) for t1 in (cortex["cortex_t1"], 0.846))
+    assert (grey.prod() / (grey @ grey) + 0.5) / (white.prod() / (white @ white) + 0.5) == pytest.approx(0.68, abs=1e-4)
+    usual, matched = (mc.simulate("MPRAGE", voxel_size=3, noise=0, **options) for options in ({}, cortex))
+    pure = usual.truth.cortex.data > 0.98
+    # The usual cortex has 0.68. Ringing brings a few per cent of other tissue into these voxels.
+    assert np.median(matched.scan.t1w.data[pure] / usual.scan.t1w.data[pure]) == pytest.approx(0.78 / 0.68, abs=0.02)
+
+
+def test_the_mask_from_inv2_keeps_the_brain_and_drops_the_air(simulated_head):
+    mask, truth = beta.mask_from_inv2(simulated_head.scan.inv2), simulated_head.truth
+    assert mask[truth.gm.data + truth.wm.data > 0.5].mean() > 0.99
+    assert mask[truth.t1.data == 0].mean() < 0.01
+
+
+def test_reproducibility_finds_the_shifts_that_were_planted(monkeypatch):
+    """Balls stand in for heads. MP2RAGE's white one is 0.1 mm larger and its pial one 0.2 smaller; at 7 T twice so."""
+    asked = []
+
+    def scan(protocol, *, seed, repeat, **_):
+        asked.append((seed, repeat))
+        steps = 0 if protocol is reproducibility.MPRAGE else 1 + (protocol.field_strength == 7)
+        pose = toy.rigid((5 * seed, 0, 3), (seed, 2, 0))
+        balls = toy.with_surfaces(plain, radius=12 + 0.1 * steps, thickness=(3 - 0.3 * steps,) * 2)
+        for side, sign in (("L", -1), ("R", 1)):
+            for name in ("white", "pial", "midthickness"):
+                balls.surfaces[side].meshes[name][:, 0] -= sign * 0.1 * steps
+        found.append(toy.moved(balls, pose))
+        return SimpleNamespace(scan=plain.scan, truth=SimpleNamespace(pose=pose))
+
+    plain, found = toy.measurement(), []
+    monkeypatch.setattr(reproducibility, "simulate", scan)
+    monkeypatch.setattr(reproducibility.pipeline, "process", lambda *_: found.pop())
+    signed = mc.experiment("reproducibility").data.pivot(index="comparison", columns="measure", values="signed")
+    steps = [0, 0, 0, 0, 1, 1, 2]
+    # Flat triangles lie 0.003 mm inside their ball.
+    expected = np.outer(steps, [-0.3, 0.1, -0.2])
+    np.testing.assert_allclose(
+        signed.loc[list(reproducibility.COMPARISONS), ["thickness", "white", "pial"]], expected, atol=5e-3
+    )
+    assert [seed for seed, _ in asked] == [0, 0, 0, 0, 1, 1, 2] and len({repeat for _, repeat in asked}) == 7
+
+
 def test_beta(monkeypatch):
     # Only the robust image of the first scan goes through the pipeline, whose time does not fall with larger voxels.
     # The rescan's gets that result with a tenth more grey matter in one part.
     process, results, images = beta.pipeline.process, [], []
 
     def once(scan, options):
-        if np.median(scan.t1w.data[:5, :5]) > 0.3 and scan.t1w.data.max() <= 1:
+        if np.median(scan.t1w.data[:5, :5]) > 0.3:
             raise mc.ProcessingError("the air is grey")
         images.append(scan.t1w.data)
         results[:] = results or [process(scan, options)]
@@ -126,7 +172,7 @@ def test_clasp():
     # A scan that was set against itself would give 0.
     assert data[["white_rescan", "pial_rescan"]].min(axis=None) > 0.05
     assert data["true_positive_cortex"].min() > max(80, data["true_positive"].max())
-    assert data["pial_error"].nunique() == 2
+    assert data["pial_error"].nunique() == 4
     assert data["white_error"].nunique() == 1
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mp2cortex import InputError
+from mp2cortex import InputError, simulate
 from mp2cortex.imageops import grids
 from mp2cortex.model.volume import Volume
 from mp2cortex.segmentation import template
@@ -58,6 +58,14 @@ def test_wrong_inputs_of_the_benchmark_are_refused(make, reason):
 def test_a_wrong_voxel_size_is_refused(scale):
     with pytest.raises(InputError, match="voxel size"):
         align_affine(moved(template.load("t1"), np.diag([*scale, 1])))
+
+
+def test_a_head_in_the_grey_air_of_a_plain_uni_is_found():
+    """In this scan, 29 wrong placings outrank the right one if the image's edge counts as an outline."""
+    scan = simulate("7T-long", voxel_size=2.0, subject=4)
+    found = align_affine(scan.scan.uni.with_data(scan.scan.uni.data + np.float32(0.5))).matrix
+    inside = grids.resample(template.load("depth"), scan.truth.mask, np.linalg.inv(found), extend=True).data > 0
+    assert (scan.truth.mask.data[inside] > 0).mean() > 0.9
 
 
 def test_more_iterations_never_make_a_fit_worse():

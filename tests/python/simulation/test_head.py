@@ -108,3 +108,11 @@ def test_a_thinner_rescan_is_the_same_head_in_another_pose(coarse):
 def test_wrong_options_are_refused(arguments, cause):
     with pytest.raises(mc.InputError, match=cause):
         mc.simulate(**arguments)
+
+
+def test_a_repeat_differs_by_its_noise_alone():
+    first, again = (mc.simulate("MPRAGE", voxel_size=4, repeat=repeat) for repeat in (0, 1))
+    np.testing.assert_array_equal(first.truth.pose, again.truth.pose)
+    difference = (again.scan.t1w.data - first.scan.t1w.data)[first.truth.wm.data > 0.5]
+    # White matter is 500 at an SNR of 30. Several thousand voxels give the SD within 3 %.
+    assert difference.std() == pytest.approx(2**0.5 * 500 / 30, rel=0.03)

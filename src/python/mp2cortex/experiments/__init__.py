@@ -16,7 +16,7 @@ from ..io.tsv import write_tsv
 from ..simulation.scanner import MP2RAGE
 from ..study.saving import write_provenance
 
-NAMES = ("pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp")
+NAMES = ("pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp", "reproducibility")
 _DOTS_PER_INCH = 130
 
 
@@ -58,9 +58,9 @@ def experiment(
     """Repeat an experiment of one of the papers on simulated data, through the code that measures real scans.
 
     Args:
-        name: "pv-bias", "gel-phantom", "two-contrast", "sequences", "beta" or "clasp".
+        name: "pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp" or "reproducibility".
         seed: Of the noise, and of the heads' poses and coil fields.
-        heads: How many subjects to scan twice, in "sequences", "beta" and "clasp".
+        heads: How many subjects to scan, in "sequences", "beta", "clasp" and "reproducibility".
         voxel_size: Of the heads, in mm, in those and in "two-contrast".
         protocol: "3T", "7T" or "7T-long": the MP2RAGE of "sequences" and "beta".
 

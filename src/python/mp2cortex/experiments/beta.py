@@ -10,10 +10,12 @@ from .. import pipeline
 from ..api.mp2rage import robust_combination
 from ..base.errors import InputError, ProcessingError
 from ..base.execution import warn
-from ..imageops.morphology import erode
+from ..imageops.grids import smooth
+from ..imageops.morphology import dilate, erode, filled, large_components
 from ..model.scan import Options, Scan
 from ..model.segmentation import Structure
-from ..model.volume import Volume
+from ..model.volume import Array, Volume
+from ..preprocessing.background import noise_ceiling
 from ..preprocessing.combination import automatic_beta
 from ..report.charts import COLORS
 from ..simulation.head import simulate
@@ -22,7 +24,7 @@ from .common import Finding, Outcome, panels, quietly, sessions
 
 #: name -> multiple of the beta that is chosen from the scan.
 STRENGTHS = {"plain": 0.0, "beta / 10": 0.1, "beta": 1.0, "10 beta": 10.0}
-IMAGES = ("plain", "robust", "UNI x INV2")
+IMAGES = ("plain", "robust", "masked by INV2")
 #: structure -> the tissues whose volumes in it are compared. It has too little of the others for a ratio.
 PARTS = {
     **dict.fromkeys((Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM), ("gm", "wm", "csf")),
@@ -32,8 +34,10 @@ PARTS = {
     Structure.BRAINSTEM: ("wm",),
 }
 #: Percent: the mean over 25 structures, and the worst of them as a mean over heads.
-PAPER = {"plain": (6.6, 21.4), "robust": (2.4, 8.5)}
-PAPER_P = {"plain": 0.043}
+PAPER = {"plain": (6.6, 21.4), "robust": (2.4, 8.5), "masked by INV2": (18.2, 32.7)}
+PAPER_P = {"plain": 0.043, "masked by INV2": 0.039}
+#: mm. The region grows through no bridge thinner than twice this, and its outline is then smoothed at this scale.
+MASK_SCALE = 2.0
 
 
 def run(*, seed: int = 0, heads: int = 5, voxel_size: float = 2.0, protocol: str = "7T-long") -> Outcome:
@@ -84,7 +88,16 @@ def _trade_off(simulation: Simulation) -> tuple[dict[str, Volume], dict[str, dic
 def _weighted(scan: Scan) -> dict[str, Volume]:
     assert scan.uni and scan.inv2
     plain = scan.uni.with_data(scan.uni.data + np.float32(0.5))
-    return dict(zip(IMAGES, (plain, _robust(scan, None), plain.with_data(plain.data * scan.inv2.data)), strict=True))
+    masked = plain.with_data(plain.data * mask_from_inv2(scan.inv2))
+    return dict(zip(IMAGES, (plain, _robust(scan, None), masked), strict=True))
+
+
+def mask_from_inv2(inv2: Volume) -> Array:
+    """The paper's preprocessing: a threshold on INV2, region growing and smoothing. Some scalp remains, as there."""
+    signal = inv2.data > noise_ceiling(inv2.data)
+    region = signal & dilate(large_components(erode(signal, MASK_SCALE, inv2.spacing)), MASK_SCALE, inv2.spacing)
+    # Blurring and thresholding moves an outline by its curvature, as a level set would (Merriman, Bence and Osher).
+    return np.asarray(smooth(inv2.with_data(filled(region).astype(np.float32)), MASK_SCALE).data > 0.5)
 
 
 def _volumes(image: Volume, name: str, truth: Truth) -> list[dict[str, object]]:

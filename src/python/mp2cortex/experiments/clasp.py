@@ -1,5 +1,7 @@
 """Kim 2005: the three evaluations of the surfaces, with and without the skeleton of partial-volume CSF."""
 
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -25,8 +27,13 @@ from ..surfaces.geometry import moved, sample, signed_distance
 from ..thickness.ribbon import extract_ribbon
 from .common import Finding, Outcome, panels, quietly, rms, sessions
 
-#: name -> whether the skeleton is used.
-VARIANTS = {"with the skeleton": True, "without": False}
+#: name -> whether the paper's skeleton is used, and whether our own term draws touching banks to the CSF between them.
+VARIANTS = {
+    "with the skeleton": (True, True),
+    "without": (False, True),
+    "skeleton, no drift": (True, False),
+    "neither": (False, False),
+}
 #: One hemisphere tells as much as two, in half the time.
 SIDE = "L"
 #: mm. The true pial surface is buried where it is further than this from any voxel that is mostly CSF.
@@ -61,7 +68,8 @@ def run(*, seed: int = 0, heads: int = 1, voxel_size: float = 1.0) -> Outcome:
                     own[session, name] = _overlap(sheet, result) | _summary(errors[name], buried)
                     unposed[session, name] = sheet.moved(np.linalg.inv(truth.pose))
                 if not head and not session:
-                    figure = _figure(display_image(result), sheets, errors, truth)
+                    shown = list(VARIANTS)[:2]
+                    figure = _figure(display_image(result), {name: sheets[name] for name in shown}, errors, truth)
         for (session, name), row in own.items():
             case = {"head": head, "session": session, "variant": name}
             rows.append(case | row | _repeatability(unposed[session, name], unposed[1 - session, name]))
@@ -71,7 +79,7 @@ def run(*, seed: int = 0, heads: int = 1, voxel_size: float = 1.0) -> Outcome:
     findings = [
         Finding(f"{name}: {quantity}", unit, means[column][name], paper)
         for column, (quantity, unit, *papers) in MEASURES.items()
-        for name, paper in zip(VARIANTS, papers, strict=True)
+        for name, paper in zip_longest(VARIANTS, papers)
     ]
     return findings, data, figure
 
@@ -86,8 +94,10 @@ def _sheets(result: Measurement) -> dict[str, Sheet]:
     white = fractions.follow_gradient(mesh, white, insula, display_image(result))
     bare = regions.uncovered(mesh, faces, white, fractions.gray)
     return {
-        name: Sheet(white=white, pial=fractions.expand_pial(mesh, white, bare, csf_skeleton=skeleton), faces=faces)
-        for name, skeleton in VARIANTS.items()
+        name: Sheet(
+            white=white, pial=fractions.expand_pial(mesh, white, bare, csf_skeleton=skeleton, drift=drift), faces=faces
+        )
+        for name, (skeleton, drift) in VARIANTS.items()
     }
 
 
@@ -147,7 +157,7 @@ def _figure(image: Volume, sheets: dict[str, Sheet], errors: dict[str, dict[str,
     figure, (picture, whole, buried) = panels(1, 3)
     _draw_slice(picture, image, {"true": truth.sheets[SIDE]} | sheets, truth.pose)
     for axes, title, points in ((whole, "all cortex", slice(None)), (buried, "buried sulci", _buried(truth))):
-        samples = {name: found["pial"][points] for name, found in errors.items()}
+        samples = {name: errors[name]["pial"][points] for name in sheets}
         histogram(axes, samples, (-2, 2), "pial surface outside the true one, mm")
         axes.set(title=title, ylim=(0, 1.25 * axes.get_ylim()[1]))
     return figure

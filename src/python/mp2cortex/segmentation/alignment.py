@@ -34,6 +34,8 @@ TEMPLATE_EXTENT = 190.0
 SEARCH_PADDING = 30.0
 #: A part of the equalised head that varies by less than this is air, whose correlation would be rounding error.
 FLAT = 0.05
+#: Corners of the equalised head that are brighter than this are the noise of a plain UNI, which lies at about 0.8.
+GREY_AIR = 0.5
 #: At each size, so many of the best placings go on to a rigid fit, and so many of those to an affine one.
 RIGID_FITS, AFFINE_FITS = 12, 2
 #: A fit takes one in so many voxels: about 800 for a rigid one, 3000 for an affine one and 14000 for the last.
@@ -88,6 +90,9 @@ def align_affine(head: Volume) -> Fit:
 def _search(head: Volume) -> Fit:
     """The best affine fit at 6 mm. Each size has its own candidates, or those that fill the scalp would prevail."""
     coarse, blurred = coarsened(head, COARSE), smooth(coarsened(head, MEDIUM), SEARCH_SPACING / 3)
+    # The shifts are tried with zeros around the image. Against grey air, that edge would pass for a brain's.
+    if (air := np.median(coarse.data[np.ix_(*[(0, -1)] * 3)])) > GREY_AIR:
+        blurred = blurred.with_data(blurred.data - air)
     sparse, samples = _samples(COARSE, RIGID_STRIDE, -RIM), _samples(COARSE, AFFINE_STRIDE, -RIM)
     interior = _samples(COARSE, AFFINE_STRIDE, INTERIOR)
 

@@ -57,7 +57,7 @@ _shipped_head = cache(load_head)
 
 
 def simulate(
-    protocol: str | os.PathLike[str] | Protocol = "3T",
+    protocol: str | os.PathLike[str] | Protocol | scanner.Mprage = "3T",
     *,
     seed: int = 0,
     voxel_size: float = 1.0,
@@ -66,6 +66,9 @@ def simulate(
     subject: int = 0,
     features: Iterable[str] = (),
     myelin: float = 1.0,
+    repeat: int = 0,
+    cortex_t1: float | None = None,
+    cortex_density: float | None = None,
 ) -> Simulation:
     """Simulate a scan of the head that ships with mp2cortex, and return it with its truth.
 
@@ -81,13 +84,17 @@ def simulate(
         features: Any of "myelin", "dura", "arteries", "lesions", "dropout" and "motion". None of them moves a true
             surface, or changes the pose, the smooth fields or the noise of a seed.
         myelin: A factor on the contrast of the feature "myelin".
+        repeat: Another number is a scan without lying down again: the same pose and coil fields, and new noise.
+        cortex_t1: In seconds, in place of the usual one. With myelin, it is that of ordinary cortex at mid-depth.
+        cortex_density: Likewise the proton density, relative to CSF's.
     """
     sequence = _choose(protocol)
-    _check(sequence.field_strength, seed=seed, voxel_size=voxel_size, noise=noise, atrophy=atrophy, subject=subject)
+    _check(sequence.field_strength, voxel_size, noise, atrophy, seed=seed, subject=subject, repeat=repeat)
     wanted = chosen_features(features)
     _check_myelin(myelin, wanted)
     assert sequence.field_strength is not None
     coil = scanner.Coil.at(sequence.field_strength)
+    cortex = _cortex(sequence.field_strength, wanted, cortex_t1, cortex_density)
     person, session = np.random.default_rng([0, subject]), np.random.default_rng([1, subject, seed])
 
     with stage("placing the head"):
@@ -102,7 +109,7 @@ def simulate(
         inclusions, near = place_inclusions(head, wanted, subject)
         cerebrum = apply_affine(own, np.concatenate([sheet.pial for sheet in head.cortex.values()]))
         head = head.moved(pose @ own).thinned(atrophy)
-        fields, transmit = _fields(sequence, coil, pose, person, session, wanted, cerebrum)
+        fields, transmit = _fields(sequence, coil, pose, person, session, wanted, cerebrum, cortex)
         layers = myelination.Myelin(head, myelin) if "myelin" in wanted else None
 
     with stage("computing signals"):
@@ -115,6 +122,8 @@ def simulate(
             ideal = artefacts.with_motion(ideal, voxel_size)
 
     with stage("adding noise"):
+        if repeat:
+            session = np.random.default_rng([2, subject, seed, repeat])
         sigma = noise * WHITE_LEVEL / coil.signal_to_noise
         inv1, inv2, uni = scanner.receive(ideal[..., 0], ideal[..., 1], sigma, coil.channels, session)
         volumes = {name: Volume(means[..., index], affine, f"the true {name}") for index, name in enumerate(_TRUTHS)}
@@ -138,8 +147,8 @@ def simulate(
     return Simulation(scan=scan, truth=truth, protocol=sequence, b1_map=b1_map)
 
 
-def _choose(protocol: str | os.PathLike[str] | Protocol) -> Protocol | scanner.Mprage:
-    if isinstance(protocol, Protocol):
+def _choose(protocol: str | os.PathLike[str] | Protocol | scanner.Mprage) -> Protocol | scanner.Mprage:
+    if isinstance(protocol, Protocol | scanner.Mprage):
         return protocol
     named: dict[str, Protocol | scanner.Mprage] = {**scanner.MP2RAGE, "MPRAGE": scanner.Mprage()}
     if isinstance(protocol, str) and protocol in named:
@@ -149,7 +158,7 @@ def _choose(protocol: str | os.PathLike[str] | Protocol) -> Protocol | scanner.M
     return Protocol.from_json(protocol)
 
 
-def _check(tesla: float | None, *, seed: int, voxel_size: float, noise: float, atrophy: float, subject: int) -> None:
+def _check(tesla: float | None, voxel_size: float, noise: float, atrophy: float, **counts: int) -> None:
     low, high = TESLA_RANGE
     if not low <= (tesla or 0) <= high:
         raise InputError(f"T1 depends on the field: give the protocol a MagneticFieldStrength from {low} to {high} T")
@@ -158,7 +167,7 @@ def _check(tesla: float | None, *, seed: int, voxel_size: float, noise: float, a
     for name, value in (("noise", noise), ("atrophy", atrophy)):
         if not 0 <= value < math.inf:
             raise InputError(f"the {name} must be a number that is 0 or more, not {value}")
-    for name, value in (("seed", seed), ("subject", subject)):
+    for name, value in counts.items():
         if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"the {name} must be a whole number that is 0 or more, not {value}")
 
@@ -168,6 +177,17 @@ def _check_myelin(gain: float, features: frozenset[str]) -> None:
         raise InputError(f"the factor on myelin must be a number that is 0 or more, not {gain}")
     if gain != 1 and "myelin" not in features:
         raise InputError("a factor on myelin has no effect without that feature: add --with myelin")
+
+
+def _cortex(tesla: float, features: frozenset[str], t1: float | None, density: float | None) -> tuple[float, float]:
+    """T1 and proton density of ordinary cortex."""
+    for name, value in (("T1", t1), ("proton density", density)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"the {name} of the cortex must be a number over 0, not {value}")
+    usual_t1, usual_density = tissues.properties(HeadTissue.CORTEX, tesla)
+    if "myelin" in features:
+        usual_t1 = tissues.at_field(*myelination.CORTEX_T1, tesla)
+    return t1 or usual_t1, density or usual_density
 
 
 def _centred(shape: list[int], spacing: float) -> Array:
@@ -192,6 +212,7 @@ def _fields(
     session: np.random.Generator,
     features: frozenset[str],
     cerebrum: Array,
+    cortex: tuple[float, float],
 ) -> tuple[Array, Volume]:
     """Each tissue's signals and truths for PaintHead.h, at every other voxel of the transmit field; and that field."""
     assert protocol.field_strength is not None
@@ -215,13 +236,18 @@ def _fields(
         drift -= drift[radius < 1].mean()
     kinds: list[tuple[HeadTissue, Array | float, float]] = []
     for tissue in list(HeadTissue)[1:]:
-        t1, density = tissues.properties(tissue, protocol.field_strength)
+        t1, density = cortex if tissue == HeadTissue.CORTEX else tissues.properties(tissue, protocol.field_strength)
         factor = 1 + T1_DRIFT[tissue] * drifts[tissues.BRAIN_CLASS[tissue]] if tissue in T1_DRIFT else 1.0
         kinds.append((tissue, t1 * factor, density))
     if "myelin" in features:
         drift = 1 + T1_DRIFT[HeadTissue.CORTEX] * drifts["gm"]
         for level in myelination.LEVELS:
-            kinds.append((HeadTissue.CORTEX, *myelination.properties(level, protocol.field_strength, drift)))
+            kinds.append(
+                (
+                    HeadTissue.CORTEX,
+                    *myelination.properties(level, protocol.field_strength, cortex[0] * drift, cortex[1]),
+                )
+            )
 
     lost = artefacts.lost_efficiency(b1) * ("dropout" in features)
     fields = np.zeros((2 + len(_TRUTHS), 1 + len(kinds), *radius.shape), np.float32, order="F")

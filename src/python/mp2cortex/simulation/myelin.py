@@ -25,9 +25,9 @@ LIGHT, HEAVY = -0.15, 0.25
 _CELL = 1.0
 
 
-def properties(level: float, tesla: float, drift: Array) -> tuple[Array, float]:
-    """T1 and proton density of cortex at a level. `drift` is a factor on the T1 of ordinary cortex."""
-    rate, density = 1 / (tissues.at_field(*CORTEX_T1, tesla) * drift), tissues.BRAIN_DENSITY["gm"]
+def properties(level: float, tesla: float, t1: Array, density: float) -> tuple[Array, float]:
+    """T1 and proton density of cortex at a level, given those of ordinary cortex."""
+    rate = 1 / t1
     white_t1, white_density = tissues.properties(HeadTissue.WHITE_MATTER, tesla)
     return 1 / (rate + level * (1 / white_t1 - rate)), density + level * (white_density - density)
 

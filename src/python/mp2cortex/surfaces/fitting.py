@@ -82,13 +82,18 @@ class Fractions:
         points = mesh.follow_gradient(self._to_grid(white), weights, blurred, 1 - self._tissue(), self.white.spacing)
         return self._to_world(points)
 
-    def expand_pial(self, mesh: _core.Mesh, white: Array, bare: Array, *, csf_skeleton: bool) -> Array:
-        """The pial mesh. At the vertices that are `bare` of grey matter it is exactly the white one."""
+    def expand_pial(
+        self, mesh: _core.Mesh, white: Array, bare: Array, *, csf_skeleton: bool, drift: bool = True
+    ) -> Array:
+        """The pial mesh. At the vertices that are `bare` of grey matter it is exactly the white one.
+
+        With `drift`, banks that touch move together to where the most CSF lies between them.
+        """
         mobility = np.clip(1 - 2 * mesh.blur(bare, _LIFT_BLUR), 0, 1) * ~bare
         tissue = self._tissue()
         start = self._to_grid(white)
         coarse, step = self._on_lattice(tissue), _lattice_step(self.white)
-        pial = mesh.expand_pial(start, mobility, tissue, self.white.spacing, coarse, step, csf_skeleton)
+        pial = mesh.expand_pial(start, mobility, tissue, self.white.spacing, coarse, step, csf_skeleton, drift)
         return np.where((pial == start).all(axis=1, keepdims=True), white, self._to_world(pial))
 
     def _tissue(self) -> Array:

@@ -10,7 +10,7 @@ from ..console import PATH, common
 @click.command()
 @click.argument("name")
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The folder to write.")
-@click.option("--heads", type=int, metavar="N", help="Subjects, each scanned twice: for sequences, beta and clasp.")
+@click.option("--heads", type=int, metavar="N", help="Subjects: for sequences, beta, clasp and reproducibility.")
 @click.option("--voxel-size", type=float, metavar="MM", help="Of the heads: for those and two-contrast. Default: 1.")
 @click.option("--protocol", metavar="NAME", help="3T, 7T or 7T-long: for sequences and beta. Default: the paper's.")
 @click.option("--seed", default=0, show_default=True, help="Of the noise, and of the heads' poses and coil fields.")
@@ -28,12 +28,13 @@ def command(
 
     \b
     NAME is one of:
-      pv-bias       Duché 2017: error of the linear and Bloch models in mixed voxels
-      gel-phantom   Duché 2017: tilted gel layers against fitted planes
-      two-contrast  Duché 2012: a tilted slice; noise and receive field in a brain
-      sequences     Duché 2017: thickness by model, and MP2RAGE against MPRAGE
-      beta          O'Brien 2014: background noise, bias and rescans of volumes
-      clasp         Kim 2005: surfaces with and without the CSF skeleton
+      pv-bias          Duché 2017: error of the linear and Bloch models in mixed voxels
+      gel-phantom      Duché 2017: tilted gel layers against fitted planes
+      two-contrast     Duché 2012: a tilted slice; noise and receive field in a brain
+      sequences        Duché 2017: thickness by model, and MP2RAGE against MPRAGE
+      beta             O'Brien 2014: background noise, bias and rescans of volumes
+      clasp            Kim 2005: surfaces with and without the CSF skeleton
+      reproducibility  Fujimoto 2014: surfaces of repeats, rescans, sequences and fields
     """
     from ...experiments import NAMES, experiment, file_names
     from ...io.output import check_folder
