@@ -42,6 +42,17 @@ void Bind(py::module_& module) {
       },
       "fixed"_a, "moving"_a, "start"_a, "spacing"_a, "iterations"_a, "fluid"_a, "elastic"_a);
   module.def(
+      "invert_displacement",
+      [](const Triple& displacement) {
+        const Grid grid = GridOf(displacement[0]);
+        const auto source = ReadTriple(displacement, grid);
+        Triple result{Allocate<float>(grid), Allocate<float>(grid), Allocate<float>(grid)};
+        const imageops::Field<float> field{Write(result[0], grid), Write(result[1], grid), Write(result[2], grid)};
+        Compute([&] { segmentation::InvertDisplacement(source, field); });
+        return result;
+      },
+      "displacement"_a);
+  module.def(
       "classify",
       [](const Floats& scale, const Bytes& mask, const std::array<float, 3>& spread,
          const std::optional<Triple>& priors, int iterations) {

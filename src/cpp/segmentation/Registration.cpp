@@ -2,6 +2,8 @@
 
 #include "segmentation/Registration.h"
 
+#include <limits>
+
 #include "imageops/Smoothing.h"
 #include "imageops/Voxels.h"
 
@@ -49,7 +51,72 @@ class Buffer {
   Grid m_Grid;
 };
 
+float Dot(const Point& a, const Point& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
+
+Point Cross(const Point& a, const Point& b) {
+  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+
+Point Added(const Point& a, float times, const Point& b) {
+  return {a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]};
+}
+
+/** The point that `displacement` takes to `target`, or the nearest to that which was found. */
+Point Preimage(const Field<const float>& displacement, const Point& target) {
+  constexpr int kIterations = 60;
+  // In voxels: the error that is left, the step of the differences, and the longest step, within which a cell is left.
+  constexpr float kSettled = 1e-3F;
+  constexpr float kProbe = 0.1F;
+  constexpr float kLongestStep = 0.5F;
+  // Under this determinant the warp is nearly folded, and its Jacobian is no guide.
+  constexpr float kFolded = 1e-3F;
+  const auto error = [&](const Point& point) {
+    const Cell cell(displacement[0].grid, point);
+    const Point by{cell.Interpolate(displacement[0].data), cell.Interpolate(displacement[1].data),
+                   cell.Interpolate(displacement[2].data)};
+    return Added(Added(point, 1.0F, by), -1.0F, target);
+  };
+  Point point = Added(target, -1.0F, error(target));
+  Point best = point;
+  float least = std::numeric_limits<float>::max();
+  for (int iteration = 0; iteration < kIterations; ++iteration) {
+    const Point left = error(point);
+    if (Dot(left, left) < least) {
+      least = Dot(left, left);
+      best = point;
+    }
+    if (least < kSettled * kSettled) {
+      break;
+    }
+    std::array<Point, 3> columns{};
+    for (int axis = 0; axis < 3; ++axis) {
+      Point probe = point;
+      probe[axis] += kProbe;
+      columns[axis] = Added({}, 1.0F / kProbe, Added(error(probe), -1.0F, left));
+    }
+    const float determinant = Dot(columns[0], Cross(columns[1], columns[2]));
+    Point step = left;
+    for (int axis = 0; axis < 3 && determinant > kFolded; ++axis) {
+      step[axis] = Dot(left, Cross(columns[(axis + 1) % 3], columns[(axis + 2) % 3])) / determinant;
+    }
+    // The limit shrinks, so that steps cannot swing between two cells for ever.
+    const float limit = kLongestStep * static_cast<float>(kIterations - iteration) / kIterations;
+    point = Added(point, -limit / std::max(std::sqrt(Dot(step, step)), limit), step);
+  }
+  return best;
+}
+
 }  // namespace
+
+void InvertDisplacement(const Field<const float>& displacement, const Field<float>& inverse) {
+  ForEachVoxel(displacement[0].grid, [&](auto x, auto y, auto z, auto i) {
+    const Point target{static_cast<float>(x), static_cast<float>(y), static_cast<float>(z)};
+    const Point found = Preimage(displacement, target);
+    for (int axis = 0; axis < 3; ++axis) {
+      inverse[axis][i] = found[axis] - target[axis];
+    }
+  });
+}
 
 NormalEquations AffineNormalEquations(const float* samples, std::ptrdiff_t count, View<const float> image,
                                       const Affine& affine, const std::array<double, 5>& intensity) {

@@ -31,6 +31,12 @@ NormalEquations AffineNormalEquations(const float* samples, std::ptrdiff_t count
 void Demons(View<const float> fixed, View<const float> moving, int iterations, double fluid, double elastic,
             const imageops::Field<float>& displacement);
 
+/** The displacement that undoes `displacement`, whose border continues: Newton's method at each voxel.
+ *
+ * ITK's fixed-point filter does not settle where a warp stretches or squeezes severalfold, as it does in ventricles.
+ */
+void InvertDisplacement(const imageops::Field<const float>& displacement, const imageops::Field<float>& inverse);
+
 }  // namespace mp2cortex::segmentation
 
 #endif

@@ -261,10 +261,10 @@ def _structures(
         return None, None
     with stage("label the structures"):
         aseg = label_structures(work.preprocessed.values, segmentation, fractions.labels().data, segmentation.warp)
-        # In UNI, CSF is as dark as bone. In INV2 it is not.
-        head = intracranial_volume(
-            work.upright.inv2 or head_image(work.upright, work.denoised), segmentation.to_template
-        )
+        # Where there is an INV2, it shows CSF against bone best.
+        signal = work.preprocessed.pair()[1] if work.scan.inv2 else work.preprocessed.values
+        has_magnitude = work.scan.uni is None or work.scan.inv2 is not None
+        head = intracranial_volume(signal, aseg.data, segmentation.to_template, dark_bone=has_magnitude)
         tissues = {"GM": fractions.gm, "WM": fractions.wm, "CSF": fractions.csf}
         return aseg, tabulate_volumes(aseg, tissues, statistics, head, t1)
 

@@ -44,8 +44,8 @@ VOLUME_COLUMNS = {
         "Levels": {
             "voxels": "by counting the labelled voxels",
             "fractions": "by adding up volume fractions",
-            "skull": "by fitting an atlas of the head to the skull",
-            "template": "an estimate from the template's fit to the brain, because the scan shows no skull",
+            "skull": "by fitting an atlas to the brain and the CSF within the skull",
+            "template": "an estimate from the template's fit to the brain, because the scan does not show the skull",
         },
     },
     "flag": {"Description": "Why the volume is in doubt; empty if it is not"},

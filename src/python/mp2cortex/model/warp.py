@@ -8,10 +8,6 @@ import numpy as np
 from .. import _core
 from .volume import Array, Volume
 
-#: Half steps of the fixed-point iteration (Chen and others 2008) settle where the warp stretches up to fourfold.
-INVERSION_STEP = 0.5
-#: Where the warp halves a length, each step leaves 3/4 of the error, and these leave a thousandth.
-INVERSION_ITERATIONS = 24
 #: Voxels. A compact displacement is a multiple of this, which compresses well and survives a change of unit exactly.
 PRECISION = 1 / 128
 #: mm over which a compact displacement fades to zero around its grid. Beyond a field, ITK does not displace.
@@ -51,12 +47,7 @@ class Warp:
     @cached_property
     def inverse(self) -> list[Array]:
         """The displacement on the same grid that undoes `displacement`."""
-        same = np.eye(4)[:3]
-        back = [-part for part in self.displacement]
-        for _ in range(INVERSION_ITERATIONS):
-            there = [_core.resample(part, self.grid.shape, same, back, same, False, True) for part in self.displacement]
-            back = [old - np.float32(INVERSION_STEP) * (old + found) for old, found in zip(back, there, strict=True)]
-        return [_rounded(part) for part in back]
+        return [_rounded(part) for part in _core.invert_displacement(self.displacement)]
 
     def on(self, grid: Volume) -> "Warp":
         """With the displacement sampled on another grid in the template's world."""

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 from nibabel.affines import apply_affine
 
+from .. import _core
 from ..imageops.grids import resample, smooth
 from ..imageops.morphology import dilate
 from ..model.aseg import RIGHT, Aseg
@@ -33,7 +34,7 @@ APPEARANCES = (
     Appearance((Aseg.WHITE_MATTER,), partly=(Aseg.THALAMUS, Aseg.PALLIDUM, Aseg.VENTRAL_DIENCEPHALON, CLAUSTRUM)),
     Appearance((Aseg.CEREBELLAR_WHITE_MATTER, Aseg.BRAINSTEM, Aseg.VENTRAL_DIENCEPHALON)),
     Appearance((Aseg.CORTEX, Aseg.HIPPOCAMPUS, Aseg.AMYGDALA, Aseg.CEREBELLAR_CORTEX)),
-    Appearance((Aseg.CAUDATE, Aseg.ACCUMBENS), partly=(CLAUSTRUM,)),
+    Appearance((Aseg.CAUDATE, Aseg.ACCUMBENS)),
     Appearance((Aseg.THALAMUS,)),
     Appearance((Aseg.PUTAMEN,), partly=(CLAUSTRUM,)),
     Appearance((Aseg.PALLIDUM,)),
@@ -45,6 +46,8 @@ SCHEDULE = (Stiffness(8, 10.0, 3.0), Stiffness(8, 4.0, 3.0))
 PALE = (Aseg.THALAMUS, Aseg.PUTAMEN, Aseg.PALLIDUM, Aseg.VENTRAL_DIENCEPHALON)
 #: mm. They distort the template's warp this far around them, and a Gaussian of the second width reaches across them.
 PALE_MARGIN, BRIDGING = 8.0, 15.0
+#: mm by which a ventricle may reach beyond the atlas's.
+LONGEST_HORN = 30.0
 #: Where pure CSF and pure WM are put on the scale from 0 to 1, which leaves room for their noise.
 CSF_LEVEL, WM_LEVEL = 0.15, 0.85
 
@@ -59,12 +62,26 @@ def label_structures(image: Volume, segmentation: Segmentation, tissues: Array, 
 
     labels = _BY_TISSUE.take((structures * np.uint8(_BY_TISSUE.shape[1]) + tissues).T).T
     labels[box] = _MERGED.take((labels[box].astype(np.uint16) * len(_MERGED) + found).T).T
+    cisterns = fit.warp.pull(atlas.prior([Aseg.CSF]), near) > 0.5
+    labels[box] = _with_horns(near.with_data(labels[box]), cisterns, sides(structures[box]) > 0)
 
     right = warp.pull(template.rightward(), image) > 0
     right[box] = fit.warp.pull(template.rightward(), near) > 0
     side = sides(structures)
     right = (side == 2) | ((side == 0) & right)
     return image.with_data(np.where(right, _TO_RIGHT.take(labels.T).T, labels))
+
+
+def _with_horns(labels: Volume, cisterns: Array, cerebrum: Array) -> Array:
+    """With the CSF that is nearer to a lateral ventricle than to a cistern, along paths through CSF, as that ventricle.
+
+    In old age its horns are longer and wider than the atlas can become.
+    """
+    fluid = labels.data == Aseg.CSF
+    seeds = np.where(_IS_VENTRICLE.take(labels.data.T).T | (fluid & cisterns), labels.data, np.uint8(0))
+    cost = np.where((fluid & cerebrum) | (seeds > 0), np.float32(1), np.float32(np.inf))
+    winner = _core.propagate(seeds, labels.spacing, cost, LONGEST_HORN)[0]
+    return np.where(winner == Aseg.LATERAL_VENTRICLE, np.uint8(Aseg.LATERAL_VENTRICLE), labels.data)
 
 
 def _covering(grid: Volume, warp: Warp, image: Volume) -> Box:
@@ -124,4 +141,5 @@ def _merged() -> Array:
 
 
 _BY_TISSUE, _MERGED = _by_tissue(), _merged()
+_IS_VENTRICLE = np.isin(range(max(Aseg) + 1), VENTRICLES)
 _TO_RIGHT = np.array([RIGHT.get(label, label) for label in range(max(Aseg) + 1)], np.uint8)

@@ -12,7 +12,6 @@ from typing import Literal
 
 import numpy as np
 from nibabel.affines import from_matvec
-from scipy.ndimage import gaussian_filter1d
 
 from .. import _core
 from ..imageops.grids import resample
@@ -30,8 +29,6 @@ OUTLIERS = 0.01
 LEAST_SPREAD = 4.0
 #: Voxels added to each level of a histogram, so that a label outside the image still has a mean.
 UNSEEN = 1e-6
-#: Added to the information of a block, per voxel of the atlas squared. It stills the atlas where the image is flat.
-DAMPING = 1.0
 #: The information is summed over three axes, and a boundary constrains one or two.
 GAIN = 2.0
 
@@ -69,7 +66,7 @@ class ProbabilisticAtlas:
 
 
 @cache
-def load_atlas(name: Literal["aseg", "head"]) -> ProbabilisticAtlas:
+def load_atlas(name: Literal["aseg", "cavity"]) -> ProbabilisticAtlas:
     """A shipped atlas. data/NOTICE says where they come from."""
     with np.load(DATA / f"{name}.npz") as file:
         grid = Volume(np.asfortranarray(file["fitted"]), file["affine"])
@@ -78,11 +75,9 @@ def load_atlas(name: Literal["aseg", "head"]) -> ProbabilisticAtlas:
 
 @dataclass(frozen=True)
 class Appearance:
-    """Labels that look alike."""
+    """Labels whose intensities share one Gaussian."""
 
     labels: tuple[int, ...]
-    #: One tissue is Gaussian. A mixture of them, such as the scalp, keeps its histogram.
-    gaussian: bool = True
     #: Labels that may look like this in places, at no cost. So a nucleus that fades into white matter keeps its shape.
     partly: tuple[int, ...] = ()
 
@@ -94,6 +89,8 @@ class Stiffness:
     iterations: int
     fluid: float
     elastic: float
+    #: Added to the information of each voxel, per voxel squared. It stills the atlas where the image says little.
+    damping: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -139,7 +136,9 @@ def fit_atlas(
         for _ in range(stiffness.iterations):
             counts, slope, information = expect(likelihood)
             likelihood = _learn(counts, appearances)
-            length = np.float32(GAIN / block) / (smooth(information, stiffness.fluid) + np.float32(DAMPING * block**3))
+            length = np.float32(GAIN / block) / (
+                smooth(information, stiffness.fluid) + np.float32(stiffness.damping * block**3)
+            )
             moved = (
                 old + length * smooth(part, stiffness.fluid) for old, part in zip(warp.displacement, slope, strict=True)
             )
@@ -160,11 +159,7 @@ def _learn(counts: Array, appearances: Sequence[Appearance]) -> Array:
     levels = np.arange(LEVELS)
     histograms = np.array([counts[list(appearance.labels)].sum(axis=0) for appearance in appearances]) + UNSEEN
     squares = (levels - (histograms @ levels / histograms.sum(axis=1))[:, None]) ** 2
-    gaussian = np.array([appearance.gaussian for appearance in appearances])
-    variance = np.average(squares[gaussian], weights=histograms[gaussian]) + LEAST_SPREAD**2
-    densities = np.where(
-        gaussian[:, None], np.exp(-0.5 * squares / variance), gaussian_filter1d(histograms, LEAST_SPREAD, axis=1)
-    )
+    densities = np.exp(-0.5 * squares / (np.average(squares, weights=histograms) + LEAST_SPREAD**2))
     members = np.array([np.isin(range(len(counts)), each.labels + each.partly) for each in appearances]).T
     densities /= densities.sum(axis=1, keepdims=True)
     likelihood = (members[:, :, None] * densities).max(axis=1) + OUTLIERS / LEVELS

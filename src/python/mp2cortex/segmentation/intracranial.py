@@ -1,42 +1,36 @@
-"""Intracranial volume, from a probabilistic atlas of the head that is fitted to the skull.
+"""Intracranial volume: an atlas of the cranial cavity, fitted smoothly to the brain and the CSF around it.
 
-The skull keeps its size as the brain shrinks. A scan without one gets the atlas's volume under the brain's affine fit
-(Buckner and others 2004), which does follow the brain.
+That boundary lies at the dura and the bone, so it stays as the brain shrinks. A scan that does not show it gets the
+atlas's volume under the brain's affine fit (Buckner and others 2004), which does follow the brain.
 """
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Literal
 
 import numpy as np
 
-from ..imageops.grids import resample, subsampled, world_points
+from ..imageops.grids import subsampled
+from ..model.aseg import RIGHT, Aseg
 from ..model.volume import Array, Volume
 from ..model.warp import Warp
 from .atlas_fit import Appearance, Stiffness, fit_atlas, load_atlas
-from .head import equalised
 
-
-class Head(IntEnum):
-    """The labels of the atlas of the head."""
-
-    AIR = 0
-    SOFT_TISSUE = 1
-    SKULL = 2
-    CSF = 3
-    GRAY = 4
-    WHITE = 5
-
-
-INSIDE = (Head.CSF, Head.GRAY, Head.WHITE)
-#: mm between the voxels of that atlas. The skull is two of them thick.
-SPACING = 3.0
-#: mm. The head is sampled no finer than this.
+#: The labels of the atlas.
+AROUND, CAVITY = 0, 1
+APPEARANCES = (Appearance((AROUND,)), Appearance((CAVITY,)))
+SCHEDULE = (Stiffness(8, 20.0, 6.0, 0.2), Stiffness(8, 10.0, 5.0, 0.2))
+#: mm between the voxels from which levels are taken.
 SAMPLING = 2.0
-#: A head has over this share of the atlas's scalp brighter than the second, where white matter is 1.
-LEAST_SCALP, FAINTEST_SCALP = 0.35, 0.15
-APPEARANCES = tuple(Appearance((label,), gaussian=label in (*INSIDE, Head.AIR)) for label in Head)
-SCHEDULE = (Stiffness(6, 25.0, 6.0), Stiffness(8, 12.0, 6.0))
+#: The percentile of a ventricle's voxels that stands for pure CSF. Its walls and its plexus are brighter.
+PURE = 35
+#: Of the signal of CSF: halfway to that of bone, whose noise reaches 0.4 of it.
+DARKEST_CSF = 0.7
+#: In steps from CSF to white matter. What is brighter than CSF by this is dura, vessel or marrow.
+BRIGHTEST_CSF = 0.25
+#: Around the brain of a stripped scan, these percentiles differ by less than `LEAST_VARIATION` of that step.
+SPREAD, LEAST_VARIATION = (20, 80), 0.1
+#: If over this share of the box around the brain looks like CSF, then air and bone do.
+MOST_CSF = 0.35
 
 
 @dataclass(frozen=True)
@@ -47,24 +41,38 @@ class Intracranial:
     method: Literal["skull", "template"]
 
 
-def intracranial_volume(head: Volume, to_template: Array) -> Intracranial:
-    """From an image of the whole head in which bone and air are dark."""
-    picture, warp = equalised(subsampled(head, SAMPLING)), Warp.of_affine(to_template)
-    if not _has_scalp(picture, to_template):
-        return Intracranial(_enclosed(warp), "template")
-    return Intracranial(_enclosed(fit_atlas(load_atlas("head"), picture, warp, APPEARANCES, SCHEDULE).warp), "skull")
+def intracranial_volume(head: Volume, aseg: Array, to_template: Array, *, dark_bone: bool = True) -> Intracranial:
+    """From a box around the brain, without bias, in which white matter is brighter than CSF; and its structures.
+
+    Bone is dark in a magnitude image. In a UNI it is noise of any value, and CSF is the darkest tissue.
+    """
+    start = Warp.of_affine(to_template)
+    fluid = _like_csf(head, aseg, dark_bone)
+    if fluid is None:
+        return Intracranial(_enclosed(start), "template")
+    inside = head.with_data((fluid | (aseg > 0)).astype(np.float32))
+    return Intracranial(_enclosed(fit_atlas(load_atlas("cavity"), inside, start, APPEARANCES, SCHEDULE).warp), "skull")
 
 
-def _has_scalp(picture: Volume, to_template: Array) -> bool:
-    """Whether there is tissue where the atlas has its scalp, above the face, which may have been blanked."""
-    soft = load_atlas("head").prior([Head.SOFT_TISSUE])
-    points = world_points(soft.with_data(soft.data > 0.5))
-    found = resample(picture, soft, np.linalg.inv(to_template)).data[soft.data > 0.5][points[:, 2] > 0]
-    return bool(np.mean(found > FAINTEST_SCALP) > LEAST_SCALP)
+def _like_csf(head: Volume, aseg: Array, dark_bone: bool) -> Array | None:
+    """The voxels that have the signal of CSF. None if the skull is missing, or has that signal too."""
+    values, labels = (subsampled(head.with_data(data), SAMPLING).data for data in (head.data, aseg))
+    fluid, white = (values[np.isin(labels, (key, RIGHT[key]))] for key in (Aseg.LATERAL_VENTRICLE, Aseg.WHITE_MATTER))
+    around = values[labels == 0]
+    if not (fluid.size and white.size and around.size):
+        return None
+    csf = float(np.percentile(fluid, PURE))
+    step = float(np.median(white)) - csf
+    low, high = DARKEST_CSF * csf if dark_bone else -np.inf, csf + BRIGHTEST_CSF * step
+    stripped = np.ptp(np.percentile(around, SPREAD)) < LEAST_VARIATION * step
+    if stripped or np.mean((around > low) & (around < high)) > MOST_CSF:
+        return None
+    found: Array = (head.data > low) & (head.data < high)
+    return found
 
 
 def _enclosed(warp: Warp) -> float:
     """mm3 of the scan that `warp` takes into the atlas's cranial cavity."""
-    cavity = load_atlas("head").prior(INSIDE)
+    cavity = load_atlas("cavity").prior([CAVITY])
     grid = Volume(cavity.data, np.linalg.inv(warp.affine) @ cavity.affine)
     return float(warp.pull(cavity, grid).sum(dtype=float)) * grid.voxel_volume
