@@ -6,9 +6,9 @@
 #include <variant>
 #include <vector>
 
-#include "Binding.h"
-#include "Images.h"
 #include "Results.h"
+#include "Volumes.h"
+#include "common/Images.h"
 #include "mp2cortex/BlochPartialVolumeImageFilter.h"
 #include "mp2cortex/LocalTissueMeanImageFilter.h"
 #include "mp2cortex/RobustCombinationImageFilter.h"
@@ -17,8 +17,6 @@
 namespace mp2cortex::wrapping {
 namespace {
 
-using Floats = Array<float>;
-using MaybeFloats = std::optional<Floats>;
 using Numbers = py::array_t<double, py::array::c_style | py::array::forcecast>;
 /** A tissue's map of T1 or else its constant T1, and its proton density. */
 using Tissue = std::tuple<MaybeFloats, double, double>;
@@ -29,10 +27,6 @@ constexpr std::chrono::milliseconds kListeningInterval{100};  // A listener can 
 
 /** Borrowed: whoever sets it keeps it alive. */
 thread_local py::handle allocator;
-
-View<const float> ReadAny(const MaybeFloats& array, const Grid& grid) {
-  return array ? Read(*array, grid) : View<const float>{};
-}
 
 template <typename TFilter>
 typename TFilter::Pointer FilterOf(const detail::Scan& scan) {
@@ -182,15 +176,7 @@ std::vector<Floats> BlochFractions(const Protocol& protocol, const Floats& s1, c
   if (labels) {
     filter->SetLabels(AsImage(Read(*labels, grid)));
   }
-  std::vector<Floats> fractions;
-  for (unsigned output = 0; output < (labels ? 3U : 1U); ++output) {
-    filter->GraftNthOutput(output, AsImage(Write(fractions.emplace_back(AllocateResult(grid)), grid)));
-  }
-  Compute([&] {
-    filter->SetNumberOfWorkUnits(Execution::Threads());
-    filter->Update();
-  });
-  return fractions;
+  return Run(filter, grid, labels ? 3 : 1);
 }
 
 std::array<Floats, 3> GivenFractions(const Floats& s1, const Floats& s2, const Array<std::uint8_t>& labels,

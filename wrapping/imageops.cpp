@@ -3,23 +3,15 @@
 #include <vector>
 
 #include "Volumes.h"
-#include "imageops/BiasField.h"
 #include "imageops/Components.h"
 #include "imageops/Distance.h"
+#include "imageops/Grids.h"
+#include "imageops/Morphology.h"
 #include "imageops/Sampling.h"
 #include "imageops/Smoothing.h"
 
 namespace mp2cortex::wrapping {
 namespace {
-
-Floats Convolved(const Floats& input, const imageops::Kernels& kernels) {
-  const Grid grid = GridOf(input);
-  return Fill<float>(grid, [&](auto output) {
-    std::vector<float> scratch;
-    std::copy_n(input.data(), grid.Count(), output.data);
-    imageops::Convolve(output, kernels, scratch);
-  });
-}
 
 void BindGrids(py::module_& module) {
   module.def(
@@ -35,13 +27,46 @@ void BindGrids(py::module_& module) {
         return Fill<float>({shape}, [&](auto out) { imageops::Resample(source, mapping, interpolation, extend, out); });
       },
       "input"_a, "shape"_a, "first"_a, "displacement"_a, "second"_a, "nearest"_a, "extend"_a);
-  module.def("convolve", &Convolved, "input"_a, "kernels"_a);
+  module.def(
+      "convolve",
+      [](const Floats& input, const imageops::Kernels& kernels) {
+        return Computed([&, image = Read(input, GridOf(input))] { return imageops::Convolved(image, kernels); });
+      },
+      "input"_a, "kernels"_a);
   module.def(
       "gaussian",
       [](const Floats& input, const Spacing& spacing, double sigma) {
-        return Convolved(input, imageops::GaussianKernels(GridOf(input, spacing), sigma));
+        return Computed([&, image = Read(input, GridOf(input, spacing))] { return imageops::Smoothed(image, sigma); });
       },
       "input"_a, "spacing"_a, "sigma"_a);
+  module.def(
+      "steps",
+      [](const Spacing& spacing, double wanted) {
+        return imageops::Steps({{}, spacing}, wanted);
+      },
+      "spacing"_a, "wanted"_a);
+  module.def(
+      "coarsened",
+      [](const Floats& input, const Spacing& spacing, double wanted) {
+        Spacing found{};
+        auto coarse = Computed([&, image = Read(input, GridOf(input, spacing))] {
+          auto volume = imageops::Coarsened(image, wanted);
+          found = volume.grid.spacing;
+          return volume;
+        });
+        return std::make_pair(coarse, found);
+      },
+      "input"_a, "spacing"_a, "wanted"_a);
+  module.def(
+      "local_average",
+      [](const Floats& input, const Bytes& mask, const Spacing& spacing, double scale, float fallback) {
+        const Grid grid = GridOf(input, spacing);
+        return Computed([&, image = Read(input, grid), inside = Read(mask, grid)] {
+          return imageops::Resampled(imageops::LocalAverage(image, inside, scale, fallback), grid);
+        });
+      },
+      "input"_a, "mask"_a, "spacing"_a, "scale"_a, "fallback"_a);
+  module.attr("NEIGHBOURS") = imageops::kNeighbours;
   module.def(
       "face_maximum",
       [](const Floats& input) {
@@ -49,16 +74,6 @@ void BindGrids(py::module_& module) {
         return Fill<float>(source.grid, [&](auto output) { imageops::FaceMaximum(source, output); });
       },
       "input"_a);
-  module.def(
-      "non_local_means",
-      [](const Floats& input, const Floats& noise) {
-        const Grid grid = GridOf(input);
-        const auto deviation = Read(noise, grid);
-        return Fill<float>(grid, [&](auto output) {
-          imageops::NonLocalMeans({input.data(), grid}, deviation, output);
-        });
-      },
-      "input"_a, "noise"_a);
 }
 
 void BindDistances(py::module_& module) {
@@ -109,25 +124,17 @@ void BindComponents(py::module_& module) {
                                   [&](auto kept) { imageops::Components(source, corners).Keep(marks, share, kept); });
       },
       "mask"_a, "marked"_a, "share"_a, "corners"_a);
-}
-
-void BindBiasField(py::module_& module) {
   module.def(
-      "log_bias_field",
-      [](const Floats& image, const Bytes& mask, const Spacing& spacing, int levels, int iterations) {
-        const Grid grid = GridOf(image, spacing);
-        const auto inside = Read(mask, grid);
-        return Fill<float>(grid, [&](auto field) {
-          imageops::LogBiasField({image.data(), grid}, inside, levels, iterations, field);
-        });
+      "filled",
+      [](const Bytes& mask) {
+        return Computed([source = Read(mask, GridOf(mask))] { return imageops::Filled(source); });
       },
-      "image"_a, "mask"_a, "spacing"_a, "levels"_a, "iterations"_a);
+      "mask"_a);
 }
 
 const Area grids{BindGrids};
 const Area distances{BindDistances};
 const Area components{BindComponents};
-const Area bias{BindBiasField};
 
 }  // namespace
 }  // namespace mp2cortex::wrapping

@@ -2,7 +2,8 @@
 #include <optional>
 
 #include "Volumes.h"
-#include "segmentation/Mixture.h"
+#include "common/TissueScale.h"
+#include "segmentation/Classes.h"
 #include "segmentation/Registration.h"
 
 namespace mp2cortex::wrapping {
@@ -54,15 +55,59 @@ void Bind(py::module_& module) {
       "displacement"_a);
   module.def(
       "classify",
-      [](const Floats& scale, const Bytes& mask, const std::array<float, 3>& spread,
-         const std::optional<Triple>& priors, int iterations) {
-        const Grid grid = GridOf(scale);
-        const segmentation::Mixture mixture{Read(scale, grid), Read(mask, grid), spread,
-                                            priors ? ReadTriple(*priors, grid) : imageops::Field<const float>{}};
-        return FillTwo<std::uint8_t, float>(
-            grid, [&](auto classes, auto expected) { segmentation::Classify(mixture, iterations, classes, expected); });
+      [](const Floats& scale, const Bytes& mask, const Spacing& spacing, const std::optional<Triple>& priors) {
+        const Grid grid = GridOf(scale, spacing);
+        const auto weights = priors ? ReadTriple(*priors, grid) : imageops::Field<const float>{};
+        return Fill<std::uint8_t>(grid, [&, values = Read(scale, grid), inside = Read(mask, grid)](auto classes) {
+          segmentation::ClassifyTissues(values, inside, weights, classes, imageops::Floats(grid));
+        });
       },
-      "scale"_a, "mask"_a, "spread"_a, "priors"_a, "iterations"_a);
+      "scale"_a, "mask"_a, "spacing"_a, "priors"_a);
+  module.def(
+      "tissue_medians",
+      [](const Floats& image, const Floats& scale, const Bytes& mask, int stride) {
+        const Grid grid = GridOf(scale);
+        std::array<float, 3> medians{};
+        Compute([&, values = Read(image, grid), levels = Read(scale, grid), inside = Read(mask, grid)] {
+          const auto parts = segmentation::Majorities(levels, inside);
+          for (std::size_t tissue = 0; tissue < parts.size(); ++tissue) {
+            medians[tissue] = imageops::Median(imageops::Samples(parts[tissue], stride, values));
+          }
+        });
+        return medians;
+      },
+      "image"_a, "scale"_a, "mask"_a, "stride"_a);
+  module.def(
+      "find_ventricles",
+      [](const Floats& scale, const Bytes& mask, const Spacing& spacing) {
+        const Grid grid = GridOf(scale, spacing);
+        return Computed([values = Read(scale, grid), inside = Read(mask, grid)] {
+          return segmentation::FindVentricles(values, inside);
+        });
+      },
+      "scale"_a, "mask"_a, "spacing"_a);
+  module.def(
+      "hold",
+      [](const Floats& levels, const Bytes& classes) {
+        const Grid grid = GridOf(levels);
+        return Computed([&, values = Read(levels, grid), labels = Read(classes, grid)] {
+          imageops::RequireLabels(labels, tissue::kSubcorticalGray, "the classes");
+          return imageops::Map(grid, [&](auto i) { return scale::Hold(values[i], labels[i]); });
+        });
+      },
+      "scale"_a, "classes"_a);
+  module.def(
+      "linear_scale",
+      [](const Floats& image, const Triple& means, float range) {
+        const Grid grid = GridOf(image);
+        return Computed([&, values = Read(image, grid), pure = ReadTriple(means, grid)] {
+          const float least = scale::LeastStep(range);
+          return imageops::Map(
+              grid, [&](auto i) { return scale::Linear(values[i], pure[0][i], pure[1][i], pure[2][i], least); });
+        });
+      },
+      "image"_a, "means"_a, "range"_a);
+  module.attr("CLASS_CENTRES") = scale::kCentres;
 }
 
 const Area area(Bind);

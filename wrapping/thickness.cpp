@@ -1,34 +1,57 @@
-#include "mp2cortex/Thickness.h"
-
-#include <optional>
-#include <utility>
-
-#include "Binding.h"
-#include "Results.h"
+#include "Volumes.h"
+#include "mp2cortex/CorticalRibbonImageFilter.h"
+#include "mp2cortex/EquivolumeDepthImageFilter.h"
+#include "mp2cortex/LaplacianThicknessImageFilter.h"
 
 namespace mp2cortex::wrapping {
 namespace {
 
-using Volume = Array<float>;
+template <typename TFilter>
+typename TFilter::Pointer FilterOf(const Floats& gray, const Floats& white, const MaybeFloats& mask,
+                                   const MaybeFloats& unknown, const Grid& grid, const Direction& direction) {
+  auto filter = TFilter::New();
+  filter->SetGrayMatter(AsImage(Read(gray, grid), direction));
+  filter->SetWhiteMatter(AsImage(Read(white, grid), direction));
+  filter->SetMask(AsImage(ReadAny(mask, grid), direction));
+  filter->SetUnknownMask(AsImage(ReadAny(unknown, grid), direction));
+  return filter;
+}
 
-std::pair<Volume, Volume> Thickness(const Volume& gray, const Volume& white, const std::optional<Volume>& mask,
-                                    const std::optional<Volume>& unknown, const Spacing& spacing,
-                                    const std::array<std::array<double, 3>, 3>& direction) {
+std::vector<Floats> Thickness(const Floats& gray, const Floats& white, const MaybeFloats& mask,
+                              const MaybeFloats& unknown, const Spacing& spacing, const Direction& direction,
+                              bool smoothing) {
   const Grid grid = GridOf(gray, spacing);
-  const auto readIfGiven = [&grid](const std::optional<Volume>& volume) {
-    return volume ? Read(*volume, grid) : View<const float>{};
-  };
-  const CortexFractions cortex{Read(gray, grid), Read(white, grid), readIfGiven(mask), readIfGiven(unknown), direction};
-  std::pair results{AllocateResult(grid), AllocateResult(grid)};
-  const View<float> thickness = Write(results.first, grid);
-  const View<float> depth = Write(results.second, grid);
-  Compute([&] { LaplacianThickness(cortex, thickness, depth); });
-  return results;
+  const auto filter = FilterOf<LaplacianThicknessImageFilter<FloatImage>>(gray, white, mask, unknown, grid, direction);
+  filter->SetSmoothing(smoothing);
+  return Run(filter, grid, 2);
+}
+
+std::vector<Floats> Layers(const Floats& gray, const Floats& white, const MaybeFloats& mask, const MaybeFloats& unknown,
+                           const Spacing& spacing, const Direction& direction, unsigned count) {
+  const Grid grid = GridOf(gray, spacing);
+  const auto filter = FilterOf<EquivolumeDepthImageFilter<FloatImage>>(gray, white, mask, unknown, grid, direction);
+  filter->SetNumberOfLayers(count);
+  return Run(filter, grid, 3);
+}
+
+std::vector<Floats> Ribbon(const Floats& gray, const Floats& white, const Bytes& structures, const MaybeBytes& cortex,
+                           const Spacing& spacing, bool wholeBrain) {
+  const Grid grid = GridOf(gray, spacing);
+  const auto filter = CorticalRibbonImageFilter<FloatImage>::New();
+  filter->SetGrayMatter(AsImage(Read(gray, grid)));
+  filter->SetWhiteMatter(AsImage(Read(white, grid)));
+  filter->SetStructures(AsImage(Read(structures, grid)));
+  filter->SetCortexMask(AsImage(ReadAny(cortex, grid)));
+  filter->SetWholeBrain(wholeBrain);
+  return Run(filter, grid, 3);
 }
 
 const Area area([](py::module_& module) {
   module.def("laplacian_thickness", &Thickness, "gray"_a, "white"_a, "mask"_a, "unknown"_a, "spacing"_a, "direction"_a,
-             "Thickness in mm and relative depth, as LaplacianThicknessImageFilter gives them.");
+             "smoothing"_a);
+  module.def("equivolume_depth", &Layers, "gray"_a, "white"_a, "mask"_a, "unknown"_a, "spacing"_a, "direction"_a,
+             "count"_a);
+  module.def("cortical_ribbon", &Ribbon, "gray"_a, "white"_a, "structures"_a, "cortex"_a, "spacing"_a, "whole_brain"_a);
 });
 
 }  // namespace

@@ -1,14 +1,9 @@
-// Cortical thickness from an MP2RAGE scan and its tissue labels, as one ITK pipeline:
-// T1 -> local T1 of each pure tissue -> volume fractions -> thickness.
+// Tissue fractions and cortical thickness from an MP2RAGE scan, its tissue classes and a mask of the cortex.
 
 #include <itkImageFileReader.h>
 #include <itkImageFileWriter.h>
-#include <itkImageRegionIteratorWithIndex.h>
 #include <itkNiftiImageIO.h>
-#include <mp2cortex/BlochPartialVolumeImageFilter.h>
-#include <mp2cortex/LaplacianThicknessImageFilter.h>
-#include <mp2cortex/LocalTissueMeanImageFilter.h>
-#include <mp2cortex/T1MapImageFilter.h>
+#include <mp2cortex/CorticalThicknessImageFilter.h>
 
 #include <cstdint>
 #include <exception>
@@ -22,11 +17,11 @@ using Image = itk::Image<float, 3>;
 using Labels = itk::Image<std::uint8_t, 3>;
 
 constexpr auto kUsage =
-    "usage: mp2rage_thickness UNI INV1 INV2 LABELS OUTPUT TR TI1 TI2 FLIP1 FLIP2 ECHO_SPACING SHOTS_BEFORE "
+    "usage: mp2rage_thickness UNI INV1 INV2 CLASSES CORTEX PREFIX TR TI1 TI2 FLIP1 FLIP2 ECHO_SPACING SHOTS_BEFORE "
     "SHOTS_AFTER\n"
-    "Images are NIfTI on one grid. UNI runs from 0 to 4095. Labels are 1 GM, 2 WM, 3 CSF.\n"
-    "Times are in seconds and angles in degrees.\n";
-constexpr int kArguments = 13;
+    "Images are NIfTI on one grid. UNI runs from 0 to 4095. Classes are those of mp2cortex, or 1 GM, 2 WM, 3 CSF.\n"
+    "CORTEX is not zero in the cerebral cortex. Times are in seconds and angles in degrees.\n";
+constexpr int kArguments = 14;
 
 template <typename TImage>
 typename TImage::Pointer Read(const std::string& path) {
@@ -37,76 +32,49 @@ typename TImage::Pointer Read(const std::string& path) {
   return reader->GetOutput();
 }
 
-/** The voxels of one tissue whose six neighbours are that tissue too, and so are unlikely to be mixed. */
-Image::Pointer Pure(const Labels& labels, std::uint8_t tissue) {
-  const auto& region = labels.GetBufferedRegion();
-  auto pure = Image::New();
-  pure->CopyInformation(&labels);
-  pure->SetRegions(region);
-  pure->Allocate();
-  for (itk::ImageRegionIteratorWithIndex<Image> voxel(pure, region); !voxel.IsAtEnd(); ++voxel) {
-    bool inside = labels.GetPixel(voxel.GetIndex()) == tissue;
-    for (unsigned axis = 0; inside && axis < Image::ImageDimension; ++axis) {
-      for (const int step : {-1, 1}) {
-        auto neighbour = voxel.GetIndex();
-        neighbour[axis] += step;
-        inside = inside && region.IsInside(neighbour) && labels.GetPixel(neighbour) == tissue;
-      }
-    }
-    voxel.Set(inside ? 1.0F : 0.0F);
+/** The numbers of regions may not fit into a byte. */
+Labels::Pointer ReadMask(const std::string& path) {
+  const auto numbers = Read<Image>(path);
+  auto mask = Labels::New();
+  mask->CopyInformation(numbers);
+  mask->SetRegions(numbers->GetBufferedRegion());
+  mask->Allocate();
+  for (std::size_t i = 0; i < numbers->GetBufferedRegion().GetNumberOfPixels(); ++i) {
+    mask->GetBufferPointer()[i] = numbers->GetBufferPointer()[i] != 0 ? 1 : 0;
   }
-  return pure;
+  return mask;
+}
+
+void Write(const Image* image, const std::string& path) {
+  const auto writer = itk::ImageFileWriter<Image>::New();
+  writer->SetImageIO(itk::NiftiImageIO::New());
+  writer->SetFileName(path);
+  writer->SetInput(image);
+  writer->Update();
 }
 
 void Measure(const std::vector<std::string>& arguments) {
   const auto number = [&arguments](int index) { return std::stod(arguments[index]); };
   mp2cortex::Protocol protocol;
-  protocol.cycleTime = number(5);
-  protocol.readouts = {{number(6), number(8), number(10)}, {number(7), number(9), number(10)}};
-  protocol.shotsBefore = std::stoi(arguments[11]);
-  protocol.shotsAfter = std::stoi(arguments[12]);
+  protocol.cycleTime = number(6);
+  protocol.readouts = {{number(7), number(9), number(11)}, {number(8), number(10), number(11)}};
+  protocol.shotsBefore = std::stoi(arguments[12]);
+  protocol.shotsAfter = std::stoi(arguments[13]);
 
-  const auto uni = Read<Image>(arguments[0]);
-  const auto inv1 = Read<Image>(arguments[1]);
-  const auto inv2 = Read<Image>(arguments[2]);
-  const auto labels = Read<Labels>(arguments[3]);
-  const auto setScan = [&](const auto& filter) {
-    filter->SetUni(uni);
-    filter->SetUniRange(0, 4095);
-    filter->SetInv1(inv1);
-    filter->SetInv2(inv2);
-    filter->SetProtocol(protocol);
-  };
+  const auto filter = mp2cortex::CorticalThicknessImageFilter<Image>::New();
+  filter->SetUni(Read<Image>(arguments[0]));
+  filter->SetUniRange(0, 4095);
+  filter->SetInv1(Read<Image>(arguments[1]));
+  filter->SetInv2(Read<Image>(arguments[2]));
+  filter->SetClasses(Read<Labels>(arguments[3]));
+  filter->SetCortexMask(ReadMask(arguments[4]));
+  filter->SetProtocol(protocol);
+  filter->Update();
 
-  const auto t1 = mp2cortex::T1MapImageFilter<Image>::New();
-  setScan(t1);
-
-  const auto localT1 = [&](std::uint8_t tissue) {
-    auto mean = mp2cortex::LocalTissueMeanImageFilter<Image>::New();
-    mean->SetInput(t1->GetOutput());
-    mean->SetMask(Pure(*labels, tissue));
-    return mean;
-  };
-  const auto gray = localT1(1);
-  const auto white = localT1(2);
-  const auto csf = localT1(3);
-
-  const auto fractions = mp2cortex::BlochPartialVolumeImageFilter<Image>::New();
-  setScan(fractions);
-  fractions->SetLabels(labels);
-  fractions->SetGrayMatterT1Image(gray->GetOutput());
-  fractions->SetWhiteMatterT1Image(white->GetOutput());
-  fractions->SetCsfT1Image(csf->GetOutput());
-
-  const auto thickness = mp2cortex::LaplacianThicknessImageFilter<Image>::New();
-  thickness->SetGrayMatter(fractions->GetGrayMatterOutput());
-  thickness->SetWhiteMatter(fractions->GetWhiteMatterOutput());
-
-  const auto writer = itk::ImageFileWriter<Image>::New();
-  writer->SetImageIO(itk::NiftiImageIO::New());
-  writer->SetFileName(arguments[4]);
-  writer->SetInput(thickness->GetOutput());
-  writer->Update();
+  Write(filter->GetOutput(), arguments[5] + "_thickness.nii.gz");
+  Write(filter->GetGrayMatterOutput(), arguments[5] + "_GM.nii.gz");
+  Write(filter->GetWhiteMatterOutput(), arguments[5] + "_WM.nii.gz");
+  Write(filter->GetCsfOutput(), arguments[5] + "_CSF.nii.gz");
 }
 
 }  // namespace

@@ -15,8 +15,11 @@ class Execution {
  public:
   using Monitor = std::function<void(float progress)>;
 
-  /** With `threads` 0, keeps the enclosing count, or else ITK's global default. */
-  explicit Execution(unsigned threads, Monitor monitor = {});
+  /** With `threads` 0, keeps the enclosing count, or else ITK's global default.
+   *
+   * The work within counts as the part of the enclosing progress between `from` and `to`.
+   */
+  explicit Execution(unsigned threads, Monitor monitor = {}, float from = 0.0F, float to = 1.0F);
   ~Execution();
   Execution(const Execution&) = delete;
   Execution& operator=(const Execution&) = delete;
@@ -30,6 +33,7 @@ class Execution {
  private:
   unsigned m_Threads;
   Monitor m_Monitor;
+  float m_From, m_To;
   float m_Progress = 0.0F;
   Execution* m_Outer;
 };

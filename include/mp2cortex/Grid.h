@@ -25,6 +25,10 @@ struct Grid {
   }
 };
 
+/** direction[row][axis] of a grid in LPS, as in ITK. */
+using Direction = std::array<std::array<double, 3>, 3>;
+inline constexpr Direction kAxesOfLps{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+
 /** Voxels that someone else owns. The numerics work on views, so that they compile without ITK's templates. */
 template <typename T>
 struct View {

@@ -6,11 +6,12 @@
 
 namespace mp2cortex {
 
-/** Cortical thickness in mm: the length of the streamlines of Laplace's equation from the white to the pial boundary.
+/** Cortical thickness in mm (Jones 2000): the length of Laplace streamlines from the white to the pial boundary.
  *
  * GrayMatter and WhiteMatter are volume fractions from 0 to 1, which place both boundaries inside voxels. Whatever is
  * neither lies outside the pial boundary. Sulci without a voxel of CSF are opened where their banks meet. Each voxel
- * gets the robust mean length of the lines around it in its own bank. The sides of the image are cuts, not boundaries.
+ * gets the robust mean length of the lines around it in its own bank (3.5 mm FWHM). The sides of the image are cuts,
+ * not boundaries.
  *
  * The first output is the thickness; GetDepthOutput() is the share of each line that lies below the voxel, from 0 at
  * the white boundary to 1 at the pial one. Both are zero where nothing is measured.
@@ -38,6 +39,11 @@ class LaplacianThicknessImageFilter : public VolumeFilter<TInputImage, TOutputIm
   itkSetInputMacro(UnknownMask, TMaskImage);
   itkGetInputMacro(UnknownMask, TMaskImage);
 
+  /** On by default. Off, each voxel has the length of its own line. */
+  itkSetMacro(Smoothing, bool);
+  itkGetConstMacro(Smoothing, bool);
+  itkBooleanMacro(Smoothing);
+
   TOutputImage* GetDepthOutput() { return this->GetOutput(1); }
 
  protected:
@@ -46,21 +52,18 @@ class LaplacianThicknessImageFilter : public VolumeFilter<TInputImage, TOutputIm
     this->AddRequiredInputName("WhiteMatter", 1);
     this->AddOptionalInputName("Mask", 2);
     this->AddOptionalInputName("UnknownMask", 3);
-    this->SetNumberOfRequiredOutputs(2);
-    this->SetNthOutput(1, TOutputImage::New());
+    this->MakeOutputs(2);
   }
   ~LaplacianThicknessImageFilter() override = default;
 
   void Compute() override {
-    CortexFractions cortex{this->Read(GetGrayMatter()), this->Read(GetWhiteMatter()), this->Read(GetMask()),
-                           this->Read(GetUnknownMask())};
-    for (unsigned row = 0; row < Superclass::ImageDimension; ++row) {
-      for (unsigned axis = 0; axis < Superclass::ImageDimension; ++axis) {
-        cortex.direction[row][axis] = GetGrayMatter()->GetDirection()(row, axis);
-      }
-    }
+    const CortexFractions cortex{this->Read(GetGrayMatter()),  this->Read(GetWhiteMatter()), this->Read(GetMask()),
+                                 this->Read(GetUnknownMask()), this->GetDirection(),         m_Smoothing};
     LaplacianThickness(cortex, this->Write(this->GetOutput()), this->Write(GetDepthOutput()));
   }
+
+ private:
+  bool m_Smoothing = true;
 };
 
 extern template class LaplacianThicknessImageFilter<FloatImage>;

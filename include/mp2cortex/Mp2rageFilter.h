@@ -39,7 +39,9 @@ class Mp2rageFilter : public VolumeFilter<TInputImage, TOutputImage> {
   [[nodiscard]] std::array<double, 2> GetUniRange() const { return m_UniRange; }
 
  protected:
-  Mp2rageFilter() : Superclass(Superclass::Reach::Local) { this->SetPrimaryInputName("Uni"); }
+  explicit Mp2rageFilter(typename Superclass::Reach reach = Superclass::Reach::Local) : Superclass(reach) {
+    this->SetPrimaryInputName("Uni");
+  }
   ~Mp2rageFilter() override = default;
 
   detail::Scan ReadScan(const RegionType& region) {

@@ -16,8 +16,10 @@ struct CortexFractions {
   View<const float> mask;
   /** Optional. Where this is not zero the tissue is unknown, as it is beyond the grid: no boundary is placed there. */
   View<const float> unknown;
-  /** direction[row][axis] in LPS, as in ITK. It fixes the order of the work, so axis order changes no bit. */
-  std::array<std::array<double, 3>, 3> direction{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+  /** It fixes the order of the work, so axis order changes no bit. */
+  Direction direction = kAxesOfLps;
+  /** Whether a voxel's thickness is the robust mean of the lines around it, or the length of its own line. */
+  bool smoothing = true;
 };
 
 /** The numerics of LaplacianThicknessImageFilter, which describes the measure.
@@ -26,6 +28,12 @@ struct CortexFractions {
  * Throws std::invalid_argument if the inputs are not fractions, or hold no cortex.
  */
 void LaplacianThickness(const CortexFractions& cortex, View<float> thickness, View<float> depth);
+
+/** The numerics of EquivolumeDepthImageFilter: both depths run from 0 to 1, and are -1 where nothing is measured. */
+void EquivolumeDepth(const CortexFractions& cortex, View<float> equivolume, View<float> equidistant);
+
+/** The layer of each depth, from 1 to `count`. A voxel whose centre lies on or beyond a boundary gets 0. */
+void NumberLayers(View<const float> depth, unsigned count, View<float> layers);
 
 }  // namespace mp2cortex
 

@@ -104,6 +104,34 @@ class VolumeFilter : public itk::ImageToImageFilter<TInputImage, TOutputImage> {
     }
   }
 
+  /** What itkSetMacro does, for a value that cannot be printed. */
+  template <typename T>
+  void Change(T& member, T value) {
+    if (member != value) {
+      member = value;
+      this->Modified();
+    }
+  }
+
+  /** Gives the filter this many outputs. */
+  void MakeOutputs(unsigned count) {
+    this->SetNumberOfRequiredOutputs(count);
+    for (unsigned output = 1; output < count; ++output) {
+      this->SetNthOutput(output, TOutputImage::New());
+    }
+  }
+
+  /** The direction of the outputs, as the numerics take it. */
+  [[nodiscard]] Direction GetDirection() const {
+    Direction direction = kAxesOfLps;
+    for (unsigned row = 0; row < ImageDimension; ++row) {
+      for (unsigned axis = 0; axis < ImageDimension; ++axis) {
+        direction[row][axis] = this->GetOutput()->GetDirection()(row, axis);
+      }
+    }
+    return direction;
+  }
+
   [[noreturn]] void Refuse(const std::string& cause) const {
     itk::InvalidArgumentError error(__FILE__, __LINE__);
     error.SetDescription(cause);

@@ -1,4 +1,7 @@
-"""Run programs built from examples/cpp on a simulated head, and compare each with the same steps in Python."""
+"""Run programs built from examples/cpp on a simulated head: today's, then those of earlier releases.
+
+Today's must agree with `run`. The others are compared with the same steps in Python.
+"""
 
 import subprocess
 import sys
@@ -26,12 +29,36 @@ def in_python(scan, labels, protocol):
     return mc.laplacian_thickness(gm, wm)
 
 
-def main(programs, folder):
-    simulate(voxel_size=2.0).save(folder / "head")
+def against_run(program, scan, protocol, timing, folder):
+    mc.run(uni=scan[0], inv1=scan[1], inv2=scan[2], protocol=protocol, surfaces=False).save(folder / "run")
+
+    def stored(name):
+        return folder / f"run/sub-01/anat/sub-01_{name}.nii.gz"
+
+    inputs = stored("desc-classes_dseg"), stored("desc-regions_dseg")
+    subprocess.run([program, *scan, *inputs, folder / "cpp", *map(str, timing)], check=True)
+    cortex = nib.load(inputs[1]).get_fdata() > 0
+    for tissue in ("GM", "WM", "CSF"):
+        ours, theirs = (
+            nib.load(f).get_fdata() for f in (stored(f"label-{tissue}_probseg"), folder / f"cpp_{tissue}.nii.gz")
+        )
+        error = np.sqrt(np.mean((ours - theirs)[cortex] ** 2))
+        print(f"{tissue}: C++ and `run` differ by {error:.4f} RMS in the cortex")
+        assert error < 0.01
+    ours, theirs = (nib.load(file).get_fdata() for file in (stored("thickness"), folder / "cpp_thickness.nii.gz"))
+    both = cortex & (ours > 0) & (theirs > 0)
+    print(f"thickness: {theirs[both].mean():.4f} mm in C++, and {ours[both].mean():.4f} mm in `run`")
+    assert both.sum() > 0.99 * np.count_nonzero(cortex & (ours > 0))
+    assert abs(theirs[both].mean() - ours[both].mean()) < 0.01
+
+
+def main(today, programs, folder):
+    simulate(voxel_size=1.5).save(folder / "head")
     scan = [folder / f"head/sub-01/anat/sub-01_{name}.nii.gz" for name in ("UNIT1", "inv-1_MP2RAGE", "inv-2_MP2RAGE")]
     labels, output = folder / "head/truth/labels.nii.gz", folder / "thickness.nii.gz"
     p = mc.Protocol.from_json(folder / "head/protocol.json")
     timing = (p.cycle_time, *p.inversion_times, *p.flip_angles, p.echo_spacings[0], *p.shots)
+    against_run(today, scan, p, timing, folder)
     ours = in_python(scan, labels, p)
     measured = ours.data > 0
     assert 2.0 < np.median(ours.data[measured]) < 4.0, "this is no cortex, so agreeing would show nothing"
@@ -48,4 +75,4 @@ def main(programs, folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(sys.argv[1:], Path(temporary))
+        main(sys.argv[1], sys.argv[2:], Path(temporary))

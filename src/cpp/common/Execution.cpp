@@ -47,8 +47,12 @@ itk::ITK_THREAD_RETURN_TYPE WorkUnit(void* info) {
 
 }  // namespace
 
-Execution::Execution(unsigned threads, Monitor monitor)
-    : m_Threads(threads > 0 ? threads : Threads()), m_Monitor(std::move(monitor)), m_Outer(current) {
+Execution::Execution(unsigned threads, Monitor monitor, float from, float to)
+    : m_Threads(threads > 0 ? threads : Threads()),
+      m_Monitor(std::move(monitor)),
+      m_From(from),
+      m_To(to),
+      m_Outer(current) {
   current = this;
 }
 
@@ -69,6 +73,7 @@ void Execution::Poll() {
 void Execution::Report(float progress) {
   for (Execution* level = current; level != nullptr; level = level->m_Outer) {
     level->m_Progress = progress;
+    progress = level->m_From + progress * (level->m_To - level->m_From);
   }
   Poll();
 }

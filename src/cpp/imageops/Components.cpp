@@ -70,7 +70,7 @@ void Components::Label(View<std::int32_t> labels) const {
   Paint(labels, [](std::int32_t component) { return component; });
 }
 
-void Components::Keep(View<const std::uint8_t> marked, double share, View<std::uint8_t> kept) const {
+std::vector<std::ptrdiff_t> Components::CountMarked(View<const std::uint8_t> marked) const {
   std::vector<std::ptrdiff_t> counts(m_Count + 1);
   for (std::size_t row = 0; row + 1 < m_First.size(); ++row) {
     const std::uint8_t* voxels = &marked[static_cast<std::ptrdiff_t>(row) * marked.grid.size[0]];
@@ -79,6 +79,22 @@ void Components::Keep(View<const std::uint8_t> marked, double share, View<std::u
       counts[component] += end - begin - std::count(voxels + begin, voxels + end, 0);
     }
   }
+  return counts;
+}
+
+void Components::KeepMostly(View<const std::uint8_t> marked, double share, View<std::uint8_t> kept) const {
+  const auto counts = CountMarked(marked);
+  std::vector<double> sizes(counts.size());
+  for (const Run& run : m_Runs) {
+    sizes[run.component] += run.end - run.begin;
+  }
+  Paint(kept, [&](std::int32_t component) {
+    return static_cast<std::uint8_t>(counts[component] > share * sizes[component]);
+  });
+}
+
+void Components::Keep(View<const std::uint8_t> marked, double share, View<std::uint8_t> kept) const {
+  const auto counts = CountMarked(marked);
   const double least = std::max(share * static_cast<double>(*std::max_element(counts.begin(), counts.end())), 1.0);
   Paint(kept, [&](std::int32_t component) { return static_cast<std::uint8_t>(counts[component] >= least); });
 }

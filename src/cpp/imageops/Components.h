@@ -24,11 +24,16 @@ class Components {
   /** Marks the components that hold marked voxels, and at least `share` of as many as the one with the most. */
   void Keep(View<const std::uint8_t> marked, double share, View<std::uint8_t> kept) const;
 
+  /** Marks the components of whose own voxels more than `share` are marked. */
+  void KeepMostly(View<const std::uint8_t> marked, double share, View<std::uint8_t> kept) const;
+
  private:
   struct Run {
     std::int32_t begin, end, component;
   };
 
+  /** For each component, how many of its voxels are marked. */
+  [[nodiscard]] std::vector<std::ptrdiff_t> CountMarked(View<const std::uint8_t> marked) const;
   std::int32_t Root(std::int32_t run);
   void Join(std::ptrdiff_t row, std::ptrdiff_t other, std::int32_t slack);
   template <typename T, typename Value>

@@ -3,10 +3,19 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/VectorClones.h"
+#include "imageops/Volume.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::imageops {
 namespace {
+
+MP2CORTEX_VECTOR_CLONES void AddPair(const float* before, const float* after, float weight, std::ptrdiff_t length,
+                                     float* __restrict out) {
+  for (std::ptrdiff_t x = 0; x < length; ++x) {
+    out[x] += weight * (before[x] + after[x]);
+  }
+}
 
 /** Sums the rows row(-r) to row(r) under the kernel. */
 template <typename Row>
@@ -17,12 +26,7 @@ void Blend(const std::vector<float>& kernel, const Row& row, std::ptrdiff_t leng
     out[x] = first * centre[x];
   }
   for (std::ptrdiff_t k = 1; k < static_cast<std::ptrdiff_t>(kernel.size()); ++k) {
-    const float* before = row(-k);
-    const float* after = row(k);
-    const float weight = kernel[k];
-    for (std::ptrdiff_t x = 0; x < length; ++x) {
-      out[x] += weight * (before[x] + after[x]);
-    }
+    AddPair(row(-k), row(k), kernel[k], length, out);
   }
 }
 
@@ -46,30 +50,43 @@ Kernels GaussianKernels(const Grid& grid, double sigma) {
   return kernels;
 }
 
-void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch) {
-  const Grid& grid = volume.grid;
+void Convolve(View<const float> input, const Kernels& kernels, const std::array<std::ptrdiff_t, 3>& steps,
+              View<float> output) {
+  constexpr std::ptrdiff_t kSlicesInChunk = 2;
+  const Grid& grid = input.grid;
   const auto length = grid.size[0];
   const auto reach = static_cast<std::ptrdiff_t>(kernels[0].size()) - 1;
   const auto within = [&](std::ptrdiff_t index, int axis) {
     return std::clamp<std::ptrdiff_t>(index, 0, grid.size[axis] - 1);
   };
-  scratch.resize(grid.Count());
-  ForEachRow(grid, [&](auto y, auto z, auto start) {
-    Blend(
-        kernels[2], [&](auto k) { return &volume(0, y, within(z + k, 2)); }, length, &scratch[start]);
-  });
-  ParallelFor(grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
-    std::vector<float> padded(length + 2 * reach);
+  ParallelFor(output.grid.size[2], kSlicesInChunk, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+    std::vector<float> slice(length * grid.size[1]), padded(length + 2 * reach), whole(length);
     float* line = padded.data() + reach;
-    for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
-      Blend(
-          kernels[1], [&](auto k) { return &scratch[grid.Offset(0, within(y + k, 1), z)]; }, length, line);
-      std::fill_n(padded.data(), reach, line[0]);
-      std::fill_n(line + length, reach, line[length - 1]);
-      Blend(
-          kernels[0], [&](auto k) { return line + k; }, length, &volume(0, y, z));
+    for (auto z = begin; z < end; ++z) {
+      for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
+        Blend(
+            kernels[2], [&](auto k) { return &input(0, y, within(z * steps[2] + k, 2)); }, length, &slice[y * length]);
+      }
+      for (std::ptrdiff_t y = 0; y < output.grid.size[1]; ++y) {
+        Blend(
+            kernels[1], [&](auto k) { return &slice[within(y * steps[1] + k, 1) * length]; }, length, line);
+        std::fill_n(padded.data(), reach, line[0]);
+        std::fill_n(line + length, reach, line[length - 1]);
+        float* row = &output(0, y, z);
+        Blend(
+            kernels[0], [&](auto k) { return line + k; }, length, steps[0] == 1 ? row : whole.data());
+        for (std::ptrdiff_t x = 0; steps[0] > 1 && x < output.grid.size[0]; ++x) {
+          row[x] = whole[x * steps[0]];
+        }
+      }
     }
   });
+}
+
+void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch) {
+  scratch.resize(volume.grid.Count());
+  Assign(View<float>{scratch.data(), volume.grid}, [&](auto i) { return volume[i]; });
+  Convolve({scratch.data(), volume.grid}, kernels, {1, 1, 1}, volume);
 }
 
 void FaceMaximum(View<const float> input, View<float> output) {

@@ -17,6 +17,10 @@ Kernels GaussianKernels(const Grid& grid, double sigma);
 /** Convolves in place, continuing the border. `scratch` is resized as needed, and can be reused. */
 void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch);
 
+/** Convolves into another volume, which holds every `steps`-th voxel. What it does not hold is not computed. */
+void Convolve(View<const float> input, const Kernels& kernels, const std::array<std::ptrdiff_t, 3>& steps,
+              View<float> output);
+
 /** The greatest value among each voxel and its six face neighbours. */
 void FaceMaximum(View<const float> input, View<float> output);
 

@@ -4,14 +4,15 @@
 #include <cmath>
 #include <functional>
 
-#include "imageops/Distance.h"
-#include "imageops/Smoothing.h"
+#include "imageops/Grids.h"
+#include "imageops/Morphology.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::partial_volume {
-namespace {
 
-using imageops::ForEachVoxel;
+using namespace imageops;
+
+namespace {
 
 /** In relative depth. Voxels count towards the level under a Gaussian this wide about mid-depth. */
 constexpr float kMiddleWidth = 0.15F;
@@ -50,13 +51,13 @@ constexpr float kBladeHeight = 0.08F, kHidingThickness = 3.5F;
 constexpr float kDimmestBlade = 0.8F;
 
 /** The grey-level opening by a diamond of kBladeRadius voxels. */
-std::vector<float> Opened(const Grid& grid, std::vector<float> values) {
-  std::vector<float> other(values.size());
+Floats Opened(FloatView signal) {
+  Floats values = Map(signal.grid, [&](auto at) { return signal[at]; }), other(signal.grid);
   for (int half = 0; half < 2; ++half) {
-    std::transform(values.begin(), values.end(), values.begin(), std::negate<>());
+    ForEachOffset(values.grid, [&](auto at) { values[at] = -values[at]; });
     for (int step = 0; step < kBladeRadius; ++step) {
-      imageops::FaceMaximum({values.data(), grid}, {other.data(), grid});
-      values.swap(other);
+      FaceMaximum(values, other);
+      std::swap(values, other);
     }
   }
   return values;
@@ -64,36 +65,32 @@ std::vector<float> Opened(const Grid& grid, std::vector<float> values) {
 
 }  // namespace
 
-LaminarMeans::LaminarMeans(View<const float> signal, float white)
+LaminarMeans::LaminarMeans(Floats signal, float white)
     : grid_(signal.grid),
       white_(white),
-      signal_(signal.data, signal.data + grid_.Count()),
-      opened_(Opened(grid_, signal_)),
-      thick_(signal_.size()) {}
+      signal_(std::move(signal)),
+      opened_(Opened(signal_)),
+      thick_(Where(grid_, [](auto) { return false; })) {}
 
-std::vector<float> LaminarMeans::MidDepthLevel(View<const float> depth) const {
-  const auto count = signal_.size();
-  std::vector<float> level(count), weights(count), total(count), support(count), scratch;
-  ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
+Floats LaminarMeans::MidDepthLevel(View<const float> depth) const {
+  const Floats weights = Map(grid_, [&](auto at) {
     const float off = (depth[at] - 0.5F) / kMiddleWidth;
-    weights[at] = depth[at] > 0.0F ? std::exp(-0.5F * off * off) : 0.0F;
+    return depth[at] > 0.0F ? std::exp(-0.5F * off * off) : 0.0F;
   });
+  Floats level = Map(grid_, [](auto) { return 0; });
   const float gradient = Gradient();
   for (const Window& window : kWindows) {
-    ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
-      total[at] = weights[at] * (signal_[at] - gradient * (0.5F - depth[at]) - level[at]);
-      support[at] = weights[at];
-    });
-    const auto kernels = imageops::GaussianKernels(grid_, window.sigma);
-    imageops::Convolve({total.data(), grid_}, kernels, scratch);
-    imageops::Convolve({support.data(), grid_}, kernels, scratch);
-    ForEachVoxel(grid_, [&](auto, auto, auto, auto at) { level[at] += total[at] / (support[at] + window.evidence); });
+    const Floats total = Smoothed(
+        Map(grid_, [&](auto at) { return weights[at] * (signal_[at] - gradient * (0.5F - depth[at]) - level[at]); }),
+        window.sigma);
+    const Floats support = Smoothed(weights, window.sigma);
+    ForEachOffset(grid_, [&](auto at) { level[at] += total[at] / (support[at] + window.evidence); });
   }
   return level;
 }
 
 LaminarMeans::Profile LaminarMeans::FitProfile(View<const float> thickness, View<const float> depth,
-                                               const std::vector<float>& level) const {
+                                               const Floats& level) const {
   const double clearance = kClearance * *std::max_element(grid_.spacing.begin(), grid_.spacing.end());
   double n = 0, x = 0, y = 0, xx = 0, xy = 0, levels = 0;
   // In one thread, so that the sums have one order.
@@ -118,19 +115,16 @@ LaminarMeans::Profile LaminarMeans::FitProfile(View<const float> thickness, View
 }
 
 void LaminarMeans::Update(View<const float> thickness, View<const float> depth, View<float> scale) {
-  const std::vector<float> level = MidDepthLevel(depth);
+  const Floats level = MidDepthLevel(depth);
   // Fitted again, the gradient would feed on itself: a steeper one takes more bright voxels into the cortex.
   if (!profile_) {
     profile_ = FitProfile(thickness, depth, level);
   }
   const Profile profile = *profile_;
 
-  std::vector<std::uint8_t> cortex(signal_.size()), near(signal_.size());
-  ForEachVoxel(grid_, [&](auto, auto, auto, auto at) {
-    cortex[at] = depth[at] > 0.0F ? 1 : 0;
-    thick_[at] |= thickness[at] > kHidingThickness ? 1 : 0;
-  });
-  imageops::Dilate({cortex.data(), grid_}, kReach, {near.data(), grid_});
+  const Mask cortex = Where(grid_, [&](auto at) { return depth[at] > 0.0F; });
+  const Mask near = Dilated(cortex, kReach);
+  ForEachOffset(grid_, [&](auto at) { thick_[at] |= thickness[at] > kHidingThickness ? 1 : 0; });
 
   ForEachVoxel(grid_, [&](auto x, auto y, auto z, auto at) {
     float gray = 0.0F, white = white_;
@@ -143,7 +137,7 @@ void LaminarMeans::Update(View<const float> thickness, View<const float> depth, 
       if (thick_[at] != 0 && signal_[at] - opened_[at] > kBladeHeight * white_) {
         gray = std::min(gray, std::max(opened_[at], 0.0F));
         white = std::min(gray + kDimmestBlade * white_, white_);
-        for (const auto neighbour : imageops::Faces(grid_, x, y, z)) {
+        for (const auto neighbour : Faces(grid_, x, y, z)) {
           white = std::clamp(std::max(signal_[at], signal_[neighbour]), white, white_);
         }
       }

@@ -3,9 +3,8 @@
 
 #include <cstdint>
 #include <optional>
-#include <vector>
 
-#include "mp2cortex/Grid.h"
+#include "imageops/Volume.h"
 
 namespace mp2cortex::partial_volume {
 
@@ -17,8 +16,8 @@ namespace mp2cortex::partial_volume {
  */
 class LaminarMeans {
  public:
-  /** `signal` is linear in the fractions: -1 in CSF, 0 in typical GM, and `white` in WM. It is copied. */
-  LaminarMeans(View<const float> signal, float white);
+  /** `signal` is linear in the fractions: -1 in CSF, 0 in typical GM, and `white` in WM. */
+  LaminarMeans(imageops::Floats signal, float white);
 
   /** Fits the model to one measurement of the cortex, and writes each voxel's place on the tissue scale under it.
    *
@@ -28,7 +27,6 @@ class LaminarMeans {
 
   /** By how much GM at the white boundary exceeds GM at the pial one. The first update fits it. */
   [[nodiscard]] float Gradient() const { return profile_ ? profile_->gradient : 0.0F; }
-  [[nodiscard]] const Grid& GetGrid() const { return grid_; }
 
  private:
   /** The gradient in thick cortex, and the mean level of that cortex. */
@@ -37,17 +35,17 @@ class LaminarMeans {
     float level = 0.0F;
   };
 
-  [[nodiscard]] std::vector<float> MidDepthLevel(View<const float> depth) const;
+  [[nodiscard]] imageops::Floats MidDepthLevel(View<const float> depth) const;
   [[nodiscard]] Profile FitProfile(View<const float> thickness, View<const float> depth,
-                                   const std::vector<float>& level) const;
+                                   const imageops::Floats& level) const;
 
   Grid grid_;
   float white_;
-  std::vector<float> signal_;
+  imageops::Floats signal_;
   /** The signal without its thin ridges. */
-  std::vector<float> opened_;
+  imageops::Floats opened_;
   /** Whether any update has found the cortex here so thick that it may hide a blade of WM. */
-  std::vector<std::uint8_t> thick_;
+  imageops::Mask thick_;
   std::optional<Profile> profile_;
 };
 

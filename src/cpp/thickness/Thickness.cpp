@@ -1,6 +1,7 @@
 #include "mp2cortex/Thickness.h"
 
 #include <algorithm>
+#include <cmath>
 #include <stdexcept>
 #include <utility>
 
@@ -19,7 +20,9 @@ constexpr float kLongestDetour = 4.0F;
 struct Lines {
   /** In mm; zero where a node has no line. */
   Buffer<float> lengths;
+  /** The shares of the length, and of the volume of its tube, that lie below the node. */
   Buffer<float> depths;
+  Buffer<float> volumeDepths;
 };
 
 bool Wanted(const CortexFractions& cortex, std::ptrdiff_t at) {
@@ -44,19 +47,21 @@ Lines Trace(const CortexFractions& cortex, const Box& box, const Lattice& lattic
   const Buffer<float> potential = SolvePotential(lattice);
   Execution::Report(0.55F);
   const Streamlines streamlines(lattice, potential, kLongestDetour * (deepest + Length(lattice.spacing)));
-  Lines lines{Buffer<float>(lattice.count), Buffer<float>(lattice.count)};
+  Lines lines{Buffer<float>(lattice.count), Buffer<float>(lattice.count), Buffer<float>(lattice.count)};
   const auto trace = [&](Node node) {
     lines.lengths[node] = 0;
-    lines.depths[node] = std::clamp(potential[node], 0.0F, 1.0F);
+    lines.depths[node] = lines.volumeDepths[node] = std::clamp(potential[node], 0.0F, 1.0F);
     const auto [x, y, z] = lattice.index[node];
     if (!Wanted(cortex, box.InputOffset(x, y, z))) {
       return;
     }
-    const auto below = streamlines.LengthTo(kWhite, node);
-    const auto above = below ? streamlines.LengthTo(kPial, node) : std::nullopt;
-    if (below && above && *below + *above > 0) {
-      lines.lengths[node] = *below + *above;
-      lines.depths[node] = std::clamp(*below / lines.lengths[node], 0.0F, 1.0F);
+    const auto below = streamlines.PathTo(kWhite, node);
+    const auto above = below ? streamlines.PathTo(kPial, node) : std::nullopt;
+    if (below && above && below->length + above->length > 0) {
+      lines.lengths[node] = below->length + above->length;
+      lines.depths[node] = std::clamp(below->length / lines.lengths[node], 0.0F, 1.0F);
+      const float volume = below->volume + above->volume;
+      lines.volumeDepths[node] = volume > 0 ? std::clamp(below->volume / volume, 0.0F, 1.0F) : lines.depths[node];
     }
   };
   ForEach(lattice.count, trace, kGrain / 8);
@@ -76,42 +81,95 @@ float Beside(const Lattice& lattice, const Buffer<float>& values, std::ptrdiff_t
   return count > 0 ? sum / count : 0;
 }
 
-void Measure(const CortexFractions& cortex, View<float> thickness, View<float> depth) {
-  const Box box(cortex);
-  Lattice lattice(box);
-  Execution::Report(0.1F);
-  const float deepest = Open(box, lattice);
-  Execution::Report(0.3F);
-  const Lines lines = Trace(cortex, box, lattice, deepest);
-  Execution::Report(0.8F);
-  const Buffer<float> agreed = Consensus(lattice, lines.lengths);
+/** The streamlines of one cortex. */
+class Field {
+ public:
+  explicit Field(const CortexFractions& cortex) : m_Cortex(cortex), m_Box(cortex), m_Lattice(m_Box) {
+    Execution::Report(0.1F);
+    const float deepest = Open(m_Box, m_Lattice);
+    Execution::Report(0.3F);
+    m_Lines = Trace(cortex, m_Box, m_Lattice, deepest);
+    Execution::Report(0.8F);
+    if (cortex.smoothing) {
+      m_Lines.lengths = Consensus(m_Lattice, m_Lines.lengths);
+    }
+  }
 
-  ForEach(
-      thickness.grid.Count(), [&](std::ptrdiff_t at) { thickness[at] = depth[at] = 0; }, kGrain * 16);
-  const auto writeSlice = [&](std::ptrdiff_t z) {
-    for (std::ptrdiff_t y = 0; y < box.grid.size[1]; ++y) {
-      for (std::ptrdiff_t x = 0; x < box.grid.size[0]; ++x) {
-        const auto at = box.grid.Offset(x, y, z);
-        const Node node = lattice.nodeAt[at];
-        const auto out = box.InputOffset(x, y, z);
-        if (node >= 0 && Wanted(cortex, out) && agreed[node] > 0 && box.voxels[at].Gray() >= kLeastGray) {
-          thickness[out] = agreed[node];
-          depth[out] = lines.depths[node];
-        } else if (node == kWhite && cortex.gray[out] >= 0.5F && Wanted(cortex, out)) {
-          thickness[out] = Beside(lattice, agreed, at);
+  void WriteThickness(View<float> thickness, View<float> depth) const {
+    Clear(thickness, depth, 0);
+    ForEachWanted([&](std::ptrdiff_t at, std::ptrdiff_t out) {
+      if (const Node node = m_Lattice.nodeAt[at]; IsMeasured(at)) {
+        thickness[out] = m_Lines.lengths[node];
+        depth[out] = m_Lines.depths[node];
+      } else if (node == kWhite && m_Cortex.gray[out] >= 0.5F) {
+        thickness[out] = Beside(m_Lattice, m_Lines.lengths, at);
+      }
+    });
+  }
+
+  void WriteDepths(View<float> equivolume, View<float> equidistant) const {
+    Clear(equivolume, equidistant, -1);
+    ForEachWanted([&](std::ptrdiff_t at, std::ptrdiff_t out) {
+      if (IsMeasured(at)) {
+        equivolume[out] = m_Lines.volumeDepths[m_Lattice.nodeAt[at]];
+        equidistant[out] = m_Lines.depths[m_Lattice.nodeAt[at]];
+      }
+    });
+  }
+
+ private:
+  static void Clear(View<float> first, View<float> second, float value) {
+    ForEach(
+        first.grid.Count(), [&](std::ptrdiff_t at) { first[at] = second[at] = value; }, kGrain * 16);
+  }
+
+  [[nodiscard]] bool IsMeasured(std::ptrdiff_t at) const {
+    const Node node = m_Lattice.nodeAt[at];
+    return node >= 0 && m_Lines.lengths[node] > 0 && m_Box.voxels[at].Gray() >= kLeastGray;
+  }
+
+  /** Calls body(offset in the box, offset in the input) for each known voxel within the mask. */
+  template <typename Body>
+  void ForEachWanted(const Body& body) const {
+    const Grid& grid = m_Box.grid;
+    const auto slice = [&](std::ptrdiff_t z) {
+      for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
+        for (std::ptrdiff_t x = 0; x < grid.size[0]; ++x) {
+          const auto at = grid.Offset(x, y, z), out = m_Box.InputOffset(x, y, z);
+          if (m_Box.voxels[at].Known() && Wanted(m_Cortex, out)) {
+            body(at, out);
+          }
         }
       }
-    }
-  };
-  ForEach(box.grid.size[2], writeSlice, 1);
-  Execution::Report(1.0F);
-}
+    };
+    ForEach(grid.size[2], slice, 1);
+    Execution::Report(1.0F);
+  }
+
+  const CortexFractions& m_Cortex;
+  Box m_Box;
+  Lattice m_Lattice;
+  Lines m_Lines;
+};
 
 }  // namespace
 }  // namespace thickness
 
 void LaplacianThickness(const CortexFractions& cortex, View<float> thickness, View<float> depth) {
-  thickness::Measure(cortex, thickness, depth);
+  thickness::Field(cortex).WriteThickness(thickness, depth);
+}
+
+void NumberLayers(View<const float> depth, unsigned count, View<float> layers) {
+  if (count == 0) {
+    throw std::invalid_argument("there must be at least one layer");
+  }
+  thickness::ForEach(depth.grid.Count(), [&](std::ptrdiff_t at) {
+    layers[at] = depth[at] > 0 && depth[at] < 1 ? std::ceil(depth[at] * static_cast<float>(count)) : 0.0F;
+  });
+}
+
+void EquivolumeDepth(const CortexFractions& cortex, View<float> equivolume, View<float> equidistant) {
+  thickness::Field(cortex).WriteDepths(equivolume, equidistant);
 }
 
 }  // namespace mp2cortex

@@ -1,4 +1,5 @@
 from . import filters as filters
+from .api.layers import cortical_layers as cortical_layers
 from .api.mp2rage import robust_combination as robust_combination
 from .api.mp2rage import signed_inv1 as signed_inv1
 from .api.mp2rage import t1_map as t1_map
@@ -20,6 +21,7 @@ from .base.errors import DataWarning as DataWarning
 from .base.errors import InputError as InputError
 from .base.errors import ProcessingError as ProcessingError
 from .base.execution import threads as threads
+from .derivatives.layers import CorticalLayers as CorticalLayers
 from .derivatives.result import Result as Result
 from .experiments import Experiment as Experiment
 from .experiments import experiment as experiment

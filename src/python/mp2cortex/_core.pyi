@@ -57,7 +57,6 @@ def bloch_fractions(
 ) -> list[NDArray[Any]]: ...
 
 # thickness.cpp
-
 def laplacian_thickness(
     gray: NDArray[Any],
     white: NDArray[Any],
@@ -65,7 +64,25 @@ def laplacian_thickness(
     unknown: NDArray[Any] | None,
     spacing: tuple[float, float, float],
     direction: list[list[float]],
-) -> tuple[NDArray[Any], NDArray[Any]]: ...
+    smoothing: bool,
+) -> list[NDArray[Any]]: ...
+def equivolume_depth(
+    gray: NDArray[Any],
+    white: NDArray[Any],
+    mask: NDArray[Any] | None,
+    unknown: NDArray[Any] | None,
+    spacing: tuple[float, float, float],
+    direction: list[list[float]],
+    count: int,
+) -> list[NDArray[Any]]: ...
+def cortical_ribbon(
+    gray: NDArray[Any],
+    white: NDArray[Any],
+    structures: NDArray[Any],
+    cortex: NDArray[Any] | None,
+    spacing: tuple[float, float, float],
+    whole_brain: bool,
+) -> list[NDArray[Any]]: ...
 
 # simulation.cpp
 
@@ -82,6 +99,7 @@ def paint_head(
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
 # imageops.cpp
+NEIGHBOURS: float
 
 def resample(
     input: NDArray[Any],
@@ -95,7 +113,14 @@ def resample(
 def convolve(input: NDArray[Any], kernels: list[list[float]]) -> NDArray[Any]: ...
 def gaussian(input: NDArray[Any], spacing: tuple[float, float, float], sigma: float) -> NDArray[Any]: ...
 def face_maximum(input: NDArray[Any]) -> NDArray[Any]: ...
-def non_local_means(input: NDArray[Any], noise: NDArray[Any]) -> NDArray[Any]: ...
+def steps(spacing: tuple[float, float, float], wanted: float) -> list[int]: ...
+def coarsened(
+    input: NDArray[Any], spacing: tuple[float, float, float], wanted: float
+) -> tuple[NDArray[Any], list[float]]: ...
+def local_average(
+    input: NDArray[Any], mask: NDArray[Any], spacing: tuple[float, float, float], scale: float, fallback: float
+) -> NDArray[Any]: ...
+def filled(mask: NDArray[Any]) -> NDArray[Any]: ...
 def nearest_label(labels: NDArray[Any], spacing: tuple[float, float, float]) -> tuple[NDArray[Any], NDArray[Any]]: ...
 def dilate(mask: NDArray[Any], spacing: tuple[float, float, float], radius: float) -> NDArray[Any]: ...
 def components(mask: NDArray[Any], corners: bool) -> NDArray[Any]: ...
@@ -109,6 +134,10 @@ def propagate(
     climb: float = 0.0,
     tolerance: float = 0.0,
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
+
+# segmentation.cpp
+CLASS_CENTRES: list[float]
+
 def affine_normal_equations(
     samples: NDArray[Any], image: NDArray[Any], affine: NDArray[Any], intensity: NDArray[Any]
 ) -> tuple[list[float], float]: ...
@@ -122,12 +151,35 @@ def demons(
     elastic: float,
 ) -> list[NDArray[Any]]: ...
 def invert_displacement(displacement: list[NDArray[Any]]) -> list[NDArray[Any]]: ...
-def log_bias_field(
-    image: NDArray[Any], mask: NDArray[Any], spacing: tuple[float, float, float], levels: int, iterations: int
-) -> NDArray[Any]: ...
 def classify(
-    scale: NDArray[Any], mask: NDArray[Any], spread: list[float], priors: list[NDArray[Any]] | None, iterations: int
-) -> tuple[NDArray[Any], NDArray[Any]]: ...
+    scale: NDArray[Any], mask: NDArray[Any], spacing: tuple[float, float, float], priors: Sequence[NDArray[Any]] | None
+) -> NDArray[Any]: ...
+def tissue_medians(image: NDArray[Any], scale: NDArray[Any], mask: NDArray[Any], stride: int) -> list[float]: ...
+def find_ventricles(scale: NDArray[Any], mask: NDArray[Any], spacing: tuple[float, float, float]) -> NDArray[Any]: ...
+def hold(scale: NDArray[Any], classes: NDArray[Any]) -> NDArray[Any]: ...
+def linear_scale(image: NDArray[Any], means: Sequence[NDArray[Any]], range: float) -> NDArray[Any]: ...
+
+# preprocessing.cpp
+DENOISING_MARGIN: float
+NORMAL_MEDIAN: float
+NORMAL_MEAN: float
+
+def denoise(
+    uni: NDArray[Any] | None,
+    inv1: NDArray[Any] | None,
+    inv2: NDArray[Any] | None,
+    t1w: NDArray[Any] | None,
+    mask: NDArray[Any],
+    spacing: tuple[float, float, float],
+    bias_correction: bool,
+    voxel_mean: bool,
+    non_local_means: bool,
+    margin: float,
+) -> list[NDArray[Any]]: ...
+def residual_bias(
+    image: NDArray[Any], classes: NDArray[Any], structures: NDArray[Any] | None, spacing: tuple[float, float, float]
+) -> list[NDArray[Any]]: ...
+def roughness(input: NDArray[Any]) -> NDArray[Any]: ...
 
 # atlas.cpp
 
@@ -150,13 +202,49 @@ def atlas_labels(
 ) -> NDArray[Any]: ...
 
 # partial_volume.cpp
+MEAN_RADIUS: float
 
 @final
-class LaminarMeans(metaclass=_Pybind11Type):
-    def __init__(self, signal: NDArray[Any], spacing: tuple[float, float, float], white: float) -> None: ...
-    def update(self, thickness: NDArray[Any], depth: NDArray[Any]) -> NDArray[Any]: ...
+class PartialVolumeSettings(metaclass=_Pybind11Type):
+    def __init__(
+        self,
+        classes: NDArray[Any],
+        structures: NDArray[Any] | None,
+        cortex: NDArray[Any] | None,
+        edited_labels: NDArray[Any] | None,
+        b1: NDArray[Any] | None,
+        timing: Timing | None,
+        model: str | None,
+        means: str,
+        whole_brain: bool,
+        spacing: tuple[float, float, float],
+        direction: list[list[float]],
+    ) -> None: ...
+
+@final
+class TissueEstimates(metaclass=_Pybind11Type):
+    def __init__(self, *args: Any, **kwargs: Any) -> None: ...
     @property
-    def gradient(self) -> float: ...
+    def t1(self) -> list[float]: ...
+    @property
+    def blur_variance(self) -> list[float]: ...
+    @property
+    def laminar_gradient(self) -> float: ...
+
+def partial_volume(
+    values: NDArray[Any], magnitude: NDArray[Any] | None, measured_magnitude: bool, settings: PartialVolumeSettings
+) -> tuple[list[NDArray[Any]], TissueEstimates]: ...
+def cortical_thickness(
+    uni: NDArray[Any] | None,
+    inv1: NDArray[Any] | None,
+    inv2: NDArray[Any] | None,
+    t1w: NDArray[Any] | None,
+    smoothing: bool,
+    settings: PartialVolumeSettings,
+) -> list[NDArray[Any]]: ...
+def gray_white_ratio(
+    image: NDArray[Any], classes: NDArray[Any], structures: NDArray[Any] | None, spacing: tuple[float, float, float]
+) -> NDArray[Any]: ...
 
 # surfaces.cpp
 

@@ -16,17 +16,17 @@ from .base.errors import ProcessingError
 from .base.execution import note, recording, stage, warn
 from .model.cortex import Hemisphere
 from .model.measurement import Measurement
-from .model.scan import Options, PartialVolumeModel, Scan, TissueMeans
+from .model.scan import Options, Scan
 from .model.segmentation import Segmentation
 from .model.volume import Box, Volume
+from .parcellation.layers import layers_of
 from .parcellation.statistics import tabulate
 from .parcellation.volume_atlas import parcellated
 from .parcellation.volumes import tabulate_volumes
 from .partial_volume import fractions as partial_volume
-from .preprocessing import bias
 from .preprocessing.background import head_image, suppress_background
 from .preprocessing.combination import signal_pair
-from .preprocessing.image import Preprocessed, prepare, without_residual_bias
+from .preprocessing.image import Preprocessed, corrected, prepare, without_residual_bias
 from .preprocessing.t1 import map_t1
 from .segmentation.alignment import agreement
 from .segmentation.aseg import label_structures
@@ -61,22 +61,9 @@ def classes(scan: Scan, *, mixed: bool) -> Volume:
         return work.restore(segmentation.classes)
     model = partial_volume.choose_model(scan, None)
     return work.restore(
-        tissue_fractions(
+        partial_volume.estimate(
             work.scan, without_residual_bias(work.preprocessed, segmentation), segmentation, model, Options.tissue_means
         ).labels()
-    )
-
-
-def tissue_fractions(
-    scan: Scan, preprocessed: Preprocessed, segmentation: Segmentation, model: PartialVolumeModel, means: TissueMeans
-) -> partial_volume.Fractions:
-    """Partial volume estimation, which for laminar means takes turns with the measurement of depth."""
-
-    def cortex(gm: Volume, wm: Volume) -> tuple[Volume, Volume]:
-        return across_ribbon(extract_ribbon(gm, wm, segmentation))
-
-    return partial_volume.estimate(
-        scan, preprocessed, segmentation.classes, segmentation.structures.data, model, means, cortex
     )
 
 
@@ -172,7 +159,7 @@ def _measure(
     also: Volume | None = None,
 ) -> Measurement:
     work = replace(work, preprocessed=without_residual_bias(work.preprocessed, segmentation))
-    scan, structures = work.scan, segmentation.structures.data
+    scan = work.scan
     model = partial_volume.choose_model(scan, options.pv_model)
     note("pv_model", model, "option" if options.pv_model else "default")
     note("tissue_means", options.tissue_means, "default" if options.tissue_means == Options.tissue_means else "option")
@@ -190,11 +177,11 @@ def _measure(
         if whole.uni and whole.protocol:
             t1 = map_t1(whole.uni, whole.protocol, whole.inv1, whole.inv2, whole.b1)
     with stage("estimate tissue fractions"):
-        fractions = tissue_fractions(scan, work.preprocessed, segmentation, model, options.tissue_means)
-        ratio = partial_volume.ratio_map(work.preprocessed.weighted(), segmentation.classes, structures)
+        fractions = partial_volume.estimate(scan, work.preprocessed, segmentation, model, options.tissue_means)
+        ratio = partial_volume.ratio_map(work.preprocessed.weighted(), segmentation.classes, segmentation.structures)
     with stage("measure thickness"):
         ribbon = extract_ribbon(fractions.gm, fractions.wm, segmentation)
-        thickness, depth = across_ribbon(ribbon)
+        thickness, depth = across_ribbon(ribbon, smoothing=options.thickness_smoothing)
         thickness = given or thickness
         if not thickness.data.any():
             raise ProcessingError(f"found no cortex between white matter and CSF in {scan.grid.name}")
@@ -224,7 +211,7 @@ def _measure(
         surfaces = build(ribbon, segmentation, t1w=t1w, thickness=thickness, t1=t1_near, gwr=ratio, options=options)
 
     with recording() as record:
-        return Measurement(
+        measurement = Measurement(
             scan=work.given,
             options=options,
             segmentation=_each(segmentation, work.restore),
@@ -247,6 +234,10 @@ def _measure(
             alignment=alignment,
             record=record,
         )
+    if options.layers:
+        with stage("layers"):
+            return replace(measurement, layers=layers_of(measurement, options.layers, {}))
+    return measurement
 
 
 def _structures(
@@ -272,6 +263,6 @@ def _structures(
 def _signals(work: _Work) -> dict[str, Volume]:
     scan = work.given
     if scan.uni is None:
-        return {"t1w": bias.corrected(scan.grid, work.preprocessed.field)}
+        return {"t1w": corrected(scan.grid, work.preprocessed.field)}
     s1, s2 = signal_pair(scan.uni, scan.inv1, scan.inv2)
     return {"inv1": s1, "inv2": s2} | ({"b1": scan.b1} if scan.b1 else {})

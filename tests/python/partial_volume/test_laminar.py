@@ -1,13 +1,9 @@
-"""Laminar tissue means and the dura, on balls whose boundaries are known."""
+"""Laminar tissue means, on balls whose boundaries are known."""
 
 import mp2cortex as mc
 import nibabel as nb
 import numpy as np
 import pytest
-from mp2cortex.model.volume import Volume
-from mp2cortex.partial_volume.deblurring import blur, deblurred
-from mp2cortex.partial_volume.dura import without_dura
-from scipy import ndimage
 
 SIZE, FINE = 72, 3
 WHITE, THICKNESS = 24.0, 3.4
@@ -55,29 +51,3 @@ def test_myelin_moves_no_boundary():
 def test_a_focal_thinning_is_seen_under_myelin():
     top, bottom = thickness_of("laminar", fall=0.4, dent=0.8)
     assert bottom - top == pytest.approx(0.8, abs=0.08)
-
-
-def test_blur_is_found_along_its_axis_and_undone():
-    sharp = ndimage.gaussian_filter(voxels(radius < WHITE), 0.4)
-    blurred = ndimage.convolve1d(sharp, [0.125, 0.75, 0.125], axis=1)
-    zone = np.ones(sharp.shape, bool, order="F")
-    before, after = (blur(Volume(np.asfortranarray(data), np.eye(4)), 1.0, zone) for data in (sharp, blurred))
-    # That kernel has a variance of a quarter.
-    assert after - before == pytest.approx([0, 0.25, 0], abs=0.07)
-    restored = deblurred(Volume(np.asfortranarray(blurred), np.eye(4)), after + 0.2 - before).data
-    assert np.abs(restored - sharp).sum() < 0.6 * np.abs(blurred - sharp).sum()
-
-
-@pytest.mark.parametrize("dura", [0.0, 1.0])
-def test_dura_leaves_the_crowns_and_bare_crowns_stay(dura):
-    pial = 28.0
-    # mm from the nearest of twelve meridians. Sulci run along them, and open outwards as real ones do.
-    across = np.abs(np.arctan2(Y, X) % (np.pi / 6) - np.pi / 12) * np.hypot(X, Y)
-    sulci = (across < 1.5 + np.maximum(radius - pial + 2, 0) / 2) & (radius > pial - 8) & (np.abs(Z) < 22)
-    brain, sheet = voxels((radius < pial) & ~sulci), voxels((radius >= pial) & (radius < pial + dura))
-    scale = Volume(1 + brain + sheet, np.eye(4))
-    left = without_dura(scale, scale.data, np.ones(scale.shape, bool, order="F")) - 1
-    crowns = voxels((across > 4) & (np.abs(Z) < 14)) == 1
-    area = voxels((radius >= pial) & (radius < pial + 1))[crowns].sum()
-    # In mm of thickness. At least two thirds of the sheet goes, and no cortex.
-    assert (left - brain)[crowns].sum() / area == pytest.approx(0, abs=dura / 3 + 0.01)

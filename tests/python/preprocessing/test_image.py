@@ -1,8 +1,6 @@
 import numpy as np
-import pytest
 from mp2cortex.model.scan import Scan
-from mp2cortex.model.volume import Volume
-from mp2cortex.preprocessing.image import noise_map, prepare
+from mp2cortex.preprocessing.image import prepare
 
 
 def test_a_strong_bias_is_taken_out_of_a_t1w_image(simulated_head):
@@ -18,13 +16,3 @@ def test_a_strong_bias_is_taken_out_of_a_t1w_image(simulated_head):
     assert before > 1.6
     # All within a third of the step from GM to WM.
     assert after < 1.1
-
-
-@pytest.mark.parametrize("depth", [1, 40])
-def test_uneven_noise_is_measured_beside_an_edge(depth):
-    shape = (240, 120, depth)
-    sigma = np.linspace(0.02, 0.04, shape[0])[:, None, None]
-    step = (np.arange(shape[1]) > 60)[:, None]
-    image = Volume(np.asfortranarray(step + sigma * np.random.default_rng(0).normal(size=shape), "f4"), np.eye(4))
-    found = noise_map(image, np.ones(shape, bool, order="F"), (1.0, 0.0))
-    np.testing.assert_allclose(found.mean(axis=(1, 2))[30:-30], sigma.ravel()[30:-30], rtol=0.1)

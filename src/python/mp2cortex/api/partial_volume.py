@@ -18,8 +18,7 @@ from ..model.segmentation import Tissue
 from ..model.volume import Volume
 from ..partial_volume import fractions as partial_volume
 from ..partial_volume.local_means import RADIUS, local_means
-from ..preprocessing.image import denoised, from_signals
-from ..thickness.streamlines import streamlines
+from ..preprocessing.image import from_signals
 from .mp2rage import checked_protocol, mp2rage_scan
 
 #: Resampling leaves a few voxels of a magnitude image below zero; in a UNI around zero, all CSF is.
@@ -105,10 +104,8 @@ def _fractions(scan: Scan, classes: ImageLike, like: ImageLike, means: TissueMea
     check_options(Options(tissue_means=means))
     grid = scan.grid
     labels, scan = _read_classes(classes, grid).canonical(), pipeline.upright(scan)
-    preprocessed = from_signals(scan, labels.data > 0)
-    if denoise:
-        preprocessed = denoised(preprocessed, labels.data > 0, labels.data > 0)
+    preprocessed = from_signals(scan, labels.with_data(labels.data > 0), denoise=denoise)
     model = partial_volume.choose_model(scan, None)
-    found = partial_volume.estimate(scan, preprocessed, labels, None, model, means, streamlines)
+    found = partial_volume.estimate(scan, preprocessed, labels, model, means)
     parts = (grid.with_data(part.oriented_like(grid.affine).data) for part in (found.gm, found.wm, found.csf))
     return TissueFractions(*(images.like(part, like) for part in parts))

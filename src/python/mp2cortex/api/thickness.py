@@ -1,5 +1,9 @@
 """Cortical thickness from any tissue fractions or labels."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..base.errors import InputError
@@ -19,25 +23,84 @@ _FULL_COVERAGE = 0.9
 _SLICES = 16
 
 
-def laplacian_thickness(gm: ImageLike, wm: ImageLike, *, mask: ImageLike | None = None) -> Image:
-    """Cortical thickness in mm: the length of Laplace streamlines from the white to the pial boundary.
+def laplacian_thickness(
+    gm: ImageLike, wm: ImageLike, *, mask: ImageLike | None = None, smoothing: bool = True
+) -> Image:
+    """Cortical thickness in mm: the length of Laplace streamlines from the white to the pial boundary (Jones 2000).
 
-    `gm` and `wm` are the volume fractions of grey and white matter, as 0..1, 0..100 or 0..255. What is neither lies
-    outside the cortex, so fill the ventricles and deep nuclei as white matter, or leave them out with `mask`. The mask
-    limits where thickness is measured, and does not change the shape of the cortex. The result is 0 elsewhere.
+    Parameters
+    ----------
+    gm, wm
+        The volume fractions of grey and white matter, as 0..1, 0..100 or 0..255. What is neither lies outside the
+        cortex, so fill the ventricles and deep nuclei as white matter, or leave them out with `mask`.
+    mask
+        Where thickness is measured. It does not change the shape of the cortex.
+    smoothing
+        Give each voxel the robust mean length of the lines around it in its own bank, within 3.5 mm FWHM.
+
+    Returns
+    -------
+    image
+        The thickness, and 0 where none is measured.
+
+    Examples
+    --------
+    >>> thickness = mp2cortex.laplacian_thickness("gm.nii.gz", "wm.nii.gz")
     """
-    return images.like(images.destined_for(gm, lambda: from_fractions(gm, wm, mask=mask))[0], gm)
+    cortex = cortex_of_fractions(gm, wm, mask=mask)
+    return images.like(images.destined_for(gm, lambda: cortex.measure(smoothing=smoothing))[0], gm)
 
 
-def from_fractions(
+@dataclass(frozen=True)
+class Cortex:
+    """A user's cortex on one grid, as `streamlines` takes it."""
+
+    gm: Volume
+    wm: Volume
+    mask: Volume | None
+    unknown: Volume | None
+
+    def measure(self, *, smoothing: bool = True) -> tuple[Volume, Volume]:
+        """Thickness and depth."""
+        with self.named():
+            maps = streamlines(self.gm, self.wm, mask=self.mask, unknown=self.unknown, smoothing=smoothing)
+        self.check_coverage(maps[0].data > 0)
+        return maps
+
+    @contextmanager
+    def named(self) -> Iterator[None]:
+        """Adds the names of the images to a refusal by the C++."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{' and '.join(dict.fromkeys((self.gm.name, self.wm.name)))}: {error}") from error
+
+    def wanted(self) -> Array:
+        """The voxels that should be measured."""
+        gray: Array = self.gm.data >= 0.5
+        return gray if self.mask is None else gray & (self.mask.data > 0)
+
+    def check_coverage(self, measured: Array) -> None:
+        """An error if nothing was measured, and a warning if much was not, or if the tissues look swapped."""
+        gm, wm, wanted = self.gm, self.wm, self.wanted()
+        coverage = np.count_nonzero(wanted & measured) / max(int(np.count_nonzero(wanted)), 1)
+        if coverage == 0:
+            raise InputError(
+                f"the grey matter of {gm.name} nowhere lies between white matter and the outside: "
+                "are grey and white matter swapped?"
+            )
+        if coverage < _FULL_COVERAGE:
+            warn(f"{1 - coverage:.0%} of the grey matter has no thickness: no line through it joins the two boundaries")
+        # Labels were checked for their order as they were read.
+        if gm.data.dtype != bool and looks_swapped(gm, wm):
+            warn(f"{wm.name} borders the outside far more than {gm.name} does: are grey and white matter swapped?")
+
+
+def cortex_of_fractions(
     gm: ImageLike, wm: ImageLike, *, mask: ImageLike | None = None, unknown: Volume | None = None
-) -> tuple[Volume, Volume]:
-    """`streamlines` of a user's fractions, which are checked first."""
-    gray, white = read_fractions(gm, wm)
-    measured = _checked(gray, white, mask, unknown)
-    if looks_swapped(gray, white):
-        warn(f"{white.name} borders the outside far more than {gray.name} does: are grey and white matter swapped?")
-    return measured
+) -> Cortex:
+    """From a user's fractions, which are checked."""
+    return _masked(*read_fractions(gm, wm), mask, unknown)
 
 
 def read_fractions(gm: ImageLike, wm: ImageLike) -> tuple[Volume, Volume]:
@@ -59,41 +122,25 @@ def looks_swapped(gm: Volume, wm: Volume) -> bool:
     return _contact(white >= 0.5, outside) > 2 * _contact(gray >= 0.5, outside)
 
 
-def from_labels(labels: ImageLike, order: str, *, mask: ImageLike | None = None) -> tuple[Volume, Volume]:
-    """`streamlines` of a label image, whose labels 1, 2 and 3 are the tissues that `order` names.
+def cortex_of_labels(labels: ImageLike, order: str, *, mask: ImageLike | None = None) -> Cortex:
+    """From a label image, whose labels are the tissues that `order` names.
 
     Unlabelled voxels lie outside the cortex, except around a rim, whose white matter and CSF are mere linings. There,
     grey matter that meets neither of them is a cut end.
     """
-    volume = read_labels(labels, order)
+    volume = read_labels(labels, order, cortex_only=True)
     gray, white, csf = (volume.data == LABEL_ORDER.index(name) + 1 for name in ("gm", "wm", "csf"))
     unlabelled = volume.data == 0
     is_rim = csf.any() and 2 * _contact(white, unlabelled) > _contact(white, gray)
     unknown = volume.with_data(unlabelled) if is_rim else None
-    return _checked(volume.with_data(gray), volume.with_data(white), mask, unknown)
+    return _masked(volume.with_data(gray), volume.with_data(white), mask, unknown)
 
 
-def _checked(gm: Volume, wm: Volume, mask: ImageLike | None, unknown: Volume | None = None) -> tuple[Volume, Volume]:
-    """`streamlines`, with an error if nothing can be measured and a warning if much cannot."""
-    wanted = gm.data >= 0.5
-    within = None if mask is None else read_mask(mask, gm)
-    if within is not None:
-        wanted &= within.data > 0
-        if not wanted.any():
-            raise InputError(f"{within.name} holds none of the grey matter of {gm.name}")
-    try:
-        thickness, depth = streamlines(gm, wm, mask=within, unknown=unknown)
-    except InputError as error:
-        raise InputError(f"{' and '.join(dict.fromkeys((gm.name, wm.name)))}: {error}") from error
-    coverage = np.count_nonzero(wanted & (thickness.data > 0)) / np.count_nonzero(wanted)
-    if coverage == 0:
-        raise InputError(
-            f"the grey matter of {gm.name} nowhere lies between white matter and the outside: "
-            "are grey and white matter swapped?"
-        )
-    if coverage < _FULL_COVERAGE:
-        warn(f"{1 - coverage:.0%} of the grey matter has no thickness: no line through it joins the two boundaries")
-    return thickness, depth
+def _masked(gm: Volume, wm: Volume, mask: ImageLike | None, unknown: Volume | None) -> Cortex:
+    cortex = Cortex(gm, wm, None if mask is None else read_mask(mask, gm), unknown)
+    if cortex.mask and not cortex.wanted().any():
+        raise InputError(f"{cortex.mask.name} holds none of the grey matter of {gm.name}")
+    return cortex
 
 
 def _some_slices(data: Array) -> Array:

@@ -109,6 +109,14 @@ atlas_options = _stacked(
 )
 
 
+smoothing_option = click.option(
+    "--thickness-smoothing/--no-thickness-smoothing",
+    default=True,
+    help="Give each voxel the robust mean length of the streamlines within 3.5 mm FWHM along the ribbon (the default), "
+    "or the length of its own.",
+)
+
+
 def method_options(callback: Callback) -> Callback:
     """Add the choices of how to measure. The callback receives them as `options`."""
 
@@ -136,6 +144,7 @@ def method_options(callback: Callback) -> Callback:
         click.option(
             "--beta", type=click.FloatRange(min=0), help="Of the robust combination. Default: from the noise."
         ),
+        smoothing_option,
         click.option("--surfaces/--no-surfaces", default=True, help="Make meshes (the default), or only volumes."),
         click.option(
             "--surface-thickness",
@@ -156,6 +165,7 @@ def method_options(callback: Callback) -> Callback:
             default=True,
             help="Open buried sulci for the pial surface (the default), or do not.",
         ),
+        click.option("--layers", type=int, metavar="N", help="Also write N equivolume layers, and their profiles."),
         click.option("--freesurfer", is_flag=True, help="Save the surfaces in FreeSurfer's formats too."),
         click.option(
             "--slim",

@@ -86,6 +86,7 @@ NOT_IN_BIDS = (
     *(f"{mesh}.surf.gii" for mesh in ("white", "pial", "midthickness", "inflated", "sphere")),
     *(f"{values}.shape.gii" for values in MAPS),
     ROI,
+    *("layer.surf.gii", "profiles.tsv", "profiles.json"),
     STATISTICS,
     "stats.json",
     STRUCTURE_VOLUMES,

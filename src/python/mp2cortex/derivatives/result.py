@@ -17,6 +17,7 @@ from ..model.volume import Volume
 from ..qc.checks import assess
 from ..qc.verdict import Quality
 from . import layout, writing
+from .layers import CorticalLayers
 from .stored import Stored
 
 
@@ -118,6 +119,12 @@ class Result:
     def surfaces(self) -> dict[str, Hemisphere]:
         """The hemispheres "L" and "R", each with `faces`, `meshes`, `maps` and `regions`. Empty without surfaces."""
         return dict(self._measurement.surfaces)
+
+    @property
+    def layers(self) -> CorticalLayers | None:
+        """The equivolume layers, if `run` was asked for them. `cortical_layers` makes them later."""
+        found = self._measurement
+        return CorticalLayers(found.layers, self._like, found.scan.prefix) if found.layers else None
 
     @property
     def region_names(self) -> dict[int, tuple[str, str]]:

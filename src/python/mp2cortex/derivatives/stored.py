@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from ..io.meshes import read_hemisphere
 from ..io.transforms import read_from_template
 from ..io.tsv import read_tsv
 from ..model.cortex import Hemisphere
+from ..model.layers import Layers
 from ..model.measurement import Measurement
 from ..model.protocol import BIDS_KEYS
 from ..model.scan import SCANNER_MAX, Atlas, Options, Scan
@@ -30,6 +31,7 @@ from ..model.volume import Array, Volume
 from ..model.warp import Warp
 from ..qc.verdict import Quality
 from . import layout
+from .layers import read_layers
 
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, ZlibError, ExpatError, nb.filebasedimages.ImageFileError)
 
@@ -182,6 +184,15 @@ class Stored:
     def surfaces(self) -> dict[str, Hemisphere]:
         return {side: read_hemisphere(self.path.parent, self.prefix, side) for side in self.provenance["hemispheres"]}
 
+    def layers(self) -> Layers | None:
+        keys, count = self.provenance, self.options().layers
+        return read_layers(self.reading, count, np.array(keys["affine"]), keys["hemispheres"]) if count else None
+
+    def options(self) -> Options:
+        """Those that a later version has added are left out."""
+        given = self.provenance["options"] | self.provenance.get("further_options", {})
+        return Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
+
     def fsaverage5(self, name: str, side: str) -> Array:
         """One map at the vertices of fsaverage5."""
         if side not in self.provenance["hemispheres"]:
@@ -199,7 +210,7 @@ class Stored:
             return Measurement(
                 scan=self.scan(),
                 version=keys["version"],
-                options=Options(**keys["options"]),
+                options=self.options(),
                 segmentation=self.segmentation(),
                 denoised=self._optional("denoised"),
                 signals={role.removeprefix("signal_"): self.volume(role) for role in signals},
@@ -210,6 +221,7 @@ class Stored:
                 aseg=self._optional("aseg"),
                 volumes=self.volumes(),
                 surfaces=self.surfaces(),
+                layers=self.layers(),
                 alignment=np.nan if keys["alignment"] is None else keys["alignment"],
                 record=Record(
                     list(keys["warnings"]),

@@ -23,6 +23,7 @@ from ..model.volume import Volume
 from ..preprocessing.combination import on_scanner_scale
 from ..qc.verdict import Quality
 from . import layout, precision, slim, template_space
+from .layers import write_layers
 
 COLUMNS = {
     "name": {"Description": "The region; 'cortex' is the whole hemisphere"},
@@ -236,6 +237,8 @@ def write(
             layout.write_json(VOLUME_COLUMNS, place("volumes.json"))
         layout.write_json({key: COLUMNS[key] for key in COLUMNS if key in measurement.statistics}, place("stats.json"))
         place(layout.REPORT).write_text(report.render(measurement, quality), encoding="utf-8")
+        if measurement.layers:
+            write_layers(measurement.layers, place)
         for job in jobs:
             job.result()
         written += [path for hemisphere in meshes for path in hemisphere.result()]

@@ -15,7 +15,7 @@ from ..imageops.grids import resample
 from ..model.scan import Options, PartialVolumeModel, Scan, TissueMeans
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Box, Volume
-from ..partial_volume.fractions import ratio_map
+from ..partial_volume.fractions import estimate, ratio_map
 from ..preprocessing.background import head_image, suppress_background
 from ..preprocessing.image import Preprocessed, prepare
 from ..report.charts import histogram
@@ -122,7 +122,7 @@ def _measure_head(
         for mprage, simulation in enumerate(visit):
             with quietly(f"head {head + 1}, scan {session + 1}: measuring {'MPRAGE' if mprage else 'MP2RAGE'}"):
                 scan, image = _prepared(simulation.scan, box, segmentation)
-                ratio = ratio_map(image.weighted(), segmentation.classes, segmentation.structures.data)
+                ratio = ratio_map(image.weighted(), segmentation.classes, segmentation.structures)
                 ratios["MPRAGE" if mprage else "MP2RAGE"] = float(np.nanmean(_at_points(ratio, truth)))
                 for key, thickness in _thicknesses(scan, image, segmentation):
                     found.setdefault(key, []).append(_at_points(thickness, truth))
@@ -142,7 +142,7 @@ def _thicknesses(
     """The pipeline's stages for each model."""
     for (name, model), means in product(METHODS.items(), MEANS):
         if (name == "MPRAGE") == (scan.uni is None):
-            fractions = pipeline.tissue_fractions(scan, preprocessed, segmentation, model, means)
+            fractions = estimate(scan, preprocessed, segmentation, model, means)
             yield (name, means), across_ribbon(extract_ribbon(fractions.gm, fractions.wm, segmentation))[0]
             if (name, means) == ("Bloch", "local"):
                 gm, wm = _by_magnetisation(fractions.gm, fractions.wm, fractions.csf)

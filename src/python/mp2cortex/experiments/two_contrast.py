@@ -14,7 +14,7 @@ from ..model.volume import Array, Volume
 from ..partial_volume.bloch import given_fractions
 from ..partial_volume.two_contrast import pure_voxels
 from ..physics.sequences import TISSUES
-from ..preprocessing import bias
+from ..preprocessing.image import without_bias
 from ..report.charts import COLORS
 from ..simulation.head import simulate, smooth_field
 from ..simulation.planes import fraction_below
@@ -135,7 +135,7 @@ def brain_errors(truth: Truth, random: np.random.Generator) -> pd.DataFrame:
             sigmas = noise / 100 * np.abs(pure).max(axis=0)
             first, second = map(labels.with_data, _magnitudes(ideal, 1 + extent / 100 * field, sigmas, random))
             both = two_contrast_partial_volume(first, second, labels, BRAIN_PAIR)
-            corrected = bias.corrected(second, bias.bias_field(second, labels.with_data(brain)))
+            corrected = without_bias(second, labels.with_data(brain))
             for method, found in zip(METHODS, ((both.gm, both.wm), linear(second), linear(corrected)), strict=True):
                 rows += [
                     {

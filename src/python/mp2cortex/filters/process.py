@@ -50,6 +50,19 @@ def parameter(name: str) -> Accessors:
     return _named(name, lambda self, value: self._set(name, value), lambda self: self._parameters[name])
 
 
+def switches(name: str) -> tuple[Callable[["Filter"], None], Callable[["Filter"], None]]:
+    """The methods that turn a boolean parameter on and off."""
+
+    def switch(value: bool) -> Callable[["Filter"], None]:
+        def method(self: "Filter") -> None:
+            self._set(name, value)
+
+        method.__name__ = method.__qualname__ = name + ("On" if value else "Off")
+        return method
+
+    return switch(True), switch(False)
+
+
 def _named(name: str, setter: Callable[["Filter", Any], None], getter: Callable[["Filter"], Any]) -> Accessors:
     setter.__name__ = setter.__qualname__ = f"Set{name}"
     getter.__name__ = getter.__qualname__ = f"Get{name}"

@@ -6,13 +6,7 @@ from .. import _core
 from ..model.volume import Array, Volume
 
 #: Voxels. Under a Gaussian this wide, the nearest neighbours outweigh the voxel itself.
-NEIGHBOURS = 0.7
-#: Voxels. A spacing that a header has rounded up by this much still divides evenly.
-_ROUNDING = 0.05
-#: The FWHM of a Gaussian in sigmas, rounded up; and the least FWHM of an anti-aliasing one, in mm squared.
-_FWHM, _LEAST_WIDTH = 2.5, 0.01
-#: A local average goes halfway to its default where this share of the voxels around is in the mask.
-_EVIDENCE = 0.01
+NEIGHBOURS: float = _core.NEIGHBOURS
 
 
 def resample(
@@ -35,24 +29,19 @@ def smooth(volume: Volume, sigma: float) -> Volume:
 
 def subsampled(volume: Volume, spacing: float) -> Volume:
     """Every n-th voxel, so that they are about `spacing` mm apart, but no more. Nothing is averaged."""
-    x, y, z = (max(int(spacing / step + _ROUNDING), 1) for step in volume.spacing)
+    x, y, z = _core.steps(volume.spacing, spacing)
     return Volume(np.asfortranarray(volume.data[::x, ::y, ::z]), volume.affine @ np.diag([x, y, z, 1]), volume.name)
 
 
 def coarsened(volume: Volume, spacing: float) -> Volume:
     """Like `subsampled`, after smoothing away what the coarser grid cannot hold."""
-    if spacing > 4 * min(volume.spacing):
-        volume = coarsened(volume, spacing / 2)
-    return subsampled(
-        smooth(volume, float(np.sqrt(max(spacing**2 - min(volume.spacing) ** 2, _LEAST_WIDTH))) / _FWHM), spacing
-    )
+    data, found = _core.coarsened(volume.data, volume.spacing, spacing)
+    return Volume(data, volume.affine @ np.diag([*np.rint(np.divide(found, volume.spacing)), 1]), volume.name)
 
 
 def local_average(volume: Volume, mask: Array, scale: float, *, default: float) -> Array:
     """The mean over the voxels of `mask` within about `scale` mm of each voxel. Far from any it is `default`."""
-    prior = np.float32(_EVIDENCE)
-    total, count = (coarsened(volume.with_data(part), scale) for part in (volume.data * mask, mask.astype(np.float32)))
-    return resample(total.with_data((total.data + prior * default) / (count.data + prior)), volume, extend=True).data
+    return _core.local_average(volume.data, mask.view("u1"), volume.spacing, scale, default)
 
 
 def world_points(mask: Volume) -> Array:

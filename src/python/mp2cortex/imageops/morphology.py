@@ -1,19 +1,12 @@
 """Operations on boolean masks, with radii in mm."""
 
-import numpy as np
-
 from .. import _core
 from ..model.volume import Array
-
-#: With fewer voxels than this after erosion, a tissue keeps its uneroded voxels.
-FEWEST_VOXELS = 100
 
 Spacing = tuple[float, float, float]
 
 #: With this spacing, a radius of 1 reaches the six face neighbours.
 VOXELS: Spacing = (1.0, 1.0, 1.0)
-#: A gap with this share of the voxels of the largest is background too, as where a slab parts it in two.
-_BACKGROUND_SHARE = 0.2
 
 
 def dilate(mask: Array, radius: float, spacing: Spacing = VOXELS) -> Array:
@@ -50,15 +43,9 @@ def marked_components(mask: Array, marked: Array, share: float = 0.0, *, corners
 
 def filled(mask: Array) -> Array:
     """With its cavities filled. The background is taken to be the largest part of what is not masked."""
-    return ~large_components(~mask, _BACKGROUND_SHARE)
+    return _core.filled(mask.view("u1")).view(bool)
 
 
 def nearest_label(labels: Array, spacing: Spacing) -> tuple[Array, Array]:
     """The distance to the nearest non-zero voxel, and its label."""
     return _core.nearest_label(labels, spacing)
-
-
-def core(mask: Array, radius: float = 1.0, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)) -> Array:
-    """The mask without its border, which is mixed with other tissue, unless next to nothing would be left."""
-    inner = erode(mask, radius, spacing)
-    return inner if np.count_nonzero(inner) >= FEWEST_VOXELS else mask

@@ -41,6 +41,17 @@ def write_map(values: Array, side: str, path: Path, name: str) -> None:
     _save(path, side, [gifti.GiftiDataArray(np.asarray(values, np.float32), "shape", meta={"Name": name})])
 
 
+def write_mesh(points: Array, faces: Array, side: str, path: Path) -> None:
+    """Save a mesh that lies within the cortex, in the scan's world coordinates."""
+    _save(path, side, _mesh_arrays("midthickness", side, points, faces))
+
+
+def read_mesh(path: Path) -> tuple[Array, Array]:
+    """Its points and its triangles."""
+    points, faces = _load(path)
+    return points, faces
+
+
 def write_roi(maps: Iterable[Array], side: str, path: Path) -> None:
     """Save 1 where all `maps` have a value, and 0 elsewhere. Without it, Workbench's sums and smoothing spread NaN."""
     write_map(np.all([np.isfinite(values) for values in maps], axis=0), side, path, "cortex")

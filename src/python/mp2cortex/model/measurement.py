@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..base.execution import Record
 from .cortex import Hemisphere
+from .layers import Layers
 from .scan import Options, Scan
 from .segmentation import Segmentation
 from .volume import Volume
@@ -54,6 +55,9 @@ class Measurement:
     volumes: pd.DataFrame | None = None
     #: "L" and "R"; empty when no surfaces were asked for.
     surfaces: dict[str, Hemisphere]
+
+    #: None unless they were asked for.
+    layers: Layers | None = None
 
     #: How well the aligned template matches the scan: their correlation within the brain. NaN for a slab.
     alignment: float

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from ..base.errors import InputError
+from .layers import check_layer_count
 from .protocol import Mp2rageParameters
 from .volume import Volume
 
@@ -72,6 +73,8 @@ class Options:
     tissue_means: TissueMeans = "laminar"
     #: Of the robust combination. None chooses it from the noise.
     beta: float | None = None
+    #: Give each voxel the robust mean length of the streamlines around it, in place of the length of its own.
+    thickness_smoothing: bool = True
     surfaces: bool = True
     #: Open buried sulci with the skeleton of partial-volume CSF when placing the pial surface.
     csf_skeleton: bool = True
@@ -79,6 +82,8 @@ class Options:
     surface_thickness: SurfaceThickness = "streamline"
     #: Smooth thickness, T1 and the grey-to-white ratio along the surface by this FWHM, in mm.
     surface_fwhm: float = 0.0
+    #: Divide the cortex into this many layers of equal volume.
+    layers: int | None = None
     #: Save the surfaces in FreeSurfer's formats too.
     freesurfer: bool = False
     #: Save only the tables, the thickness maps, the labels and a report without the face.
@@ -107,6 +112,8 @@ def check_options(options: Options) -> None:
             raise InputError(f"{name} must be zero or more, not {value}")
     if options.freesurfer and options.slim:
         raise InputError("--slim saves no images or meshes: leave out either it or --freesurfer")
+    if options.layers is not None:
+        check_layer_count(options.layers)
     if options.freesurfer and not options.surfaces:
         raise InputError("--freesurfer saves surfaces: leave out either it or --no-surfaces")
     for space in options.output_spaces:

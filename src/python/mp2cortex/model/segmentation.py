@@ -10,7 +10,7 @@ from .warp import Warp
 
 
 class Tissue(IntEnum):
-    """The classes of a voxel. The first three are also the values of a three-class label image."""
+    """The classes of a voxel, as in Labels.h. The first three are also the values of a three-class label image."""
 
     GM = 1
     WM = 2
@@ -21,7 +21,7 @@ class Tissue(IntEnum):
 
 
 class Structure(IntEnum):
-    """The parts of the brain mask. Left is odd and right is even, up to the cerebellum."""
+    """The parts of the brain mask, as in Labels.h. Left is odd and right is even, up to the cerebellum."""
 
     #: Cerebral cortex, the white matter under it and the CSF over it.
     LEFT_CEREBRUM = 1
@@ -56,6 +56,11 @@ class Segmentation:
     @property
     def mask(self) -> Volume:
         return self.structures.with_data((self.structures.data > 0).view("u1"))
+
+    @property
+    def cortex(self) -> Volume:
+        """uint8: 1 in the part of the cerebrum whose grey matter is cortex."""
+        return self.regions.with_data((self.regions.data > 0).view("u1"))
 
     @property
     def is_slab(self) -> bool:

@@ -33,6 +33,12 @@ class Volume:
         return x, y, z
 
     @property
+    def direction(self) -> list[list[float]]:
+        """The direction cosines of the axes in LPS, as ITK has them."""
+        cosines: list[list[float]] = ((LPS_TO_RAS @ self.affine)[:3, :3] / self.spacing).tolist()
+        return cosines
+
+    @property
     def voxel_volume(self) -> float:
         return float(abs(np.linalg.det(self.affine[:3, :3])))
 

@@ -4,7 +4,7 @@ from .. import _core
 from ..model.volume import Volume
 
 #: Millimetres: the sphere of Duché 2017.
-RADIUS = 20.0
+RADIUS: float = _core.MEAN_RADIUS
 
 
 def local_means(image: Volume, mask: Volume, radius: float = RADIUS) -> Volume:

@@ -14,7 +14,6 @@ from ..model.scan import Scan
 from ..model.tissue_scale import PIAL, WHITE
 from ..model.volume import Array, Volume
 from ..preprocessing.image import Preprocessed, roughness
-from .classes import majorities
 from .structures import ATLAS_TOLERANCE, SMALL_PART
 
 #: The longest path from white matter through grey, mm. The thickest cortex is 5 mm.
@@ -46,6 +45,8 @@ BRIGHTEST = 3.8
 LEAST_DENSITY = 0.7
 #: Where UNI is this many times as rough as in most of the brain, there is next to no signal.
 ROUGHEST = 2.5
+#: One in so many voxels gives a median.
+STRIDE = 7
 #: The mask closes over gaps under twice this many mm, which membranes and vessels leave in it.
 THINNEST = 1.5
 #: The mask spans sulci and cisterns up to twice this wide, mm.
@@ -68,10 +69,10 @@ def plausible(scan: Scan, preprocessed: Preprocessed, scale: Volume, brain: Arra
     if scan.inv2 is None:
         # At 7 T the noise of bone and air is as bright as WM. Cortex beside it is spared, by being darker.
         rough = smooth(roughness(scan.uni), min(scale.spacing)).data
-        noisy = opened(rough > ROUGHEST * np.median(rough.T[brain.T][::7]), NOISY_RADIUS, scale.spacing)
+        noisy = opened(rough > ROUGHEST * np.median(rough.T[brain.T][::STRIDE]), NOISY_RADIUS, scale.spacing)
         return candidates & ~(noisy & (scale.data > BRIGHT_NOISE))
     magnitude = preprocessed.magnitude.data
-    csf, gm, wm = (np.median(magnitude.T[part.T][::7]) for part in majorities(scale.data, brain))
+    csf, gm, wm = map(np.float32, _core.tissue_medians(magnitude, scale.data, brain.view("u1"), STRIDE))
     share = np.clip(scale.data, 1, 3) - 2
     density = magnitude / (gm + share * np.where(share > 0, wm - gm, gm - csf))
     # Against the tissue nearby, so that a lobe in a dark part of the coil is kept.

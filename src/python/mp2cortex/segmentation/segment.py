@@ -110,7 +110,7 @@ def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple
         scale = _only(tissue, scale)
         structures = find_structures(scale, mask, parts, warp.pull(template.rightward(), scale))
         mask = structures > 0
-        classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])[0]
+        classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])
         if scan.labels is None:
             classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
         labels = cortex_labels.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
@@ -172,7 +172,7 @@ def _slab(scale: Volume, mask: Array) -> Segmentation:
     structures[find_ventricles(scale, mask)] += Structure.LEFT_DEEP - Structure.LEFT_CEREBRUM
     regions, names = cortex_labels.unnamed(is_cerebrum(structures), structures)
     return Segmentation(
-        classes=scale.with_data(classify(scale, mask)[0]),
+        classes=scale.with_data(classify(scale, mask)),
         structures=scale.with_data(structures),
         regions=scale.with_data(regions),
         region_names=names,

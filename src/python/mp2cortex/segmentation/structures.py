@@ -7,7 +7,7 @@ between them, along paths that make their boundary settle where the scan shows o
 import numpy as np
 
 from .. import _core
-from ..imageops.morphology import closed, components, dilate, erode, large_components, nearest_label, opened
+from ..imageops.morphology import closed, dilate, erode, large_components
 from ..model.segmentation import Structure
 from ..model.tissue_scale import GM, PIAL, WHITE
 from ..model.volume import Array, Volume
@@ -17,24 +17,20 @@ from .template import Part
 ATLAS_TOLERANCE = 2.5
 #: Crossing 1 mm of white matter costs a front that spreads through grey matter and CSF this many mm.
 WHITE_BARRIER = 8.0
-#: White matter makes over this share of a ventricle's wall. The rest is caudate, thalamus and choroid plexus.
-WHITE_WALL = 0.35
 #: On the tissue scale: under the first a voxel holds little WM, and under the second a good share of CSF.
 MOSTLY_GRAY, SOME_CSF = 2.25, 1.75
 #: A part under this share of the largest is no part of the same body.
 SMALL_PART = 0.05
 #: mm. The claustrum lies within the first of the putamen, and the insular cortex within the second of the CSF.
 CLAUSTRUM_REACH, CORTEX_REACH = 6.0, 4.0
-
-_LEFT, _RIGHT = Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM
 #: On the tissue scale. The brainstem is mostly white matter, and its seeds are brighter than this.
 BRAINSTEM_LEVEL = 2.3
 #: The logarithm of the cost of 1 mm rises by this much for each unit of the tissue scale under GM, within this range.
 DARKNESS_SLOPE, LOG_COST = 4, (-0.5, 2.5)
 #: mm. A ventricle's horn lies within the first of the atlas's white matter, and the claustrum the second inside it.
 HORN_REACH, CLAUSTRUM_DEPTH = 2.0, 1.5
-#: Voxels from a body of CSF: its wall is sampled between the first two, and is mixed with it up to the third.
-WALL, MIXED_WALL = (1.5, 2.5), 2
+
+_LEFT, _RIGHT = Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM
 
 
 def find_structures(scale: Volume, mask: Array, parts: Array, rightward: Array) -> Array:
@@ -99,15 +95,7 @@ def find_ventricles(scale: Volume, mask: Array) -> Array:
 
     Sulci and cisterns are lined with cortex.
     """
-    step = min(scale.spacing)
-    bodies = components(opened(mask & (scale.data < PIAL), step, scale.spacing))
-    distance, nearest = nearest_label(bodies, scale.spacing)
-    wall = mask & (distance > WALL[0] * step) & (distance <= WALL[1] * step)
-    white, total = (
-        np.bincount(nearest[part], minlength=bodies.max() + 1) for part in (wall & (scale.data > WHITE), wall)
-    )
-    ventricles: Array = mask & (distance <= MIXED_WALL * step) & (white > WHITE_WALL * total)[nearest] & (nearest > 0)
-    return ventricles
+    return _core.find_ventricles(scale.data, mask.view("u1"), scale.spacing).view(bool)
 
 
 def _spread(seeds: Array, scale: Volume, cost: Array) -> Array:

@@ -14,8 +14,7 @@ from ..model.scan import Scan
 from ..model.segmentation import Segmentation
 from ..model.tissue_scale import PURE
 from ..model.volume import Array, Volume
-from ..preprocessing.bias import corrected
-from ..preprocessing.image import NORMAL_MEAN, roughness
+from ..preprocessing.image import NORMAL_MEAN, corrected, roughness
 from . import template
 from .structures import is_cerebrum
 

@@ -201,7 +201,7 @@ def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Vo
         ribbon, box = extract_ribbon(found.gm, found.wm, segmentation), segmentation.structures.bounding_box(_MARGIN)
     ribbon = Ribbon(**{name: volume.cropped(box).canonical() for name, volume in vars(ribbon).items()})
     # The saved map lacks the voxels that hold a boundary, and the table needs them.
-    cortex = Cortex(ribbon, across_ribbon(ribbon)[0], pose)
+    cortex = Cortex(ribbon, across_ribbon(ribbon, smoothing=found.options.thickness_smoothing)[0], pose)
     assert found.unreliable is not None
     return cortex, cortex.posed(found.unreliable.cropped(box))
 

@@ -2,29 +2,23 @@
 
 from .. import _core
 from ..model.cortex import Ribbon
-from ..model.volume import LPS_TO_RAS, Volume
+from ..model.volume import Volume, voxels
 
 
 def streamlines(
-    gm: Volume, wm: Volume, *, mask: Volume | None = None, unknown: Volume | None = None
+    gm: Volume, wm: Volume, *, mask: Volume | None = None, unknown: Volume | None = None, smoothing: bool = True
 ) -> tuple[Volume, Volume]:
     """Thickness in mm, and depth from 0 (white) to 1 (pial), of fractions on one grid. Both are 0 where not measured.
 
     Only voxels in `mask` are measured, and only their lines count as neighbours. Where `unknown` is set the cortex is
-    taken to be cut, as at the sides of the grid.
+    taken to be cut, as at the sides of the grid. Without `smoothing`, each voxel has the length of its own line.
     """
-    direction = (LPS_TO_RAS @ gm.affine)[:3, :3] / gm.spacing
     thickness, depth = _core.laplacian_thickness(
-        gm.data,
-        wm.data,
-        None if mask is None else mask.data,
-        None if unknown is None else unknown.data,
-        gm.spacing,
-        direction.tolist(),
+        gm.data, wm.data, voxels(mask), voxels(unknown), gm.spacing, gm.direction, smoothing
     )
     return gm.with_data(thickness), gm.with_data(depth)
 
 
-def across_ribbon(ribbon: Ribbon) -> tuple[Volume, Volume]:
+def across_ribbon(ribbon: Ribbon, *, smoothing: bool = True) -> tuple[Volume, Volume]:
     """`streamlines` of the cerebral cortex."""
-    return streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex)
+    return streamlines(ribbon.gm, ribbon.wm, mask=ribbon.cortex, smoothing=smoothing)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ..console import PATH, common
-from ..options import label_order_option
+from ..options import label_order_option, smoothing_option
 
 
 @click.command()
@@ -16,6 +16,7 @@ from ..options import label_order_option
 @click.option("--mask", type=PATH, help="Measure only here. The mask is not a boundary of the cortex.")
 @click.option("-o", "--output", type=PATH, required=True, help="The file for the thickness, in mm.")
 @click.option("--depth", type=PATH, help="A file for the relative depth too, from 0 (white) to 1 (pial).")
+@smoothing_option
 @common
 def command(
     gm: Path | None,
@@ -25,6 +26,7 @@ def command(
     mask: Path | None,
     output: Path,
     depth: Path | None,
+    thickness_smoothing: bool,
     overwrite: bool,
 ) -> None:
     """Measure cortical thickness from tissue fractions or labels.
@@ -38,8 +40,6 @@ def command(
 
     from ...api import thickness
     from ...base.execution import stage
-    from ...inputs.label_schemes import LABEL_ORDER
-    from ...inputs.segmentations import read_labels
     from ...io import images
 
     files = [output, depth] if depth else [output]
@@ -47,10 +47,10 @@ def command(
         images.check_writable(file, overwrite=overwrite)
     with stage("thickness"):
         if labels:
-            cortex = read_labels(labels, label_order, cortex_only=True)
-            maps = thickness.from_labels(cortex, ",".join(LABEL_ORDER), mask=mask)
+            cortex = thickness.cortex_of_labels(labels, label_order, mask=mask)
         else:
             assert gm and wm
-            maps = thickness.from_fractions(gm, wm, mask=mask)
+            cortex = thickness.cortex_of_fractions(gm, wm, mask=mask)
+        maps = cortex.measure(smoothing=thickness_smoothing)
     for volume, file in zip(maps, files, strict=False):
         images.write(volume, file, overwrite=overwrite)

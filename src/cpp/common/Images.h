@@ -1,5 +1,5 @@
-#ifndef MP2CORTEX_WRAPPING_IMAGES_H
-#define MP2CORTEX_WRAPPING_IMAGES_H
+#ifndef MP2CORTEX_COMMON_IMAGES_H
+#define MP2CORTEX_COMMON_IMAGES_H
 
 #include <itkImage.h>
 
@@ -7,14 +7,15 @@
 
 #include "mp2cortex/Grid.h"
 
-namespace mp2cortex::wrapping {
+namespace mp2cortex {
 
 /** An image on the memory of `view`, which must outlive it; null for a view without data.
  *
- * Give it to a filter as an input, or to GraftOutput() so that the filter writes into a NumPy array.
+ * Give it to a filter as an input, or to GraftOutput() so that the filter writes into memory that is not its own.
  */
 template <typename T>
-typename itk::Image<std::remove_const_t<T>, 3>::Pointer AsImage(const View<T>& view) {
+typename itk::Image<std::remove_const_t<T>, 3>::Pointer AsImage(const View<T>& view,
+                                                                const Direction& direction = kAxesOfLps) {
   using Pixel = std::remove_const_t<T>;
   if (view.data == nullptr) {
     return nullptr;
@@ -26,11 +27,16 @@ typename itk::Image<std::remove_const_t<T>, 3>::Pointer AsImage(const View<T>& v
   }
   image->SetRegions(size);
   image->SetSpacing(view.grid.spacing.data());
+  auto matrix = image->GetDirection();
+  for (unsigned row = 0; row < 3; ++row) {
+    std::copy(direction[row].begin(), direction[row].end(), matrix[row]);
+  }
+  image->SetDirection(matrix);
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): ITK has no image of constants, and no filter writes inputs.
   image->GetPixelContainer()->SetImportPointer(const_cast<Pixel*>(view.data), view.grid.Count(), false);
   return image;
 }
 
-}  // namespace mp2cortex::wrapping
+}  // namespace mp2cortex
 
 #endif

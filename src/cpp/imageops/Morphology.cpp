@@ -1,0 +1,51 @@
+#include "imageops/Morphology.h"
+
+#include "imageops/Components.h"
+#include "imageops/Distance.h"
+
+namespace mp2cortex::imageops {
+namespace {
+
+/** A gap with this share of the voxels of the largest is background too, as where a slab parts it in two. */
+constexpr double kBackgroundShare = 0.2;
+
+Mask On(const Grid& grid, Mask mask) {
+  mask.grid = grid;
+  return mask;
+}
+
+}  // namespace
+
+Mask Inverted(ByteView mask) {
+  return Where(mask.grid, [&](auto i) { return mask[i] == 0; });
+}
+
+Mask Dilated(ByteView mask, double radius) {
+  Mask output(mask.grid);
+  Dilate(mask, radius, output);
+  return output;
+}
+
+Mask Eroded(ByteView mask, double radius) { return Inverted(Dilated(Inverted(mask), radius)); }
+Mask DilatedByVoxels(ByteView mask, double radius) { return On(mask.grid, Dilated(InVoxels(mask), radius)); }
+Mask ErodedByVoxels(ByteView mask, double radius) { return On(mask.grid, Eroded(InVoxels(mask), radius)); }
+
+Mask MarkedComponents(ByteView mask, ByteView marked, double share, bool corners) {
+  Mask kept(mask.grid);
+  Components(mask, corners).Keep(marked, share, kept);
+  return kept;
+}
+
+Mask Filled(ByteView mask) {
+  const Mask gaps = Inverted(mask);
+  return Inverted(MarkedComponents(gaps, gaps, kBackgroundShare, false));
+}
+
+Mask Core(ByteView mask) {
+  Mask inner = Eroded(mask, 1.0);
+  return Count(inner) >= kFewestVoxels ? std::move(inner) : Where(mask.grid, [&](auto i) { return mask[i]; });
+}
+
+Mask CoreByVoxels(ByteView mask) { return On(mask.grid, Core(InVoxels(mask))); }
+
+}  // namespace mp2cortex::imageops

@@ -1,0 +1,17 @@
+#ifndef MP2CORTEX_PARTIAL_VOLUME_LAMINAR_SCALE_H
+#define MP2CORTEX_PARTIAL_VOLUME_LAMINAR_SCALE_H
+
+#include "partial_volume/Models.h"
+
+namespace mp2cortex::partial_volume {
+
+/** The tissue scale under laminar means, from that under local ones.
+ *
+ * Depth needs fractions and fractions need depth, so LaminarMeans and the streamlines take turns. The classes assume an
+ * even cortex, so here they bound only what is CSF or no brain. A user's labels bound all.
+ */
+imageops::Floats LaminarScale(const detail::ClassifiedScan& scan, ScaledScan local, TissueEstimates& estimates);
+
+}  // namespace mp2cortex::partial_volume
+
+#endif

@@ -1,0 +1,139 @@
+// Partial volume estimation (Duché and others 2017): from a classified scan, through the tissue scale, to fractions.
+
+#include "mp2cortex/detail/PartialVolume.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "common/TissueScale.h"
+#include "imageops/Morphology.h"
+#include "imageops/Voxels.h"
+#include "partial_volume/LaminarScale.h"
+#include "segmentation/Classes.h"
+
+namespace mp2cortex::detail {
+
+using namespace imageops;
+
+namespace {
+
+/** On the tissue scale. No deep nucleus is brighter than the pallidum, which lies here. */
+constexpr float kBrightestNuclei = 2.6F;
+/** Past a flat boundary, a voxel holds at most 0.02 of a tissue beside one with 0.5, and 0.17 beside one with 0.83.
+ * This factor on the cube of the neighbour's share leaves room for the scanner's blur. */
+constexpr float kSpill = 0.6F;
+
+PartialVolumeModel ChooseModel(const ClassifiedScan& scan, const PartialVolumeOptions& options) {
+  using Model = PartialVolumeModel;
+  const bool isPair = scan.magnitude.data != nullptr, hasProtocol = !options.protocol.readouts.empty();
+  if (!isPair && options.model != Model::Automatic && options.model != Model::Linear) {
+    throw std::invalid_argument("a T1-weighted image has only the linear partial volume model");
+  }
+  if (!hasProtocol && options.model == Model::Bloch) {
+    throw std::invalid_argument("the Bloch partial volume model needs the protocol");
+  }
+  if (options.model != Model::Automatic) {
+    return options.model;
+  }
+  return !isPair ? Model::Linear : hasProtocol ? Model::Bloch : Model::Empirical;
+}
+
+/** In and around the deep nuclei, their own level stands for pure GM. */
+void RescaleNuclei(View<float> values, ByteView classes) {
+  const Mask nuclei = Where(values.grid, [&](auto i) { return classes[i] == tissue::kSubcorticalGray; });
+  const float level = std::clamp(Median(Samples(nuclei, 1, FloatView(values))), scale::kGray, kBrightestNuclei);
+  const Mask zone = DilatedByVoxels(nuclei);
+  ForEachOffset(values.grid, [&](auto i) {
+    if (zone[i] != 0 && values[i] > scale::kGray) {
+      values[i] = scale::kGray + std::max(values[i] - level, 0.0F) / (scale::kWhite - level);
+    }
+  });
+}
+
+/** The lowest and the highest value among a voxel and its face neighbours. */
+std::pair<float, float> RangeAround(FloatView values, std::ptrdiff_t x, std::ptrdiff_t y, std::ptrdiff_t z) {
+  std::pair range{values(x, y, z), values(x, y, z)};
+  for (const auto neighbour : Faces(values.grid, x, y, z)) {
+    range = {std::min(range.first, values[neighbour]), std::max(range.second, values[neighbour])};
+  }
+  return range;
+}
+
+/** In CSF, no more GM than spills over from a neighbour. The rest is membranes and vessels. */
+Floats WithoutHaze(FloatView values) {
+  Floats clear(values.grid);
+  ForEachVoxel(values.grid, [&](auto x, auto y, auto z, auto i) {
+    clear[i] = values[i];
+    if (values[i] > scale::kCsf && values[i] < scale::kPialBoundary) {
+      const float fullest = std::min(RangeAround(values, x, y, z).second - scale::kCsf, 1.0F);
+      clear[i] = std::min(values[i], scale::kCsf + kSpill * fullest * fullest * fullest);
+    }
+  });
+  return clear;
+}
+
+void WriteFractions(const ClassifiedScan& scan, FloatView noisy, const std::array<View<float>, 3>& fractions) {
+  const Grid& grid = noisy.grid;
+  const ByteView classes = scan.classes, structures = scan.parts.structures, labels = scan.editedLabels;
+  const Mask brain = Where(grid, [&](auto i) { return classes[i]; });
+  // Cutting a noisy fraction off at 0 and 1 would take GM from pure voxels; its expected value does not.
+  const Floats values(grid);
+  segmentation::ClassifyTissues(WithoutHaze(noisy), brain, {}, Mask(grid), values);
+
+  // At the ventricles and the brainstem, a voxel between WM and CSF only looks grey.
+  const Mask walls =
+      structures.data == nullptr ? segmentation::FindVentricles(values, brain) : Where(grid, [&](auto i) {
+        return structure::IsDeep(structures[i]) || structures[i] == structure::kBrainstem;
+      });
+  // Where a user has taken the GM away, none comes back between WM and CSF.
+  const Mask nearGray = labels.data == nullptr
+                            ? Mask()
+                            : DilatedByVoxels(Where(grid, [&](auto i) { return labels[i] == tissue::kGray; }));
+
+  ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
+    float white = std::clamp(values[i] - scale::kGray, 0.0F, 1.0F);
+    float csf = std::clamp(scale::kGray - values[i], 0.0F, 1.0F);
+    if (labels.data != nullptr && nearGray[i] == 0) {
+      white = labels[i] == tissue::kWhite ? 1.0F : 0.0F;
+      csf = 1 - white;
+    } else if (walls[i] != 0 && classes[i] != tissue::kSubcorticalGray) {
+      if (const auto range = RangeAround(values, x, y, z);
+          range.first < scale::kPialBoundary && range.second > scale::kWhiteBoundary) {
+        white = (values[i] - scale::kCsf) / (scale::kWhite - scale::kCsf);
+        csf = 1 - white;
+      }
+    }
+    fractions[0][i] = brain[i] * std::max(1 - white - csf, 0.0F);
+    fractions[1][i] = brain[i] * white;
+    fractions[2][i] = brain[i] * csf;
+  });
+}
+
+}  // namespace
+
+TissueEstimates EstimateFractions(const ClassifiedScan& scan, const PartialVolumeOptions& options,
+                                  const std::array<View<float>, 3>& fractions) {
+  RequireFinite(scan.values, "the image");
+  RequireFinite(scan.magnitude, "the magnitude");
+  RequireLabels(scan.classes, tissue::kSubcorticalGray, "the classes");
+  RequireLabels(scan.editedLabels, tissue::kCsf, "the edited labels");
+  RequireLabels(scan.parts.structures, structure::kBrainstem, "the structures");
+  PartialVolumeOptions chosen = options;
+  chosen.model = ChooseModel(scan, options);
+
+  TissueEstimates estimates;
+  auto scaled = partial_volume::ApplyModel(scan, chosen, estimates);
+  RescaleNuclei(scaled.scale, scan.classes);
+  Execution::Report(0.2F);
+  Floats values;
+  if (options.means == TissueMeans::Laminar) {
+    const Execution progress(0, {}, 0.2F, 0.9F);
+    values = partial_volume::LaminarScale(scan, std::move(scaled), estimates);
+  } else {
+    values = Map(scan.values.grid, [&](auto i) { return scale::Hold(scaled.scale[i], scan.classes[i]); });
+  }
+  WriteFractions(scan, values, fractions);
+  return estimates;
+}
+
+}  // namespace mp2cortex::detail

@@ -1,0 +1,107 @@
+#include "partial_volume/TissueMeans.h"
+
+#include <limits>
+#include <stdexcept>
+#include <string>
+
+#include "common/TissueScale.h"
+#include "imageops/Distance.h"
+#include "imageops/Grids.h"
+#include "imageops/Morphology.h"
+#include "mp2cortex/detail/LocalMeans.h"
+
+namespace mp2cortex::partial_volume {
+
+using namespace imageops;
+
+namespace {
+
+constexpr std::array kNames{"CSF", "grey matter", "white matter"};
+/** mm. A mean over the sphere changes so slowly that it is found on a grid this coarse, and interpolated. */
+constexpr double kSpacing = 2.0;
+/** In steps from CSF to GM. Membranes and veins are no brighter than GM, but for noise. */
+constexpr float kBrightestInCsf = 1.3F;
+/** mm from white matter, within which what is grey may be cortex. The thickest is 5 mm. */
+constexpr float kCortexReach = 6.0F;
+
+/** Membranes and veins are classed as CSF, and the cortex does border on that mixture. Arteries are too, but are so
+ * bright that a few would set the mean. */
+void CleanCsf(FloatView image, const PureVoxels& pure, bool edited) {
+  const float csf = Median(Samples(pure[0], kMedianStride, image));
+  const float step = std::max(std::abs(Median(Samples(pure[1], kMedianStride, image)) - csf), scale::kTiny);
+  const auto off = [&](auto i) { return std::abs(image[i] - csf) / step; };
+  ForEachOffset(image.grid, [&](auto i) { pure[0][i] &= off(i) <= kBrightestInCsf ? 1 : 0; });
+  if (edited) {
+    const Floats cost = Map(image.grid, [&](auto i) {
+      return off(i) > scale::kPialBoundary - scale::kCsf ? 1.0F : std::numeric_limits<float>::infinity();
+    });
+    const Mask reached(image.grid);
+    Propagate(pure[2], {cost, {}}, kCortexReach, reached, Floats(image.grid));
+    ForEachOffset(image.grid, [&](auto i) { pure[0][i] &= reached[i] == 0 ? 1 : 0; });
+  }
+}
+
+/** Keeps the voxels within the zone, unless they are too few. */
+template <typename Zone>
+void Narrow(Mask& pure, const Zone& zone) {
+  if (Mask both = Where(pure.grid, [&](auto i) { return pure[i] & zone(i); }); Count(both) >= kFewestVoxels) {
+    pure = std::move(both);
+  }
+}
+
+}  // namespace
+
+PureVoxels FindPureVoxels(FloatView image, ByteView classes, ByteView structures, bool local, bool edited) {
+  const Grid& grid = image.grid;
+  const auto ofClass = [&](std::uint8_t label) { return Where(grid, [&](auto i) { return classes[i] == label; }); };
+  PureVoxels pure{ofClass(tissue::kCsf), ofClass(tissue::kGray), ofClass(tissue::kWhite)};
+  if (Count(pure[0]) > 0 && Count(pure[1]) > 0) {
+    CleanCsf(image, pure, edited);
+  }
+  // Away from the other pure tissues, and from the edge of the mask.
+  const Mask inCsf = CoreByVoxels(Where(grid, [&](auto i) { return pure[0][i] | (classes[i] == tissue::kCsfGray); }));
+  const Mask offGray =
+      DilatedByVoxels(Where(grid, [&](auto i) { return (classes[i] == 0) | pure[0][i] | pure[2][i]; }));
+  const Mask inWhite =
+      CoreByVoxels(Where(grid, [&](auto i) { return pure[2][i] | (classes[i] == tissue::kGrayWhite); }));
+  Narrow(pure[0], [&](auto i) { return inCsf[i]; });
+  Narrow(pure[1], [&](auto i) { return offGray[i] == 0; });
+  Narrow(pure[2], [&](auto i) { return inWhite[i]; });
+  if (structures.data != nullptr) {
+    if (!local) {
+      Narrow(pure[0], [&](auto i) { return structure::IsDeep(structures[i]); });
+    }
+    for (const int tissue : {1, 2}) {
+      Narrow(pure[tissue], [&](auto i) { return structure::IsCerebrum(structures[i]); });
+    }
+  }
+  for (int tissue = 0; tissue < 3; ++tissue) {
+    if (Count(pure[tissue]) == 0) {
+      throw std::invalid_argument(std::string("found no ") + kNames[tissue]);
+    }
+    if (!local) {
+      pure[tissue] = Core(pure[tissue]);
+    }
+  }
+  return pure;
+}
+
+Floats TissueMean(FloatView image, ByteView pure, bool local) {
+  const Floats sample = Subsampled(pure.grid, kSpacing, [&](auto i) { return pure[i]; });
+  if (local && Sum(sample.grid, [&](auto i) { return sample[i]; }) >= kFewestVoxels) {
+    const Floats means(sample.grid);
+    const Execution withoutProgress(0, {}, 0.0F, 0.0F);
+    detail::LocalMeans(Subsampled(image, kSpacing), sample, kMeanRadius, means);
+    return Resampled(means, image.grid);
+  }
+  const double mean = Sum(image.grid, [&](auto i) { return pure[i] != 0 ? image[i] : 0.0F; }) / Count(pure);
+  return Map(image.grid, [&](auto) { return mean; });
+}
+
+void GrayWhiteRatio(FloatView image, ByteView classes, ByteView structures, View<float> ratio) {
+  const PureVoxels pure = FindPureVoxels(image, classes, structures, true, false);
+  const Floats gray = TissueMean(image, pure[1], true), white = TissueMean(image, pure[2], true);
+  Assign(ratio, [&](auto i) { return gray[i] / std::max(white[i], scale::kTiny); });
+}
+
+}  // namespace mp2cortex::partial_volume

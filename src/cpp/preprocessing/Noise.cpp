@@ -1,0 +1,49 @@
+#include "preprocessing/Noise.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "imageops/Grids.h"
+
+namespace mp2cortex::preprocessing {
+
+using namespace imageops;
+
+namespace {
+
+/** mm. Noise is measured over about this distance. */
+constexpr double kScale = 20.0;
+/** Times its level in the whole mask. What is rougher is an edge, and is cut off. */
+constexpr float kOutlier = 3.0F;
+constexpr int kStride = 5;
+
+/** What a second difference along one axis leaves of noise that has been through [side, 1 - 2 side, side]. */
+double Gain(double side) {
+  const double centre = 1 - 2 * side;
+  const double middle = (centre - side) / 2, near = side / 2 - centre / 4, far = -side / 4;
+  return std::sqrt((middle * middle + 2 * near * near + 2 * far * far) / (centre * centre + 2 * side * side));
+}
+
+}  // namespace
+
+Floats Roughness(FloatView image) {
+  Kernels kernels;
+  for (int axis = 0; axis < 3; ++axis) {
+    kernels[axis] = image.grid.size[axis] > 2 ? std::vector{0.5F, -0.25F} : std::vector{1.0F};
+  }
+  Floats rough = Convolved(image, kernels);
+  ForEachOffset(rough.grid, [&](auto i) { rough[i] = std::abs(rough[i]); });
+  return rough;
+}
+
+Floats NoiseMap(FloatView image, ByteView mask, float side) {
+  const Floats rough = Roughness(image);
+  const float typical = Median(Samples(mask, kStride, FloatView(rough))) / kNormalMedian;
+  ForEachOffset(rough.grid, [&](auto i) { rough[i] = std::min(rough[i], kOutlier * typical) / kNormalMean; });
+  const Floats local = LocalAverage(rough, mask, kScale, typical);
+  const auto axes = std::count_if(image.grid.size.begin(), image.grid.size.end(), [](auto size) { return size > 2; });
+  const auto gain = static_cast<float>(std::pow(Gain(side), axes));
+  return Resampled(Map(local.grid, [&](auto i) { return local[i] / gain; }), image.grid);
+}
+
+}  // namespace mp2cortex::preprocessing
