@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 import public_interface as interface
 import pytest
-from mp2cortex.preprocessing import bias
 
 # Voxels of 3 and 4 mm fail the check of their size.
 pytestmark = pytest.mark.filterwarnings("ignore:.*failed its quality checks")
@@ -37,11 +36,7 @@ def stored(release, tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(release, tmp_path_factory):
     work = tmp_path_factory.mktemp("study")
-    with pytest.MonkeyPatch.context() as patch:
-        # N4 takes as long on coarse voxels as on fine ones, and is not what is tested here.
-        patch.setattr(bias, "LEVELS", 1)
-        patch.setattr(bias, "ITERATIONS", 3)
-        return SimpleNamespace(work=work, said=interface.use_every_command(release, work))
+    return SimpleNamespace(work=work, said=interface.use_every_command(release, work))
 
 
 def promised(release, kind):

@@ -1,7 +1,7 @@
 #include "mp2cortex/detail/Method.h"
 
 #include "common/Images.h"
-#include "imageops/Volume.h"
+#include "imageops/Morphology.h"
 #include "mp2cortex/CorticalRibbonImageFilter.h"
 #include "mp2cortex/DenoisingImageFilter.h"
 #include "mp2cortex/LaplacianThicknessImageFilter.h"
@@ -59,7 +59,9 @@ TissueEstimates MeasureCortex(const MethodInputs& inputs, const PartialVolumeOpt
   }
   fractions->SetClasses(image(inputs.classes));
   fractions->SetStructures(image(parts.structures));
-  fractions->SetCortexMask(image(parts.cortex));
+  // The rounds move the boundaries, perhaps out of a tight mask.
+  const imageops::Mask roomy = inferred.data != nullptr ? imageops::DilatedByVoxels(parts.cortex) : imageops::Mask();
+  fractions->SetCortexMask(inferred.data != nullptr ? image(roomy) : image(parts.cortex));
   fractions->SetEditedLabels(image(inputs.editedLabels));
   fractions->SetB1(image(inputs.b1));
   fractions->SetProtocol(options.protocol);

@@ -75,9 +75,10 @@ Floats Resampled(FloatView image, const Grid& grid) {
   return output;
 }
 
-Floats LocalAverage(FloatView image, ByteView mask, double scale, float fallback) {
-  const Floats total = Coarsened(Map(image.grid, [&](auto i) { return image[i] * mask[i]; }), scale);
-  const Floats count = Coarsened(Map(image.grid, [&](auto i) { return mask[i]; }), scale);
+Floats LocalAverage(FloatView image, ByteView mask, double scale, float fallback, double sigma) {
+  const auto summed = [&](const auto& value) { return Smoothed(Coarsened(Map(image.grid, value), scale), sigma); };
+  const Floats total = summed([&](auto i) { return image[i] * mask[i]; });
+  const Floats count = summed([&](auto i) { return mask[i]; });
   return Map(total.grid, [&](auto i) { return (total[i] + kEvidence * fallback) / (count[i] + kEvidence); });
 }
 

@@ -41,8 +41,8 @@ Mask Filled(ByteView mask) {
   return Inverted(MarkedComponents(gaps, gaps, kBackgroundShare, false));
 }
 
-Mask Core(ByteView mask) {
-  Mask inner = Eroded(mask, 1.0);
+Mask Core(ByteView mask, double radius) {
+  Mask inner = Eroded(mask, radius);
   return Count(inner) >= kFewestVoxels ? std::move(inner) : Where(mask.grid, [&](auto i) { return mask[i]; });
 }
 

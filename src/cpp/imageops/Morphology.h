@@ -27,8 +27,9 @@ Mask Filled(ByteView mask);
 /** A tissue that would have fewer voxels than this is not narrowed any further. */
 constexpr double kFewestVoxels = 100;
 
-/** The mask without 1 mm of its border, which is mixed with other tissue, unless next to nothing would be left. */
-Mask Core(ByteView mask);
+/** The mask without `radius` mm of its border, which is mixed with other tissue, unless next to nothing would be left.
+ */
+Mask Core(ByteView mask, double radius = 1);
 /** Likewise, without one voxel. */
 Mask CoreByVoxels(ByteView mask);
 

@@ -20,6 +20,8 @@ namespace {
 /** A scanner samples a band-limited image at points, while a fraction is a mean over the voxel. With this weight for
  * each neighbour, a kernel has the variance of that box, 1/12 of a voxel squared. It also damps the Gibbs ringing. */
 constexpr float kVoxelMeanSide = 1.0F / 24;
+/** mm. A rough mask reaches this far into the skull, whose noise in MP2RAGE is far above the brain's. */
+constexpr double kMaskError = 5.0;
 /** Under this share of a brain mask is CSF, or close to it. */
 constexpr double kCsfShare = 0.35;
 /** Even a child's brain within a tight mask is this much CSF. */
@@ -67,8 +69,9 @@ void FillBlanksWithCsf(View<float> first, View<float> second, ByteView brain) {
 void DenoiseAround(FloatView noisy, ByteView brain, const DenoisingOptions& options, View<float> output) {
   // CSF has less signal, and so a noisier angle. Denoising the cortex at that level would erase its narrow sulci.
   const Floats soft = Smoothed(noisy, FinestSpacing(noisy.grid));
-  const float darkest = Quantile(Samples(brain, kBrainStride, FloatView(soft)), kCsfShare);
-  const Mask tissue = Where(brain.grid, [&](auto i) { return brain[i] && soft[i] >= darkest; });
+  const Mask sure = Core(brain, kMaskError);
+  const float darkest = Quantile(Samples(sure, kBrainStride, FloatView(soft)), kCsfShare);
+  const Mask tissue = Where(brain.grid, [&](auto i) { return sure[i] && soft[i] >= darkest; });
   const Floats noise = preprocessing::NoiseMap(noisy, tissue, options.voxelMean ? kVoxelMeanSide : 0.0F);
   const Mask near = Dilated(brain, options.margin);
   ForEachOffset(noise.grid, [&](auto i) { noise[i] *= near[i]; });

@@ -11,8 +11,9 @@ using namespace imageops;
 
 namespace {
 
-/** mm. Noise is measured over about this distance. */
-constexpr double kScale = 20.0;
+/** mm. Noise is averaged on a grid of this spacing, then under a Gaussian that makes it 20 mm FWHM in all. A coarser
+ * grid would make the result depend on where the image was cropped. */
+constexpr double kSpacing = 8.0, kSigma = 7.3;
 /** Times its level in the whole mask. What is rougher is an edge, and is cut off. */
 constexpr float kOutlier = 3.0F;
 constexpr int kStride = 5;
@@ -40,7 +41,7 @@ Floats NoiseMap(FloatView image, ByteView mask, float side) {
   const Floats rough = Roughness(image);
   const float typical = Median(Samples(mask, kStride, FloatView(rough))) / kNormalMedian;
   ForEachOffset(rough.grid, [&](auto i) { rough[i] = std::min(rough[i], kOutlier * typical) / kNormalMean; });
-  const Floats local = LocalAverage(rough, mask, kScale, typical);
+  const Floats local = LocalAverage(rough, mask, kSpacing, typical, kSigma);
   const auto axes = std::count_if(image.grid.size.begin(), image.grid.size.end(), [](auto size) { return size > 2; });
   const auto gain = static_cast<float>(std::pow(Gain(side), axes));
   return Resampled(Map(local.grid, [&](auto i) { return local[i] / gain; }), image.grid);

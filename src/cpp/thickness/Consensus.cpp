@@ -46,6 +46,16 @@ void Diffuse(const Lattice& lattice, Buffer<Vote>& votes, Buffer<Vote>& spare) {
 
 }  // namespace
 
+Buffer<float> MeanInBank(const Lattice& lattice, const Buffer<float>& values) {
+  Buffer<float> means(lattice.count);
+  Buffer<Vote> votes(lattice.count);
+  Buffer<Vote> spare(lattice.count);
+  ForEach(lattice.count, [&](Node node) { votes[node] = {values[node], 1}; });
+  Diffuse(lattice, votes, spare);
+  ForEach(lattice.count, [&](Node node) { means[node] = votes[node].sum; });
+  return means;
+}
+
 Buffer<float> Consensus(const Lattice& lattice, const Buffer<float>& lengths) {
   Buffer<float> means(lattice.count);
   Buffer<Vote> votes(lattice.count);

@@ -11,6 +11,9 @@ namespace mp2cortex::thickness {
  */
 Buffer<float> Consensus(const Lattice& lattice, const Buffer<float>& lengths);
 
+/** The plain mean of the values around each node in its own bank, under the same Gaussian. */
+Buffer<float> MeanInBank(const Lattice& lattice, const Buffer<float>& values);
+
 }  // namespace mp2cortex::thickness
 
 #endif

@@ -73,7 +73,7 @@ Buffer<float> SolvePotential(const Lattice& lattice) {
   return potential;
 }
 
-Vector Gradient(const Lattice& lattice, const Buffer<float>& potential, Node node) {
+Vector Uphill(const Lattice& lattice, const Buffer<float>& potential, Node node) {
   const auto rise = [&](int side) {
     const Meets met = lattice.meets[node][side];
     const float value = met == kWhite ? 0.0F : met == kPial ? 1.0F : potential[lattice.neighbor[node][side]];
@@ -87,7 +87,7 @@ Vector Gradient(const Lattice& lattice, const Buffer<float>& potential, Node nod
     gradient[axis] =
         (before * rise(2 * axis + 1) - after * rise(2 * axis)) / ((before + after) * lattice.spacing[axis]);
   }
-  return gradient;
+  return Unit(gradient);
 }
 
 }  // namespace mp2cortex::thickness

@@ -8,8 +8,8 @@ namespace mp2cortex::thickness {
 /** Solves Laplace's equation with 0 on the white boundary, 1 on the pial one, and no flow into the unknown. */
 Buffer<float> SolvePotential(const Lattice& lattice);
 
-/** The gradient of the potential at a node, in 1/mm. */
-Vector Gradient(const Lattice& lattice, const Buffer<float>& potential, Node node);
+/** The unit direction in which the potential rises at a node, or zero where it is flat. */
+Vector Uphill(const Lattice& lattice, const Buffer<float>& potential, Node node);
 
 }  // namespace mp2cortex::thickness
 

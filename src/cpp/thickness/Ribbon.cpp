@@ -24,8 +24,6 @@ constexpr double kExposed = 0.25, kCover = 1.5;
 constexpr double kBare = 1.6;
 /** A part under this share of the largest is no part of the same body. */
 constexpr double kSmallPart = 0.05;
-/** mm. White matter and CSF this near the cortex belong with it, which keeps its boundaries clear of other parts. */
-constexpr double kBesideCortex = 3.0;
 
 /** Lesions, perivascular spaces and the claustrum, with their mixed border. */
 Mask Enclosed(FloatView white, ByteView inside, ByteView cerebrum) {
@@ -94,18 +92,24 @@ void ExtractRibbon(View<const float> gray, View<const float> white, const BrainP
 
 void InferStructures(View<const std::uint8_t> classes, View<const std::uint8_t> cortex, View<std::uint8_t> structures) {
   const Grid& grid = classes.grid;
-  const Mask near = Dilated(cortex, kBesideCortex);
-  const auto isWhite = [&](auto i) { return classes[i] == tissue::kWhite || classes[i] == tissue::kGrayWhite; };
-  const auto isCerebrum = [&](auto i) {
-    const bool beside = near[i] != 0 && (classes[i] == tissue::kWhite || classes[i] == tissue::kCsf);
-    return classes[i] != 0 && (cortex[i] != 0 || beside);
-  };
-  // What is nearest to the cerebrum's white matter lies within the hemispheres, and the rest outside them.
   const Volume<std::int32_t> seeds(grid), nearest(grid);
-  Assign(seeds, [&](auto i) -> std::int32_t {
-    return !isCerebrum(i) ? 0 : isWhite(i) ? structure::kLeftDeep : structure::kCerebellum;
+  const auto distanceTo = [&](const auto& seed) {
+    Floats distance(grid);
+    Assign(seeds, seed);
+    NearestLabel(seeds, distance, nearest);
+    return distance;
+  };
+  // The cerebrum is what lies nearer to its cortex than to any other grey matter.
+  const Floats toCortex = distanceTo([&](auto i) { return cortex[i] != 0 ? 1 : 0; });
+  const Floats toOther = distanceTo([&](auto i) {
+    return cortex[i] == 0 && (classes[i] == tissue::kGray || classes[i] == tissue::kSubcorticalGray) ? 1 : 0;
   });
-  NearestLabel(seeds, Floats(grid), nearest);
+  const auto isCerebrum = [&](auto i) { return classes[i] != 0 && toCortex[i] < toOther[i]; };
+  // Of the rest, what is nearest to the cerebrum's white matter lies within the hemispheres.
+  distanceTo([&](auto i) -> std::int32_t {
+    const bool isWhite = classes[i] == tissue::kWhite || classes[i] == tissue::kGrayWhite;
+    return !isCerebrum(i) ? 0 : isWhite ? structure::kLeftDeep : structure::kCerebellum;
+  });
   Assign(structures, [&](auto i) -> std::uint8_t {
     return classes[i] == 0 ? 0 : isCerebrum(i) ? std::int32_t{structure::kLeftCerebrum} : nearest[i];
   });

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <limits>
-#include <utility>
 
 #include "Potential.h"
 
@@ -14,9 +13,6 @@ constexpr float kFar = std::numeric_limits<float>::infinity();
 constexpr float kStep = 0.55F;
 // A line has arrived when the nodes next to the boundary carry this share of the weight around it.
 constexpr float kRim = 0.5F;
-
-// 1/mm. The potential rises by 1 across the cortex, so a flatter one is a saddle, whose tubes would seem endless.
-constexpr float kFlattest = 0.02F;
 
 constexpr int EndOf(Meets boundary) { return boundary == kPial ? 1 : 0; }
 constexpr float Sense(Meets boundary) { return boundary == kPial ? 1.0F : -1.0F; }
@@ -48,17 +44,13 @@ struct Streamlines::Sample {
   float rim = 0;
   /** The weighted sum of the distances to the boundary by the latter. */
   float remaining = 0;
-  /** Likewise of the cross-sections, by the former. */
-  float area = 0;
 };
 
 Streamlines::Streamlines(const Lattice& lattice, const Buffer<float>& potential, float longest)
     : m_Lattice(lattice), m_Flow(lattice.count), m_Longest(longest) {
   ForEach(lattice.count, [&](Node node) {
-    const Vector gradient = Gradient(lattice, potential, node), uphill = Unit(gradient);
-    m_Flow[node] = {uphill,
-                    1 / std::max(Length(gradient), kFlattest),
-                    {Remaining(lattice, node, uphill, kWhite), Remaining(lattice, node, uphill, kPial)}};
+    const Vector uphill = Uphill(lattice, potential, node);
+    m_Flow[node] = {uphill, {Remaining(lattice, node, uphill, kWhite), Remaining(lattice, node, uphill, kPial)}};
   });
 }
 
@@ -91,7 +83,6 @@ Streamlines::Sample Streamlines::Look(const Vector& point, const Vector& heading
     const float weight = (1 - std::abs(offset[0])) * (1 - std::abs(offset[1])) * (1 - std::abs(offset[2]));
     sample.heading = sample.heading + weight * onward;
     sample.bank += weight;
-    sample.area += weight * m_Flow[node].area;
     if (const float remaining = m_Flow[node].remaining[EndOf(boundary)]; remaining < kFar) {
       const Vector shift{offset[0] * spacing[0], offset[1] * spacing[1], offset[2] * spacing[2]};
       sample.rim += weight;
@@ -101,15 +92,14 @@ Streamlines::Sample Streamlines::Look(const Vector& point, const Vector& heading
   return sample;
 }
 
-std::optional<Streamlines::Path> Streamlines::PathTo(Meets boundary, Node node) const {
-  float area = m_Flow[node].area;
+std::optional<float> Streamlines::LengthTo(Meets boundary, Node node) const {
   if (const float remaining = m_Flow[node].remaining[EndOf(boundary)]; remaining < kFar) {
-    return Path{remaining, remaining * area};
+    return remaining;
   }
   const Vector& spacing = m_Lattice.spacing;
   Vector point = m_Lattice.Position(node);
   Vector heading = Sense(boundary) * m_Flow[node].uphill;
-  float length = 0, volume = 0;
+  float length = 0;
   while (length < m_Longest) {
     const float voxelsPerMm = Length({heading[0] / spacing[0], heading[1] / spacing[1], heading[2] / spacing[2]});
     if (voxelsPerMm == 0) {
@@ -120,11 +110,8 @@ std::optional<Streamlines::Path> Streamlines::PathTo(Meets boundary, Node node) 
     // Heun's method, with the heading at the predicted point kept for the next step.
     const Vector next = Unit(sample.heading);
     const Vector course = Unit(heading + next);
-    const float before = std::exchange(area, sample.bank > 0 ? sample.area / sample.bank : area);
-    volume += step * (before + area) / 2;
     if (sample.rim > kRim * sample.bank) {
-      const float remaining = sample.remaining / sample.rim;
-      return Path{length + step + remaining, volume + remaining * area};
+      return length + step + sample.remaining / sample.rim;
     }
     point = point + step * course;
     length += step;

@@ -14,21 +14,12 @@ class Streamlines {
   /** A line that is longer than `longest` mm is lost. */
   Streamlines(const Lattice& lattice, const Buffer<float>& potential, float longest);
 
-  struct Path {
-    /** mm. */
-    float length = 0;
-    /** Of the tube of lines around it, for each unit of flux. */
-    float volume = 0;
-  };
-
-  /** The line from `node` to `boundary` (kWhite or kPial), unless it is lost on the way. */
-  [[nodiscard]] std::optional<Path> PathTo(Meets boundary, Node node) const;
+  /** The length in mm of the line from `node` to `boundary` (kWhite or kPial), unless it is lost on the way. */
+  [[nodiscard]] std::optional<float> LengthTo(Meets boundary, Node node) const;
 
  private:
   struct Flow {
     Vector uphill;
-    /** The cross-section of a tube of lines. Its flux is the same all along, so this is the inverse of the gradient. */
-    float area;
     /** The distances in mm to the white and the pial boundary, for a node that is next to them; else infinite. */
     std::array<float, 2> remaining;
   };

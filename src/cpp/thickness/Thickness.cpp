@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "Consensus.h"
+#include "Equivolume.h"
 #include "Potential.h"
 #include "Streamlines.h"
 #include "Sulci.h"
@@ -20,9 +21,7 @@ constexpr float kLongestDetour = 4.0F;
 struct Lines {
   /** In mm; zero where a node has no line. */
   Buffer<float> lengths;
-  /** The shares of the length, and of the volume of its tube, that lie below the node. */
   Buffer<float> depths;
-  Buffer<float> volumeDepths;
 };
 
 bool Wanted(const CortexFractions& cortex, std::ptrdiff_t at) {
@@ -43,25 +42,22 @@ float Open(const Box& box, Lattice& lattice) {
   return deepest;
 }
 
-Lines Trace(const CortexFractions& cortex, const Box& box, const Lattice& lattice, float deepest) {
-  const Buffer<float> potential = SolvePotential(lattice);
-  Execution::Report(0.55F);
+Lines Trace(const CortexFractions& cortex, const Box& box, const Lattice& lattice, const Buffer<float>& potential,
+            float deepest) {
   const Streamlines streamlines(lattice, potential, kLongestDetour * (deepest + Length(lattice.spacing)));
-  Lines lines{Buffer<float>(lattice.count), Buffer<float>(lattice.count), Buffer<float>(lattice.count)};
+  Lines lines{Buffer<float>(lattice.count), Buffer<float>(lattice.count)};
   const auto trace = [&](Node node) {
     lines.lengths[node] = 0;
-    lines.depths[node] = lines.volumeDepths[node] = std::clamp(potential[node], 0.0F, 1.0F);
+    lines.depths[node] = std::clamp(potential[node], 0.0F, 1.0F);
     const auto [x, y, z] = lattice.index[node];
     if (!Wanted(cortex, box.InputOffset(x, y, z))) {
       return;
     }
-    const auto below = streamlines.PathTo(kWhite, node);
-    const auto above = below ? streamlines.PathTo(kPial, node) : std::nullopt;
-    if (below && above && below->length + above->length > 0) {
-      lines.lengths[node] = below->length + above->length;
-      lines.depths[node] = std::clamp(below->length / lines.lengths[node], 0.0F, 1.0F);
-      const float volume = below->volume + above->volume;
-      lines.volumeDepths[node] = volume > 0 ? std::clamp(below->volume / volume, 0.0F, 1.0F) : lines.depths[node];
+    const auto below = streamlines.LengthTo(kWhite, node);
+    const auto above = below ? streamlines.LengthTo(kPial, node) : std::nullopt;
+    if (below && above && *below + *above > 0) {
+      lines.lengths[node] = *below + *above;
+      lines.depths[node] = std::clamp(*below / lines.lengths[node], 0.0F, 1.0F);
     }
   };
   ForEach(lattice.count, trace, kGrain / 8);
@@ -88,7 +84,9 @@ class Field {
     Execution::Report(0.1F);
     const float deepest = Open(m_Box, m_Lattice);
     Execution::Report(0.3F);
-    m_Lines = Trace(cortex, m_Box, m_Lattice, deepest);
+    m_Potential = SolvePotential(m_Lattice);
+    Execution::Report(0.55F);
+    m_Lines = Trace(cortex, m_Box, m_Lattice, m_Potential, deepest);
     Execution::Report(0.8F);
     if (cortex.smoothing) {
       m_Lines.lengths = Consensus(m_Lattice, m_Lines.lengths);
@@ -108,11 +106,12 @@ class Field {
   }
 
   void WriteDepths(View<float> equivolume, View<float> equidistant) const {
+    const LayerDepths depths(m_Lattice, m_Potential, m_Lines.depths, m_Lines.lengths);
     Clear(equivolume, equidistant, -1);
     ForEachWanted([&](std::ptrdiff_t at, std::ptrdiff_t out) {
-      if (IsMeasured(at)) {
-        equivolume[out] = m_Lines.volumeDepths[m_Lattice.nodeAt[at]];
-        equidistant[out] = m_Lines.depths[m_Lattice.nodeAt[at]];
+      if (const auto depth = m_Box.voxels[at].Gray() >= kLeastGray ? depths.At(at) : std::nullopt) {
+        equivolume[out] = depth->equivolume;
+        equidistant[out] = depth->equidistant;
       }
     });
   }
@@ -149,6 +148,7 @@ class Field {
   const CortexFractions& m_Cortex;
   Box m_Box;
   Lattice m_Lattice;
+  Buffer<float> m_Potential;
   Lines m_Lines;
 };
 

@@ -12,17 +12,9 @@ from click.testing import CliRunner
 from mp2cortex.cli import main
 from mp2cortex.experiments import beta, gel_phantom, pv_bias, reproducibility, sequences, two_contrast
 from mp2cortex.model.segmentation import Structure
-from mp2cortex.preprocessing import bias
 from mp2cortex.simulation.planes import fraction_below
 from mp2cortex.simulation.scanner import MP2RAGE
 from PIL import Image
-
-
-@pytest.fixture(autouse=True)
-def rough_bias_field(monkeypatch):
-    """N4 takes as long on coarse voxels as on fine ones, and is not what is tested here."""
-    monkeypatch.setattr(bias, "LEVELS", 1)
-    monkeypatch.setattr(bias, "ITERATIONS", 3)
 
 
 def values(table):
