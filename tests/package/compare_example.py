@@ -53,7 +53,7 @@ def against_run(program, scan, protocol, timing, folder):
 
 
 def main(today, programs, folder):
-    simulate(voxel_size=1.5).save(folder / "head")
+    simulate().save(folder / "head")
     scan = [folder / f"head/sub-01/anat/sub-01_{name}.nii.gz" for name in ("UNIT1", "inv-1_MP2RAGE", "inv-2_MP2RAGE")]
     labels, output = folder / "head/truth/labels.nii.gz", folder / "thickness.nii.gz"
     p = mc.Protocol.from_json(folder / "head/protocol.json")

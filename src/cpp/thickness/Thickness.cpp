@@ -17,6 +17,8 @@ namespace {
 
 // A line this many times as long as the deepest grey matter is deep has lost its way.
 constexpr float kLongestDetour = 4.0F;
+// A voxel that is mostly grey keeps this much depth from either boundary, so that it always has a layer.
+constexpr float kInset = 1e-3F;
 
 struct Lines {
   /** In mm; zero where a node has no line. */
@@ -110,8 +112,9 @@ class Field {
     Clear(equivolume, equidistant, -1);
     ForEachWanted([&](std::ptrdiff_t at, std::ptrdiff_t out) {
       if (const auto depth = m_Box.voxels[at].Gray() >= kLeastGray ? depths.At(at) : std::nullopt) {
-        equivolume[out] = depth->equivolume;
-        equidistant[out] = depth->equidistant;
+        const float inset = m_Box.voxels[at].Gray() > 0.5F ? kInset : 0.0F;
+        equivolume[out] = std::clamp(depth->equivolume, inset, 1 - inset);
+        equidistant[out] = std::clamp(depth->equidistant, inset, 1 - inset);
       }
     });
   }

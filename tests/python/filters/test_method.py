@@ -25,11 +25,10 @@ def given(simulated_head, measured_head):
     }
 
 
-def test_the_classes_and_the_cortex_of_run_give_its_numbers(given, measured_head):
+def test_the_segmentation_of_run_gives_its_numbers(given, measured_head):
+    """tests/package/compare_example.py does the same in C++, at 1 mm and without the structures."""
     cortex = measured_head.regions.data > 0
-    method = filters.CorticalThicknessImageFilter.New(
-        **given["scan"], **given["settings"], CortexMask=as_itk(measured_head.regions.with_data(cortex.view("u1")))
-    )
+    method = filters.CorticalThicknessImageFilter.New(**given["scan"], **given["settings"], **given["parts"])
     method.Update()
     for output, name in ((method.GetGrayMatterOutput(), "gm"), (method.GetWhiteMatterOutput(), "wm")):
         assert np.sqrt(np.mean((voxels(output) - getattr(measured_head, name).data)[cortex] ** 2)) < 0.01

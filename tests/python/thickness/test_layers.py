@@ -53,7 +53,6 @@ def test_depth_is_the_share_of_the_volume(dimensions, white, pial, step):
     error = np.abs(mc.cortical_layers(gm, wm).depth.get_fdata() - truth)[inside]
     # At 1 mm, the worst voxel's error of 0.05 is that of placing a boundary to a tenth of a voxel.
     assert (error.max() if step < 1 else np.percentile(error, 95)) <= 0.02
-    print(error.mean(), np.percentile(error, 95), error.max())
     # The share of the length would not pass.
     assert np.abs((radius - white) / (pial - white) - truth)[inside].max() > 0.02
 
@@ -112,7 +111,6 @@ def test_the_profile_of_t1_follows_the_simulated_myelin(tmp_path):
     result = mc.Result(pipeline.process(head.scan, Options(surfaces=False, layers=5)))
     rows = result.layers.profiles.query("name == 'cortex' and hemisphere == 'L'")
     put_in = [myelin.properties(myelin.FALL * (0.5 - depth), 3.0, 1.0)[0] for depth in rows["depth"]]
-    print(rows, put_in)
     assert rows["median"].is_monotonic_increasing
     # At 1 mm, the first and the last layer are mixed with white matter and CSF.
     assert rows["median"].to_numpy()[1:-1] == pytest.approx(put_in[1:-1], rel=0.05)
@@ -150,7 +148,7 @@ def test_a_real_rim_of_laynii(outside_data, tmp_path):
         np.asarray(nb.load(file).dataobj) for file in (rim, next(tmp_path.glob("out/*layers_dseg.nii.gz")))
     )
     counts = np.bincount(labels[given == 3])
-    print(counts)
+    # Islands of grey matter that touch no white matter within the slab have no depth.
     assert counts[0] < 0.05 * counts.sum()
     assert counts[1:] / counts[1:].mean() == pytest.approx([1] * 3, abs=0.15)
     assert not labels[given != 3].any()

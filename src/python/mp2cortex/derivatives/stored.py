@@ -190,7 +190,7 @@ class Stored:
 
     def options(self) -> Options:
         """Those that a later version has added are left out."""
-        given = self.provenance["options"] | self.provenance.get("further_options", {})
+        given = self.provenance["options"]
         return Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
 
     def fsaverage5(self, name: str, side: str) -> Array:
