@@ -20,6 +20,7 @@ from mp2cortex.cli import main as program
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 GENERATED = "<!-- Written from the code by `make reference`. Change the docstrings and help texts, not this page. -->"
 #: How a class of mp2cortex.filters declares a setter and its getter.
+METHODS = re.compile(r"\b(switches|_output)\b")
 ACCESSORS = re.compile(r"\(?(?P<setter>Set\w+), (?P<getter>Get\w+)\)? = (?P<kind>image_input|parameter)\(.*\)")
 
 COMMANDS_PREFACE = """\
@@ -108,6 +109,10 @@ def members(cls: type) -> dict[str, tuple[str, str]]:
                     ("image", "An input.") if pair["kind"] == "image_input" else ("value", "A parameter.")
                 )
                 found[pair["setter"]] = (f"{pair['setter']}({argument}), {pair['getter']}()", meaning)
+            elif isinstance(node, ast.Assign) and (made := METHODS.search(ast.unparse(node.value))):
+                names = [target.id for target in ast.walk(node.targets[0]) if isinstance(target, ast.Name)]
+                meaning = "Turns it on or off." if made[0] == "switches" else "An output."
+                found[names[0]] = (", ".join(f"{name}()" for name in names), meaning)
             elif isinstance(node, ast.AnnAssign) and dataclasses.is_dataclass(base):
                 comment = re.search(r"(^\s*#:.*\n)+\Z", "\n".join([*lines[: node.lineno - 1], ""]), re.MULTILINE)
                 found[node.target.id] = (ast.unparse(node), comment[0].replace("#:", "") if comment else "")
@@ -148,7 +153,7 @@ def api() -> Iterator[str]:
     first, *others = map(members, filters.values())
     shared = {key: row for key, row in first.items() if all(other.get(key) == row for other in others)}
     if shared:
-        yield from ("### Every filter", prose(module.Filter.__doc__), member_table(list(shared.values())))
+        yield from ("### Every filter", prose(module.process.Filter.__doc__), member_table(list(shared.values())))
     for name, thing in filters.items():
         yield from entry(name, thing, shared)
 

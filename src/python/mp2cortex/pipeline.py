@@ -253,7 +253,7 @@ def _structures(
     with stage("label the structures"):
         aseg = label_structures(work.preprocessed.values, segmentation, fractions.labels().data, segmentation.warp)
         # Where there is an INV2, it shows CSF against bone best.
-        signal = work.preprocessed.pair()[1] if work.scan.inv2 else work.preprocessed.values
+        signal = work.preprocessed.second() if work.scan.inv2 else work.preprocessed.values
         has_magnitude = work.scan.uni is None or work.scan.inv2 is not None
         head = intracranial_volume(signal, aseg.data, segmentation.to_template, dark_bone=has_magnitude)
         tissues = {"GM": fractions.gm, "WM": fractions.wm, "CSF": fractions.csf}

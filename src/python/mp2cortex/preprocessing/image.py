@@ -31,6 +31,11 @@ class Preprocessed:
     #: The bias that was divided out, on a coarse grid.
     field: Volume
 
+    def second(self) -> Volume:
+        """The signal of MP2RAGE's second inversion."""
+        assert self.magnitude is not None
+        return self.values.with_data(self.magnitude.data * np.cos(self.values.data))
+
     def weighted(self) -> Volume:
         """The T1-weighted image as the papers use it: UNI + 0.5, or the corrected T1w."""
         if self.magnitude is None:
