@@ -18,6 +18,16 @@ LIMITS = {
     "less FreeSurfer": (-0.2, 0.3),
     "regions r": (0.8, 1.0),
 }
+#: FreeSurfer's numbers of the left and the right one, and the least Dice with FreeSurfer.
+STRUCTURES = {
+    "thalamus": ((10, 49), 0.82),
+    "caudate": ((11, 50), 0.82),
+    "putamen": ((12, 51), 0.82),
+    "pallidum": ((13, 52), 0.72),
+    "hippocampus": ((17, 53), 0.82),
+    "amygdala": ((18, 54), 0.72),
+    "lateral ventricle": ((4, 43), 0.82),
+}
 #: mm from the reference's cortex, beyond which a measured voxel is stray.
 STRAY = 3.0
 #: FreeSurfer numbers its cortical regions from above this.
@@ -70,3 +80,14 @@ def score(head: Path, result: Result) -> Scored:
         figures["less FreeSurfer"] = np.average(found - expected, weights=area)
         figures["regions r"] = np.corrcoef(found, expected)[0, 1]
     return Scored(result.quality.verdict, "poor" in about, about.get("twin"), thickness, figures)
+
+
+def structure_figures(head: Path, result: Result) -> dict[str, float]:
+    """Dice with FreeSurfer's labels, as the mean of the two sides."""
+    ours, theirs = (np.asarray(image.dataobj).squeeze() for image in (result.aseg, nb.load(head / "freesurfer.nii.gz")))
+
+    def dice(label: int) -> float:
+        a, b = ours == label, theirs == label
+        return float(2 * (a & b).sum() / (a.sum() + b.sum()))
+
+    return {name: (dice(left) + dice(right)) / 2 for name, ((left, right), _) in STRUCTURES.items()}

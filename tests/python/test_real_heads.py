@@ -5,7 +5,7 @@ import nibabel as nb
 import numpy as np
 import pytest
 
-from benchmarks.real_heads import LIMITS, score
+from benchmarks.real_heads import LIMITS, STRUCTURES, score, structure_figures
 
 
 @pytest.mark.parametrize(
@@ -21,10 +21,17 @@ from benchmarks.real_heads import LIMITS, score
 )
 def test_a_sound_head_keeps_its_limits_and_passes(outside_data, name, references):
     head = outside_data / "heads" / name
-    found = score(head, mc.run(t1w=head / "T1w.nii.gz", surfaces=False))
+    result = mc.run(t1w=head / "T1w.nii.gz", surfaces=False)
+    found = score(head, result)
     assert references <= set(found.figures)
     assert not found.missed, found.figures
     assert found.verdict == "pass"
+    assert result.volumes.set_index("name").loc["intracranial", "method"] == (
+        "template" if "oasis" in name else "skull"
+    )
+    if "oasis" not in name:
+        overlap = structure_figures(head, result)
+        assert all(overlap[structure] > least for structure, (_, least) in STRUCTURES.items()), overlap
 
 
 def test_a_head_agrees_with_freesurfer_point_by_point(outside_data, sample):

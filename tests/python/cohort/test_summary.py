@@ -6,6 +6,7 @@ import sysconfig
 
 import mp2cortex as mc
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from mp2cortex.cli import main
@@ -176,3 +177,47 @@ def test_a_simulated_dataset_from_its_images_to_valid_derivatives(tmp_path):
     report = subprocess.run([VALIDATOR, "--json", out], capture_output=True, check=False)
     issues = json.loads(report.stdout)["issues"]["issues"]
     assert [issue for issue in issues if issue["severity"] == "error"] == []
+
+
+def with_volumes(out, folder, size, method, flag=""):
+    provenance = next((out / folder).rglob("*_provenance.json"))
+    provenance.write_text(json.dumps(json.loads(provenance.read_text()) | {"volumes": {"aseg": ""}}))
+    rows = f"Left-Thalamus\t{size}\tvoxels\t\nRight-Accumbens-area\t600\tvoxels\t{flag}\n"
+    rows += f"intracranial\t{200 * size + 1}\t{method}\t\n"
+    layout.beside(provenance, layout.STRUCTURE_VOLUMES).write_text(f"name\tvolume\tmethod\tflag\n{rows}")
+    rows = "cortex\tL\t2.5\t9e4\t\ncortex\tR\t2.6\t8e4\t\ninsula\tR\t3.1\t2100\t\ncuneus\tL\t1.9\t1500\tweak signal\n"
+    layout.beside(provenance, layout.STATISTICS).write_text(
+        f"name\themisphere\tthickness_mean\tarea_white\tflag\n{rows}"
+    )
+
+
+def test_wide_tables_have_enigmas_columns(tmp_path, out):
+    with_volumes(out, "sub-001/ses-a", 7000, "skull", flag="cut off")
+    with_volumes(out, "sub-001/ses-b", 7100, "template")
+    done = bids(tmp_path, out, "group")
+    assert done.exit_code == 0
+    assert "1 of 2 scans do not show the skull" in done.stderr and "left out of sub-001_ses-a" in done.stderr
+    # The header that ENIGMA's own script writes.
+    assert (out / "enigma/LandRvolumes.csv").read_text().splitlines() == [
+        "SubjID,LLatVent,RLatVent,Lthal,Rthal,Lcaud,Rcaud,Lput,Rput,Lpal,Rpal,Lhippo,Rhippo,Lamyg,Ramyg,Laccumb,Raccumb,ICV",
+        "sub-001_ses-a,NA,NA,7000" + ",NA" * 13 + ",1400001",
+        # The first failed its checks, and the second is of release 0.1.
+        "sub-001_ses-b" + ",NA" * 17,
+        "sub-002" + ",NA" * 17,
+    ]
+    totals = {"LThickness": 2.5, "RThickness": 2.6, "LSurfArea": 9e4, "RSurfArea": 8e4, "ICV": 1400001}
+    for file, suffix, insula in (("ThickAvg", "thickavg", 3.1), ("SurfAvg", "surfavg", 2100)):
+        table = pd.read_csv(out / f"enigma/CorticalMeasuresENIGMA_{file}.csv", index_col="SubjID")
+        assert table.shape == (3, 73) and list(table.columns[68:]) == list(totals)
+        places = {0: "L_bankssts", 14: "L_parahippocampal", 30: "L_frontalpole", 34: "R_bankssts", 67: "R_insula"}
+        assert all(table.columns[place] == f"{name}_{suffix}" for place, name in places.items())
+        assert table.loc["sub-001_ses-a"].dropna().to_dict() == {f"R_insula_{suffix}": insula} | totals
+        assert table.loc["sub-002"].dropna().to_dict() == {"LThickness": 2.25, "RThickness": 2.25}
+    long = read_tsv(out / "group_volumes.tsv").set_index(["scan", "name"])
+    assert long.loc[("sub-001_ses-b", "intracranial"), ["volume", "method", "quality"]].tolist() == [
+        1420001,
+        "template",
+        "fail",
+    ]
+    assert np.isnan(long.loc[("sub-001_ses-a", "Right-Accumbens-area"), "volume"])
+    assert bids(tmp_path, out, "group").exit_code == 0

@@ -3,11 +3,8 @@
 import nibabel as nb
 import numpy as np
 import pytest
-from mp2cortex import pipeline
 from mp2cortex.imageops.grids import resample
-from mp2cortex.io import images
 from mp2cortex.model.aseg import NAMES, RIGHT, Aseg
-from mp2cortex.model.scan import Options, Scan
 from mp2cortex.parcellation.volumes import CUT_OFF, tabulate_volumes
 from mp2cortex.segmentation.aseg import label_structures
 from mp2cortex.segmentation.intracranial import Intracranial, intracranial_volume
@@ -16,18 +13,6 @@ from scipy import ndimage
 
 def both(labels, left):
     return np.isin(labels, (left, RIGHT[left]))
-
-
-def test_a_real_head_agrees_with_freesurfer(outside_data):
-    folder = outside_data / "heads/ecog"
-    t1w = images.read(folder / "T1w.nii.gz", "T1w")
-    ours = pipeline.process(Scan(t1w=t1w), Options(surfaces=False)).aseg.data
-    theirs = np.asarray(nb.load(folder / "freesurfer.nii.gz").dataobj).squeeze()
-    # The project's targets. The pallidum and the amygdala have the least visible outlines.
-    least = dict.fromkeys((10, 11, 12, 17, 4, 8), 0.82) | dict.fromkeys((13, 18), 0.72)
-    for left, limit in least.items():
-        pairs = [(ours == label, theirs == label) for label in (left, RIGHT[left])]
-        assert np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs]) > limit, NAMES[left]
 
 
 def test_the_table_describes_the_labels(measured_head):

@@ -123,7 +123,7 @@ def test_without_surfaces_only_regions_are_tested(table, tmp_path):
     ("formula", "change", "message"),
     [
         ("~ grup", {}, "no column 'grup'. Its columns are: result, participant_id, group"),
-        ("volume ~ age", {}, "left of ~ must be thickness or T1"),
+        ("height ~ age", {}, "left of ~ must be one of thickness, T1, area"),
         ("T1 ~ age", {}, "has no T1"),
         ("~ age +", {}, "cannot use the formula"),
         ("~ frobnicate(age)", {}, "frobnicate"),

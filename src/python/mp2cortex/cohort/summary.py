@@ -1,4 +1,4 @@
-"""The group level: one table of all scans and regions, and a page that ranks the scans by quality."""
+"""The group level: tables of all scans, regions and structures, and a page that ranks the scans by quality."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,12 +10,15 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..base.execution import pass_over, recording, warn
+from ..derivatives.layout import ENIGMA
 from ..derivatives.stored import Stored
 from ..inputs import distortion
 from ..io import output
 from ..io.sidecars import entities
 from ..io.tsv import FLAG, write_tsv
 from ..report.page import render
+from ..study.head_size import intracranial, warn_of_estimates
+from . import enigma
 from .covariates import SUBJECT as _ID
 from .covariates import covariates
 from .ledger import failures
@@ -24,9 +27,10 @@ from .renamed import true_prefix
 
 REGIONS = "group_stats.tsv"
 SCANS = "group_desc-scans_stats.tsv"
+VOLUMES = "group_volumes.tsv"
 REPORT = "group_report.html"
 #: The columns that a flagged region keeps: they say which it is and what is wrong, and are no measures of it.
-_KEPT_IF_FLAGGED = ("name", "hemisphere", "coverage", FLAG)
+_KEPT_IF_FLAGGED = ("name", "hemisphere", "coverage", "method", FLAG)
 
 
 def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions: Sequence[str] = ()) -> Path:
@@ -44,17 +48,23 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
 
     failed = {prefix: why for prefix, why in failures(out).items() if is_wanted(prefix)}
     scans, tables, methods, corrections = [], [], set(), []
+    volumes: dict[str, pd.DataFrame] = {}
+    wide = {}
     for prefix, stored in _results(out).items():
         # After a failure, a result that is still there came from other inputs or options.
         if failed.keys() & {prefix, stored.prefix} or not is_wanted(prefix):
             continue
         try:
-            table = _without_flagged(stored.statistics())
+            table, sizes = _without_flagged(stored.statistics()), stored.volumes()
             scans.append(_scan(prefix, stored, table, out))
             model = stored.provenance["parameters"].get("pv_model", {}).get("value")
             options = {name: value for name, value in stored.provenance["options"].items() if name != "slim"}
             methods.add(str((stored.provenance["version"], model, options)))
             tables.append(table.assign(scan=prefix))
+            if sizes is not None:
+                volumes[prefix] = _without_flagged(sizes).assign(scan=prefix)
+            # ENIGMA's tables have no column for a verdict, so a failure would pass unseen there.
+            wide[prefix] = {} if stored.quality.verdict == "fail" else enigma.measures(table, volumes.get(prefix))
             corrections.append((prefix, distortion.recorded(stored.provenance["parameters"])))
         except InputError as error:
             failed[prefix] = str(error)
@@ -73,29 +83,36 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
             f"{flagged} of {len(scans)} scans have flagged regions, whose values were left out: "
             f"the column {FLAG} of {REGIONS} says which and why"
         )
+    if cut := [prefix for prefix, sizes in volumes.items() if (sizes[FLAG] != "").any()]:
+        notes.append(f"flagged structures were left out of {', '.join(cut)}: {VOLUMES} says which and why")
     if len(methods) > 1:
         notes.append("the scans differ in their options, partial volume model or version, which can bias a comparison")
     with recording() as record:
         for text in notes:
             warn(text)
         distortion.warn_if_mixed(corrections)
+        warn_of_estimates(intracranial(sizes)[1] for sizes in volumes.values())
         known = covariates(root, [(scan[_ID], scan["session_id"]) for scan in scans])
 
     by_scan = pd.DataFrame(scans).drop(columns=["report", "doubts", "estimated"])
     named = by_scan[[_ID, "session_id", "scan", "quality"]]
-    by_region = named.merge(pd.concat(tables), on="scan")
+    written = {REGIONS: named.merge(pd.concat(tables), on="scan"), SCANS: by_scan}
+    if volumes:
+        written[VOLUMES] = named.merge(pd.concat(volumes.values()), on="scan")
     if len(known.columns):
         known.index = pd.Index(list(by_scan["scan"]))
-        by_scan, by_region = (
-            table.merge(known, how="left", left_on="scan", right_index=True, suffixes=("", "_participant"))
-            for table in (by_scan, by_region)
-        )
+        written = {
+            file: table.merge(known, how="left", left_on="scan", right_index=True, suffixes=("", "_participant"))
+            for file, table in written.items()
+        }
     ranked = sorted(scans, key=lambda scan: (scan["quality_score"], scan["scan"]))
-    output.check_folder(out, overwrite=True, owner="cohort", patterns=(REGIONS, SCANS, REPORT))
+    files = [*written, *(f"{ENIGMA}/{file}" for file in enigma.FILES)]
+    output.check_folder(out, overwrite=True, owner="cohort", patterns=(*files, REPORT))
     with output.new_folder(out, overwrite=True, owner="cohort") as folder:
-        write_tsv(by_region, folder / REGIONS)
-        write_tsv(by_scan, folder / SCANS)
-        page = render("cohort.html", scans=ranked, failed=failed, warnings=record.warnings, tables=(REGIONS, SCANS))
+        for file, table in written.items():
+            write_tsv(table, folder / file)
+        enigma.write_tables(wide, folder / ENIGMA)
+        page = render("cohort.html", scans=ranked, failed=failed, warnings=record.warnings, tables=files)
         (folder / REPORT).write_text(page, encoding="utf-8")
     return out / REPORT
 
@@ -115,7 +132,7 @@ def _results(out: Path) -> dict[str, Stored]:
 
 
 def _without_flagged(table: pd.DataFrame) -> pd.DataFrame:
-    """A regional table in which each flagged region keeps its row and lacks its measures."""
+    """A table in which each flagged region or structure keeps its row and lacks its measures."""
     if FLAG not in table:
         return table
     sound = table[FLAG] == ""

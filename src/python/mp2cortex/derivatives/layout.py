@@ -30,6 +30,8 @@ TO_TEMPLATE = f"from-T1w_to-{TEMPLATE_SPACE}_mode-image_xfm.h5"
 FROM_TEMPLATE = f"from-{TEMPLATE_SPACE}_to-T1w_mode-image_xfm.h5"
 #: A SUBJECTS_DIR within the dataset, where BIDS allows any file.
 FREESURFER = "sourcedata/freesurfer"
+#: The folder of the wide tables of a cohort.
+ENIGMA = "enigma"
 #: The folder in which `bids` keeps the results of other versions. A search for results does not go into it.
 EARLIER = "earlier-versions"
 
@@ -129,4 +131,4 @@ def describe_dataset(root: Path) -> None:
     generator = {"Name": "mp2cortex", "Version": version("mp2cortex")}
     description = {"Name": "mp2cortex", "BIDSVersion": BIDS_VERSION, "DatasetType": "derivative"}
     write_json(description | {"GeneratedBy": [generator]}, root / "dataset_description.json")
-    (root / ".bidsignore").write_text("".join(f"*_{ending}\n" for ending in NOT_IN_BIDS))
+    (root / ".bidsignore").write_text("".join(f"*_{ending}\n" for ending in NOT_IN_BIDS) + f"{ENIGMA}\n")

@@ -127,7 +127,7 @@ class Stored:
 
     def volumes(self) -> pd.DataFrame | None:
         """The table of volumes. Slabs and results of release 0.1 have none."""
-        if "aseg" not in self.provenance["volumes"]:
+        if "aseg" not in self.provenance.get("volumes", ()):
             return None
         with self.reading(layout.STRUCTURE_VOLUMES) as path:
             return read_tsv(path, text=["name", "method"])

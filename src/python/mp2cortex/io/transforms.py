@@ -1,4 +1,4 @@
-"""Warps as ITK's composite transforms in HDF5, which ITK, ANTs and nitransforms read.
+"""Warps as ITK's composite transforms in HDF5, which ITK and ANTs apply.
 
 ITK's world is LPS. Its transforms take a point of the output image to the input, so the file that carries an image one
 way carries points the other. The last member of a composite is applied first.

@@ -10,7 +10,7 @@ from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
 from ..qc import metrics
 from ..qc.verdict import Quality
-from . import charts, page
+from . import charts, page, structures
 from .scale import FRACTION, T1, THICKNESS, Scale
 from .slices import Sheet
 from .views import Views
@@ -74,6 +74,8 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         "fraction": sheet(ONE_ROW).paint(measurement.gm, FRACTION),
         "thickness": thickness.paint(measurement.thickness, THICKNESS, where=measurement.thickness),
     }
+    if measurement.aseg:
+        sheets["structures"] = structures.outlined(measurement.aseg, after, gray, head)
     if measurement.t1:
         sheets["t1"] = sheet(ONE_ROW).paint(measurement.t1, T1, where=mask)
     if (marked := measurement.unreliable) and marked.data.any():
@@ -132,4 +134,6 @@ def render(measurement: Measurement, quality: Quality) -> str:
         regions=measurement.statistics.to_dict("records"),
         pictures=pictures,
         colors=COLORS,
+        structure_colors=structures.KEY,
+        volumes=[] if measurement.volumes is None else measurement.volumes.to_dict("records"),
     )

@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,30 @@ from ..derivatives.stored import Stored
 from ..io import tables
 from ..model.volume import Array
 from .formulas import FUNCTIONS, translate
+from .head_size import intracranial, warn_of_estimates
 
 RESULT_COLUMNS = ("result", "results", "folder", "path")
 PERSON_COLUMNS = ("participant_id", "participant", "subject", "subject_id", "person")
-#: What can stand left of "~": the name of a map on the surface -> its column in the regional table, and its unit.
-MEASURES = {"thickness": ("thickness_mean", "mm"), "T1": ("t1_middepth", "s")}
+#: In a formula, these stand for each result's intracranial volume, unless the table has such a column.
+HEAD_SIZE = ("icv", "ICV", "intracranial")
+
+
+class Measure(NamedTuple):
+    #: In the regional table.
+    column: str
+    unit: str
+    #: Whether the surfaces have a map of the measure's name that can be compared between people.
+    has_map: bool
+
+
+#: What can stand left of "~".
+MEASURES = {
+    "thickness": Measure("thickness_mean", "mm", has_map=True),
+    "T1": Measure("t1_middepth", "s", has_map=True),
+    "area": Measure("area_white", "mm²", has_map=False),
+    "area_pial": Measure("area_pial", "mm²", has_map=False),
+    "volume": Measure("volume", "mm³", has_map=False),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +72,8 @@ def read_design(table: str | os.PathLike[str] | pd.DataFrame, formula: str, pers
     measure, fixed, intercept = _parts(formula)
     if person and intercept and person != intercept:
         raise InputError(f"the formula's random intercept is for {intercept!r}, but --person is {person!r}")
-    matrix, groups = _matrix(fixed, cells, name)
     results = _results(cells, name, folder)
+    matrix, groups = _matrix(fixed, _with_head_size(cells, fixed, results), name)
     people = _people(cells, name, person or intercept, results)
     return Design(results=results, people=people, measure=measure, matrix=matrix, groups=groups)
 
@@ -62,9 +81,9 @@ def read_design(table: str | os.PathLike[str] | pd.DataFrame, formula: str, pers
 def _parts(formula: str) -> tuple[str, str, str | None]:
     """The measure, the fixed effects, and the column of a random intercept that is spelled out as in lme4."""
     left, _, right = formula.rpartition("~")
-    names = {name.lower(): measure for measure, (column, _) in MEASURES.items() for name in (measure, column)}
+    names = {name.lower(): measure for measure, kind in MEASURES.items() for name in (measure, kind.column)}
     if (measure := names.get(left.strip().lower() or "thickness")) is None:
-        raise InputError(f"left of ~ must be {' or '.join(MEASURES)}, not {left.strip()!r}")
+        raise InputError(f"left of ~ must be one of {', '.join(MEASURES)}, not {left.strip()!r}")
     intercept = re.search(r"\+?\s*\(\s*1\s*\|\s*`?([^()`]+?)`?\s*\)", right)
     if intercept:
         right = right.replace(intercept[0], "", 1).strip() or "1"
@@ -73,6 +92,30 @@ def _parts(formula: str) -> tuple[str, str, str | None]:
     if not right.strip():
         raise InputError("the formula is empty: write one such as 'thickness ~ group + age'")
     return measure, right, intercept[1] if intercept else None
+
+
+def _with_head_size(cells: pd.DataFrame, fixed: str, results: list[Stored]) -> pd.DataFrame:
+    """With the results' intracranial volumes, under each name for them that the formula uses and the table lacks."""
+    own = {column.lower() for column in cells.columns}
+    offered = [name for name in HEAD_SIZE if name.lower() not in own]
+    numeric = [column for column in cells.columns if _is_numeric(cells[column])]
+    _, named = translate(fixed, [*cells.columns, *offered], numeric + offered)
+    if not (wanted := [name for name in offered if name in named]):
+        return cells
+    sizes, methods = zip(*map(_head_size, results), strict=True)
+    warn_of_estimates(methods)
+    for name in wanted:
+        note(name, "intracranial volume in mm3", "the results")
+    return cells.assign(**{name: [f"{size:.0f}" for size in sizes] for name in wanted})
+
+
+def _head_size(stored: Stored) -> tuple[float, str]:
+    if (volumes := stored.volumes()) is None:
+        raise InputError(
+            f"{stored.path} has no intracranial volume, because it is a slab or from release 0.1: measure a whole "
+            "brain with this version, or give the table a column of your own"
+        )
+    return intracranial(volumes)
 
 
 def _filled(cells: pd.DataFrame, column: str, name: str) -> "pd.Series[str]":

@@ -12,7 +12,8 @@ from ..base.errors import InputError
 from ..base.execution import Record, note, recording, stage, warn
 from ..inputs import distortion
 from ..io import output
-from ..io.tsv import write_tsv
+from ..io.tsv import FLAG, write_tsv
+from ..model.aseg import INTRACRANIAL, NAMES, RIGHT, Aseg
 from ..model.volume import Array
 from ..surfaces import fsaverage
 from ..surfaces.smoothing import smooth
@@ -32,7 +33,7 @@ class GroupResult:
     """What `group` found. Maps have a value a vertex of fsaverage5, and NaN where it was not tested."""
 
     formula: str
-    #: "thickness" or "T1".
+    #: "thickness", "T1", "area", "area_pial" or "volume".
     measure: str
     #: A row a scan: result, person, quality, and the value of each term.
     scans: pd.DataFrame
@@ -40,7 +41,7 @@ class GroupResult:
     regions: pd.DataFrame
     #: A row a group, region and hemisphere: group, name, hemisphere, scans, mean, sd.
     means: pd.DataFrame
-    #: term -> "effect", "t", "p" or "fdr" -> "L" or "R" -> values. Empty without surfaces.
+    #: term -> "effect", "t", "p" or "fdr" -> "L" or "R" -> values. Empty without surfaces, and for area and volume.
     maps: dict[str, dict[str, dict[str, Array]]]
     #: group -> "L" or "R" -> values.
     mean_maps: dict[str, dict[str, Array]]
@@ -65,7 +66,7 @@ class GroupResult:
                     sides, folder, f"group-{groups[name]}_hemi-{{side}}_space-fsaverage5_mean", f"mean of {name}"
                 )
             write_rois([sides for maps in self.maps.values() for sides in maps.values()], folder)
-            page = report.render(**vars(self), unit=MEASURES[self.measure][1])
+            page = report.render(**vars(self), unit=MEASURES[self.measure].unit)
             (folder / "report.html").write_text(page, encoding="utf-8")
             left_out = self.left_out.to_dict("records")
             write_provenance(
@@ -80,7 +81,9 @@ def group(
 
     `table` has a row a scan: its folder in the column `result`, its person in the column `person` (by default
     `participant_id` or `subject`), and covariates. `formula` is such as "thickness ~ group + age", and may
-    be written as in R. `fwhm` smooths each scan's map along the surface first, in mm. A region that a scan's table
+    be written as in R. Left of ~ stands thickness, T1, area, area_pial or volume; the last three are tested by region
+    only, and volume in the structures too. On the right, `icv` is each result's intracranial volume.
+    `fwhm` smooths each scan's map along the surface first, in mm. A region that a scan's table
     flags is left out of that scan, with its vertices, and is tested in the other scans.
     """
     if not 0 <= fwhm < np.inf:
@@ -89,13 +92,16 @@ def group(
         note("fwhm", fwhm, "option" if fwhm else "default")
         with stage("Reading the results"):
             design = read_design(table, formula, person)
+            has_map = MEASURES[design.measure].has_map
+            if fwhm and not has_map:
+                raise InputError(f"{design.measure} is tested by region only, so there is nothing to smooth")
             # This refuses a design that is singular even with every scan.
             MixedModel(design.matrix.to_numpy(), design.people)
-            scans, tables = _scans(design), [stored.statistics() for stored in design.results]
+            scans, tables = _scans(design), _tables(design)
             flagged = flagged_regions(tables)
             left_out = _left_out(scans, flagged)
             regional, doubted = _regional(design, tables, flagged)
-            surface = _vertices(design, fwhm, flagged)
+            surface = _vertices(design, fwhm, flagged) if has_map else None
         with stage("Fitting"):
             maps, mean_maps = {}, {}
             if surface is not None:
@@ -159,6 +165,29 @@ def _scans(design: Design) -> pd.DataFrame:
     return pd.concat([scans, design.matrix.add_prefix("term:").reset_index(drop=True)], axis=1)
 
 
+def _tables(design: Design) -> list[pd.DataFrame]:
+    """Each scan's regional table. For volume, the structures and tissues follow, if every scan has them."""
+    tables = [stored.statistics() for stored in design.results]
+    if design.measure != "volume":
+        return tables
+    found = [stored.volumes() for stored in design.results]
+    if lacking := [stored.path for stored, volumes in zip(design.results, found, strict=True) if volumes is None]:
+        warn(f"only the cortex was tested, because these results have no structures: {_some(lacking)}")
+        return tables
+    return [
+        pd.concat([table, _structures(volumes)], ignore_index=True).fillna({FLAG: ""})
+        for table, volumes in zip(tables, found, strict=True)
+        if volumes is not None
+    ]
+
+
+def _structures(volumes: pd.DataFrame) -> pd.DataFrame:
+    """As rows of a regional table, which has the cortex already. The size of the head is no outcome."""
+    rows = volumes[~volumes["name"].isin([INTRACRANIAL, NAMES[Aseg.CORTEX], NAMES[RIGHT[Aseg.CORTEX]]])]
+    sides = rows["name"].str.extract(r"^(L(?=eft-)|R(?=ight-))", expand=False).fillna("")
+    return rows[["name", "volume", FLAG]].assign(hemisphere=sides)
+
+
 def _left_out(scans: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
     whose = scans.loc[flagged["scan"], ["result", "person"]].reset_index(drop=True)
     if len(flagged):
@@ -172,11 +201,12 @@ def _left_out(scans: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
 
 def _regional(design: Design, tables: list[pd.DataFrame], flagged: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     """A row a region and hemisphere, a column a scan, and NaN where flagged; and those places, as (scans, regions)."""
-    column, _ = MEASURES[design.measure]
+    column = MEASURES[design.measure].column
     columns = []
     for stored, table in zip(design.results, tables, strict=True):
         if column not in table or table[column].isna().all():
-            raise InputError(f"{stored.path} has no {design.measure}")
+            needs = ": it needs surfaces, from release 0.2 on" * design.measure.startswith("area")
+            raise InputError(f"{stored.path} has no {design.measure}{needs}")
         values = table[column].groupby([table["name"], table["hemisphere"]], sort=False)
         if len(values) < len(table):
             raise InputError(f"{stored.path} has several regions of the same name in one hemisphere")

@@ -19,6 +19,9 @@ def command(table: Path, formula: str, person: str | None, fwhm: float, out: Pat
 
     TABLE has a row a scan: its folder in the column `result`, relative to the table; its person in `participant_id`;
     and the covariates. The model is linear, with a random intercept for each person.
+
+    Left of ~ stands thickness, T1, area, area_pial or volume, which includes the subcortical structures. On the right,
+    icv is each result's intracranial volume.
     """
     from ...io import output
     from ...study.group import group

@@ -1,0 +1,61 @@
+"""The subcortical structures and the intracranial volume of the real heads of the outside test data."""
+
+import json
+from collections.abc import Iterator
+
+import nibabel as nb
+import numpy as np
+from mp2cortex.derivatives.result import Result
+from mp2cortex.imageops.grids import resample
+from mp2cortex.segmentation.intracranial import intracranial_volume
+from mp2cortex.segmentation.segment import AFFINE_MARGIN
+
+from ..harness import Bench, Row
+from ..real_heads import STRUCTURES, structure_figures
+from .real import DATA
+
+#: Each length of the brain is multiplied by this, which takes 11.5 % of its volume.
+SHRINKING = 0.96
+
+
+def _change_with_shrinking(result: Result) -> float:
+    """Per cent of intracranial volume, when the brain shrinks within its skull and CSF fills the gap."""
+    found = result.measurement
+    box, to_template = found.aseg.bounding_box(AFFINE_MARGIN), found.segmentation.to_template
+    head, aseg = found.signals["t1w"].cropped(box), found.aseg.cropped(box)
+    centre = nb.affines.apply_affine(aseg.affine, np.argwhere(aseg.data).mean(axis=0))
+    wider = nb.affines.from_matvec(np.eye(3) / SHRINKING, centre - centre / SHRINKING)
+    shrunk, csf = resample(aseg, aseg, wider, nearest=True).data, np.median(head.data[np.isin(aseg.data, (4, 43))])
+    values = np.where(shrunk > 0, resample(head, head, wider).data, np.where(aseg.data > 0, csf, head.data))
+    after = intracranial_volume(head.with_data(values), shrunk, to_template @ wider)
+    return 100 * (after.volume / intracranial_volume(head, aseg.data, to_template).volume - 1)
+
+
+def run(bench: Bench) -> Iterator[Row]:
+    def measured(name: str) -> Result:
+        out = bench.work / f"result-{name}"
+        scan = DATA / "heads" / name / "T1w.nii.gz"
+        bench.command("run", "--t1w", scan, "--no-surfaces", "--overwrite", "-o", out, once=True)
+        return Result.load(out)
+
+    overlaps, ratios, changes = [], [], []
+    for file in sorted(DATA.glob("heads/*/freesurfer.nii.gz")):
+        if not (about := json.loads(file.with_name("about.json").read_text())).get("poor"):
+            result = measured(file.parent.name)
+            overlaps.append(structure_figures(file.parent, result))
+            changes.append(_change_with_shrinking(result))
+            if "etiv" in about:
+                ratios.append(result.volumes.set_index("name").loc["intracranial", "volume"] / about["etiv"])
+    if not overlaps:
+        yield Row("needs the heads in MP2CORTEX_TEST_DATA", None)
+        return
+    for name, (_, least) in STRUCTURES.items():
+        dice = [found[name] for found in overlaps]
+        yield Row(f"{name}: Dice with FreeSurfer, lowest {min(dice):.2f}; mean", np.mean(dice), at_least=least)
+    label = f"intracranial volume over eTIV, {min(ratios):.2f} to {max(ratios):.2f}; mean"
+    yield Row(label, np.mean(ratios), at_least=0.85, at_most=1.1)
+    yield Row("intracranial volume when the brain loses 11.5 % (simulated), largest change", max(changes, key=abs), "%")
+    first, second = (measured(f"kirby-{visit}").volumes.set_index("name")["volume"] for visit in (1, 2))
+    change = (200 * (second - first) / (second + first)).abs()
+    nuclei = change.filter(regex="Thalamus|Caudate|Putamen|Pallidum|Hippocampus|Amygdala|Accumbens")
+    yield Row(f"rescan: difference in volume of the 14 nuclei, largest {nuclei.max():.1f} %; mean", nuclei.mean(), "%")
