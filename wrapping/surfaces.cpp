@@ -12,6 +12,7 @@
 #include "surfaces/Embedding.h"
 #include "surfaces/Inflation.h"
 #include "surfaces/Pial.h"
+#include "surfaces/Registration.h"
 #include "surfaces/Sphere.h"
 #include "surfaces/Topology.h"
 #include "surfaces/White.h"
@@ -155,9 +156,10 @@ py::tuple Locate(const Mesh& mesh, const Floats& grid, const Floats& points) {
   return py::make_tuple(ToRows<Index>(corners), ToRows<float>(weights));
 }
 
-Floats Align(const Mesh& mesh, const Floats& grid, const Floats& warp,
-             const std::vector<std::pair<Floats, Floats>>& maps, int steps, int stiffness) {
+Floats Align(const Mesh& mesh, const Floats& grid, const Floats& rest, const Floats& warp,
+             const std::vector<std::pair<Floats, Floats>>& maps, float stiffness, int steps, int reach) {
   const Points vertices = PointsOn(mesh, grid);
+  const Points unstrained = PointsOn(mesh, rest);
   const Points start = PointsOn(mesh, warp);
   std::vector<Values> moving;
   std::vector<Values> fixed;
@@ -165,8 +167,9 @@ Floats Align(const Mesh& mesh, const Floats& grid, const Floats& warp,
     moving.push_back(ValuesOn(mesh, pair.first));
     fixed.push_back(ValuesOn(mesh, pair.second));
   }
-  return ToRows<float>(
-      Computed([&] { return surfaces::Align(mesh, vertices, start, moving, fixed, steps, stiffness); }));
+  return ToRows<float>(Computed([&] {
+    return surfaces::Align(mesh, vertices, unstrained, start, moving, fixed, {stiffness, steps, reach});
+  }));
 }
 
 py::object Shifted(const Mesh& mesh, const Floats& sphere, const Floats& shifts) {
@@ -210,7 +213,7 @@ void Bind(py::module_& module) {
       .def("inflate", Inflate, "points"_a)
       .def("map_to_sphere", MapToSphere, "points"_a, "folded"_a)
       .def("locate", Locate, "grid"_a, "points"_a)
-      .def("align", Align, "grid"_a, "warp"_a, "maps"_a, "steps"_a, "stiffness"_a)
+      .def("align", Align, "grid"_a, "rest"_a, "warp"_a, "maps"_a, "stiffness"_a, "steps"_a, "reach"_a)
       .def("shifted", Shifted, "sphere"_a, "shifts"_a);
 }
 

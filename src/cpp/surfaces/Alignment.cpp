@@ -7,69 +7,15 @@
 namespace mp2cortex::surfaces {
 namespace {
 
-constexpr int kUpdateBlurs = 3;  // Makes each step smooth in itself.
-constexpr float kDamping =
-    0.02F;  // A gradient whose square is this share of the mean square moves a vertex half as far.
 constexpr float kLeastHeight = 5e-7F;  // Of a triangle on the unit sphere: 16 times the rounding of float32.
-constexpr float kLeastShare = 0.15F;   // Of its area, that a warp leaves to a triangle of the grid.
-constexpr int kStepsPerCheck = 4;
+constexpr int kMostCrossings = 32;     // Rounding can leave a point on an edge outside both of its triangles.
 constexpr int kUnflipRounds = 30;
 constexpr int kUnflipPasses = 12;
 
-/** Walks from `nearest` to the vertex that is nearest to the point. On an acute mesh, its triangle is around that. */
-Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& nearest) {
-  float least = Square(grid[nearest] - point);
-  for (Index from = -1; from != nearest;) {
-    from = nearest;
-    for (const Index neighbour : mesh.Ring(from)) {
-      if (Square(grid[neighbour] - point) < least) {
-        least = Square(grid[neighbour] - point);
-        nearest = neighbour;
-      }
-    }
-  }
-  Place best;
-  float deepest = -Box::kFar;
-  Index before = mesh.Ring(nearest).back();
-  for (const Index next : mesh.Ring(nearest)) {
-    const Point a = grid[nearest] - point;
-    const Point b = grid[before] - point;
-    const Point c = grid[next] - point;
-    const Point weights{Dot(point, Cross(b, c)), Dot(point, Cross(c, a)), Dot(point, Cross(a, b))};
-    if (const float depth = std::min({weights.x, weights.y, weights.z}); depth > deepest) {
-      deepest = depth;
-      best = {{nearest, before, next}, Max(weights, Point{})};
-    }
-    before = next;
-  }
-  best.weights = (1 / (best.weights.x + best.weights.y + best.weights.z)) * best.weights;
-  return best;
-}
-
-/** The gradient along the sphere, by least squares over a ring that is nearly regular. */
-Points Gradients(const Mesh& mesh, const Points& grid, const Values& values) {
-  Points gradients(grid.size());
-  ForEach(mesh.VertexCount(), [&](Index v) {
-    Point sum;
-    float spread = 0;
-    for (const Index neighbour : mesh.Ring(v)) {
-      sum += (values[neighbour] - values[v]) * (grid[neighbour] - grid[v]);
-      spread += Square(grid[neighbour] - grid[v]);
-    }
-    gradients[v] = (2 / spread) * Tangential(sum, grid[v]);
-  });
-  return gradients;
-}
-
-/** Twice the area of a triangle as seen from outside the sphere: negative if it is flipped. */
-float SignedArea(const Face& face, const Points& sphere) {
-  return Dot(sphere[face[0]], Cross(sphere[face[1]] - sphere[face[0]], sphere[face[2]] - sphere[face[0]]));
-}
-
-bool IsCrushed(const Face& face, const Points& sphere, float leastArea) {
+bool IsCrushed(const Face& face, const Points& sphere) {
   const float area = SignedArea(face, sphere);
   const float base = Square(sphere[face[1]] - sphere[face[0]]) + Square(sphere[face[2]] - sphere[face[0]]);
-  return !(area > leastArea && area * area > 2 * kLeastHeight * kLeastHeight * base);
+  return !(area > 0 && area * area > 2 * kLeastHeight * kLeastHeight * base);
 }
 
 /** Floater's (2003) mean value weights of a ring. They are positive, and their mean of a linear map is exact. */
@@ -104,7 +50,7 @@ float LeastAreaAround(const Mesh& mesh, const Points& sphere, Index v) {
 /** Moves the corners of each sliver towards their neighbours, as far as that enlarges their smallest triangle. */
 Points WithoutSlivers(const Mesh& mesh, Points sphere) {
   for (const Face& face : mesh.Triangles()) {
-    if (!IsCrushed(face, sphere, 0)) {
+    if (!IsCrushed(face, sphere)) {
       continue;
     }
     for (const Index v : face) {
@@ -126,8 +72,8 @@ Points WithoutSlivers(const Mesh& mesh, Points sphere) {
   return sphere;
 }
 
-/** As Shifted, with the share of its area that every triangle must keep. */
-std::optional<Points> Evened(const Mesh& mesh, const Points& sphere, Points shifts, float leastShare) {
+/** As Shifted, for a sphere without slivers. */
+std::optional<Points> Evened(const Mesh& mesh, const Points& sphere, Points shifts) {
   Points moved(sphere.size());
   ForEach(mesh.VertexCount(), [&](Index v) { moved[v] = Unit(sphere[v] + shifts[v]); });
   std::vector<bool> isLoose(sphere.size());
@@ -135,7 +81,7 @@ std::optional<Points> Evened(const Mesh& mesh, const Points& sphere, Points shif
   for (int round = 0; round < kUnflipRounds; ++round) {
     bool found = false;
     for (const Face& face : mesh.Triangles()) {
-      if (IsCrushed(face, moved, leastShare * SignedArea(face, sphere))) {
+      if (IsCrushed(face, moved)) {
         found = true;
         for (const Index corner : face) {
           for (const Index v : mesh.Ring(corner)) {
@@ -166,6 +112,52 @@ std::optional<Points> Evened(const Mesh& mesh, const Points& sphere, Points shif
 
 }  // namespace
 
+Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& nearest) {
+  float least = Square(grid[nearest] - point);
+  for (Index from = -1; from != nearest;) {
+    from = nearest;
+    for (const Index neighbour : mesh.Ring(from)) {
+      if (Square(grid[neighbour] - point) < least) {
+        least = Square(grid[neighbour] - point);
+        nearest = neighbour;
+      }
+    }
+  }
+  Place best;
+  float deepest = -Box::kFar;
+  const auto consider = [&](const Face& corners) {
+    const Point a = grid[corners[0]] - point;
+    const Point b = grid[corners[1]] - point;
+    const Point c = grid[corners[2]] - point;
+    const Point weights{Dot(point, Cross(b, c)), Dot(point, Cross(c, a)), Dot(point, Cross(a, b))};
+    if (const float depth = std::min({weights.x, weights.y, weights.z}); depth > deepest) {
+      deepest = depth;
+      best = {corners, weights};
+    }
+    return weights;
+  };
+  Index before = mesh.Ring(nearest).back();
+  for (const Index next : mesh.Ring(nearest)) {
+    consider({nearest, before, next});
+    before = next;
+  }
+  // Among obtuse triangles it may lie farther off: cross the edge that it lies beyond.
+  Place at = best;
+  for (int crossing = 0; crossing < kMostCrossings && deepest < 0; ++crossing) {
+    const int lesser = at.weights.x < at.weights.y ? 0 : 1;
+    const int behind = at.weights[lesser] < at.weights.z ? lesser : 2;
+    const Index first = at.corners[(behind + 1) % 3];
+    const Index second = at.corners[(behind + 2) % 3];
+    const Span ring = mesh.Ring(first);
+    const Index* found = std::find(ring.begin(), ring.end(), second);
+    at.corners = {first, found == ring.begin() ? ring.back() : *(found - 1), second};
+    at.weights = consider(at.corners);
+  }
+  best.weights = Max(best.weights, Point{});
+  best.weights = (1 / (best.weights.x + best.weights.y + best.weights.z)) * best.weights;
+  return best;
+}
+
 std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& points) {
   std::vector<Place> places;
   places.reserve(points.size());
@@ -176,52 +168,8 @@ std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& po
   return places;
 }
 
-Points Align(const Mesh& mesh, const Points& grid, Points warp, const std::vector<Values>& moving,
-             const std::vector<Values>& fixed, int steps, int stiffness) {
-  const Execution tooSmallForThreads(1);
-  const Index count = mesh.VertexCount();
-  const float edge = EdgeLength(mesh.Triangles(), grid);
-  std::vector<Points> gradients;
-  float damping = 0;
-  for (const Values& map : fixed) {
-    gradients.push_back(Gradients(mesh, grid, map));
-    for (const Point& gradient : gradients.back()) {
-      damping += kDamping * Square(gradient) / static_cast<float>(count);
-    }
-  }
-  std::vector<Index> nearest(count);
-  std::iota(nearest.begin(), nearest.end(), 0);
-
-  Points moves(count);
-  Points unfolded = warp;
-  for (int step = 0; step < steps; ++step) {
-    ForEach(count, [&](Index v) {
-      const Place place = Find(mesh, grid, warp[v], nearest[v]);
-      Point pull;
-      float resistance = damping;
-      for (std::size_t map = 0; map < fixed.size(); ++map) {
-        // Thirion's step. Its second term keeps it within one edge.
-        const float difference = moving[map][v] - place.Of(fixed[map]);
-        const Point gradient = place.Of(gradients[map]);
-        pull += difference * gradient;
-        resistance += Square(gradient) + difference * difference / (4 * edge * edge);
-      }
-      moves[v] = (1 / resistance) * pull;
-    });
-    moves = mesh.Blurred(std::move(moves), kUpdateBlurs);
-    ForEach(count, [&](Index v) { moves[v] += warp[v] - grid[v]; });
-    moves = mesh.Blurred(std::move(moves), stiffness);
-    if ((steps - 1 - step) % kStepsPerCheck == 0) {
-      warp = unfolded = Evened(mesh, grid, moves, kLeastShare).value_or(unfolded);
-    } else {
-      ForEach(count, [&](Index v) { warp[v] = Unit(grid[v] + moves[v]); });
-    }
-  }
-  return warp;
-}
-
 std::optional<Points> Shifted(const Mesh& mesh, const Points& sphere, Points shifts) {
-  return Evened(mesh, WithoutSlivers(mesh, sphere), std::move(shifts), 0);
+  return Evened(mesh, WithoutSlivers(mesh, sphere), std::move(shifts));
 }
 
 }  // namespace mp2cortex::surfaces

@@ -21,15 +21,16 @@ struct Place {
   }
 };
 
-/** Where the directions `points` meet the grid, whose triangles must be acute. */
-std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& points);
+/** Twice the area of a triangle as seen from outside the sphere: negative if it is flipped. */
+inline float SignedArea(const Face& face, const Points& sphere) {
+  return Dot(sphere[face[0]], Cross(sphere[face[1]] - sphere[face[0]], sphere[face[2]] - sphere[face[0]]));
+}
 
-/** Improves a warp by demons, so that each map of `moving` lands on its like in `fixed`. Both are given on the grid.
- *
- * After each step, the displacement is blurred by `stiffness` passes, and further wherever the grid would fold.
- */
-Points Align(const Mesh& mesh, const Points& grid, Points warp, const std::vector<Values>& moving,
-             const std::vector<Values>& fixed, int steps, int stiffness);
+/** Where a point of the unit sphere lies. The search starts at `nearest`, and leaves it at a vertex near the point. */
+Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& nearest);
+
+/** Where the directions `points` meet the grid, which has no flipped triangle. */
+std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& points);
 
 /** Moves the vertices of a valid unit sphere by `shifts`, evened out wherever they would flip a triangle.
  *

@@ -13,10 +13,31 @@ constexpr int kMoves = 3;
 constexpr int kStepsPerMove = 2;
 constexpr Stiffness kStiffness{0.4F, 0.4F, 0.0F, 3};
 constexpr float kThinnestBlade = 0.2F;  // mm
-constexpr float kSearch = 1.0F;         // mm. The fractions are nearly right, and the claustrum's edges lie beyond.
-constexpr int kSearchSteps = 10;        // Each way.
-constexpr float kMostCsf = 0.15F;       // More than this just outside an edge is not noise.
-constexpr int kShiftBlurs = 12;         // A standard deviation of two edges, since one profile is mostly noise.
+// mm2, along the surface. A blur of this variance takes out the dimples of noise, which add up to a tenth to the area.
+constexpr float kFairingVariance = 0.55F;
+constexpr float kSearch = 1.0F;    // mm. The fractions are nearly right, and the claustrum's edges lie beyond.
+constexpr int kSearchSteps = 10;   // Each way.
+constexpr float kMostCsf = 0.15F;  // More than this just outside an edge is not noise.
+constexpr int kShiftBlurs = 12;    // A standard deviation of two edges, since one profile is mostly noise.
+
+/** Blurs a mesh, and gives back the blur of what that took, so that folds keep their size: Tukey's twicing. */
+Points Faired(const Mesh& mesh, Points points) {
+  const float edge = EdgeLength(mesh.Triangles(), points);
+  // A fraction of a pass is a share of one, so that the result does not jump with the length of the edges.
+  const float variance = kFairingVariance / (edge * edge / 3);
+  const auto blurred = [&](Points values) {
+    values = mesh.Blurred(std::move(values), static_cast<int>(variance));
+    const Points more = mesh.Blurred(values, 1);
+    const float share = variance - std::floor(variance);
+    ForEach(mesh.VertexCount(), [&](Index v) { values[v] += share * (more[v] - values[v]); });
+    return values;
+  };
+  const Points smooth = blurred(points);
+  ForEach(mesh.VertexCount(), [&](Index v) { points[v] = points[v] - smooth[v]; });
+  points = blurred(std::move(points));
+  ForEach(mesh.VertexCount(), [&](Index v) { points[v] += smooth[v]; });
+  return points;
+}
 
 }  // namespace
 
@@ -35,6 +56,9 @@ Points FitWhite(const Mesh& mesh, Points points, const Field& white) {
         targets[v] += gain * (Sample(white, targets[v]) - Sample(enclosed, targets[v])) * normals[v];
       });
       Relax(mesh, targets, kStiffness);
+    }
+    if (move == kMoves - 1) {
+      targets = Faired(mesh, std::move(targets));
     }
     KeepApart(embedding, normals, kThinnestBlade, targets);
     embedding.MoveTo(targets);

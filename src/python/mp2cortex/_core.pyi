@@ -288,9 +288,11 @@ class Mesh(metaclass=_Pybind11Type):
     def align(
         self,
         grid: NDArray[Any],
+        rest: NDArray[Any],
         warp: NDArray[Any],
         maps: list[tuple[NDArray[Any], NDArray[Any]]],
+        stiffness: float,
         steps: int,
-        stiffness: int,
+        reach: int,
     ) -> NDArray[Any]: ...
     def shifted(self, sphere: NDArray[Any], shifts: NDArray[Any]) -> NDArray[Any] | None: ...

@@ -15,12 +15,13 @@ import pandas as pd
 from .base.errors import ProcessingError
 from .base.execution import note, recording, stage, warn
 from .model.cortex import Hemisphere
-from .model.measurement import Measurement
+from .model.measurement import Measurement, Parcellation
 from .model.scan import Options, Scan
 from .model.segmentation import Segmentation
 from .model.volume import Box, Volume
+from .parcellation.cortex import MeasuredCortex, parcellate
+from .parcellation.from_surfaces import check_atlases, main_atlas
 from .parcellation.layers import layers_of
-from .parcellation.statistics import tabulate
 from .parcellation.volume_atlas import parcellated
 from .parcellation.volumes import tabulate_volumes
 from .partial_volume import fractions as partial_volume
@@ -37,12 +38,13 @@ from .surfaces.reconstruct import reconstruct, refine
 from .thickness.ribbon import extract_ribbon
 from .thickness.streamlines import across_ribbon
 
-_Volumes = TypeVar("_Volumes", Scan, Segmentation)
+_Volumes = TypeVar("_Volumes", Scan, Segmentation, Parcellation)
 
 
 def process(scan: Scan, options: Options) -> Measurement:
     """Find the anatomy of `scan`, and measure it."""
     partial_volume.choose_model(scan, options.pv_model)
+    check_atlases(scan, options)
     with recording():
         work, segmentation = _segment(scan, options)
         return _measure(work, segmentation, options, None)
@@ -185,30 +187,33 @@ def _measure(
         thickness = given or thickness
         if not thickness.data.any():
             raise ProcessingError(f"found no cortex between white matter and CSF in {scan.grid.name}")
+    t1_near = t1 and work.crop(t1)
+
+    surfaces: dict[str, Hemisphere] = {}
+    if options.surfaces and not segmentation.is_slab:
+        atlas, t1w = main_atlas(scan), work.preprocessed.values
+        if atlas and not meshes:
+            segmentation = replace(segmentation, region_names=atlas.names)
+        build = partial(refine, meshes) if meshes else partial(reconstruct, atlas)
+        surfaces = build(ribbon, segmentation, t1w=t1w, thickness=thickness, t1=t1_near, gwr=ratio, options=options)
+
     with stage("tabulate the regions"):
-        regions = segmentation.regions.with_data(segmentation.regions.data * ribbon.cortex.data)
-        t1_near = t1 and work.crop(t1)
-        cortex = (regions.data > 0) & (ribbon.gm.data >= 0.5)
+        cortex = (ribbon.cortex.data > 0) & (ribbon.gm.data >= 0.5)
         poor = find_unreliable(
             scan, work.preprocessed.field, segmentation, cortex=cortex, wm=ribbon.wm, depth=depth, also=also
         )
-        reliable = thickness.with_data(thickness.data * (poor.mask.data == 0))
-        statistics = tabulate(
-            reliable, regions, segmentation.region_names, gm=ribbon.gm, t1=t1_near, depth=depth
-        ).assign(flag=poor.flags)
         # The map holds the voxels whose centres lie between the two boundaries, so that its extent is the cortex's.
         between = thickness.with_data(thickness.data * ((depth.data > 0) & (depth.data < 1)))
         gray = (ribbon.gm.data >= 0.5) | (between.data > 0)
+        measured = MeasuredCortex(
+            ribbon=ribbon, gray=gray, thickness=thickness, depth=depth, t1=t1_near, unreliable=poor, surfaces=surfaces
+        )
+        segmentation, main, further = parcellate(measured, segmentation, scan, options)
+        regions, statistics = main.regions, main.statistics
         tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
         alignment = np.nan if segmentation.is_slab else agreement(tissue, segmentation.to_template)
 
     aseg, volumes = _structures(work, segmentation, fractions, statistics, t1_near)
-
-    surfaces: dict[str, Hemisphere] = {}
-    if options.surfaces and not segmentation.is_slab:
-        build = partial(refine, meshes) if meshes else reconstruct
-        t1w = work.preprocessed.values
-        surfaces = build(ribbon, segmentation, t1w=t1w, thickness=thickness, t1=t1_near, gwr=ratio, options=options)
 
     with recording() as record:
         measurement = Measurement(
@@ -224,13 +229,14 @@ def _measure(
             labels=work.restore(fractions.labels()),
             thickness=work.restore(between),
             depth=work.restore(depth),
-            gwr=work.restore(ratio.with_data(ratio.data * (gray & (regions.data > 0)))),
-            regions=work.restore(regions.with_data(regions.data * gray)),
+            gwr=work.restore(ratio.with_data(ratio.data * (regions.data > 0))),
+            regions=work.restore(regions),
             unreliable=work.restore(poor.mask),
             statistics=statistics,
             aseg=aseg and work.restore(aseg),
             volumes=volumes,
             surfaces=surfaces,
+            parcellations={name: _each(found, work.restore) for name, found in further.items()},
             alignment=alignment,
             record=record,
         )

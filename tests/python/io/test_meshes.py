@@ -10,10 +10,8 @@ import numpy as np
 import pytest
 from mp2cortex import InputError
 from mp2cortex.io import meshes
-from mp2cortex.model.volume import Volume
 from mp2cortex.surfaces import fsaverage
 from mp2cortex.surfaces.smoothing import vertex_areas
-from nibabel.affines import apply_affine, from_matvec
 from nilearn import surface
 
 NAMES = fsaverage.region_names()
@@ -104,26 +102,3 @@ def test_a_hemisphere_is_read_back(folder):
         np.testing.assert_equal(getattr(found, part), getattr(written, part))
     with pytest.raises(InputError, match="sub-02_hemi-L_white"):
         meshes.read_hemisphere(folder, "sub-02", "L")
-
-
-def test_freesurfer_files_lead_back_to_the_scanner(tmp_path):
-    written = hemisphere("L")
-    grid = Volume(np.zeros((20, 30, 10)), from_matvec([[0, 0, 9.0], [-8, 0, 0], [0, 7, 0]], [-40, 90, -70]))
-    meshes.write_freesurfer(written, "L", tmp_path, NAMES, grid)
-    points, faces, info = nb.freesurfer.read_geometry(tmp_path / "surf/lh.pial", read_metadata=True)
-    assert np.array_equal(faces, written.faces)
-
-    # FreeSurfer's own rule: from surface coordinates to the voxels of the described volume, and on to the scanner.
-    header = nb.freesurfer.mghformat.MGHHeader()
-    header.set_data_shape(info["volume"])
-    header["delta"], header["Pxyz_c"] = info["voxelsize"], info["cras"]
-    header["Mdc"] = [info["xras"], info["yras"], info["zras"]]
-    world = apply_affine(header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr()), points)
-    assert world == pytest.approx(written.meshes["pial"], abs=1e-4)
-    assert info["cras"] == pytest.approx(nb.MGHImage(grid.data.astype("f4"), grid.affine).header["Pxyz_c"])
-
-    thickness = surface.load_surf_data(tmp_path / "surf/lh.thickness")
-    assert np.array_equal(thickness, np.nan_to_num(written.maps["thickness"]))
-    rows, _, names = nb.freesurfer.read_annot(tmp_path / "label/lh.aparc.annot")
-    expected = [NAMES[label][0] if label else meshes.WALL_NAME for label in written.regions]
-    assert [names[row].decode() for row in rows] == expected

@@ -215,6 +215,14 @@ def test_scans_with_and_without_distortion_correction_are_pointed_out(tmp_path):
     assert np.array_equal(roi, fsaverage.load("L").regions > 0)
 
 
+def test_regions_from_the_sphere_and_from_a_volume_are_pointed_out(tmp_path):
+    rows = write_cohort(tmp_path, 2)
+    path = min(tmp_path.rglob("*_provenance.json"))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"parameters": {"regions_from": {"value": "sphere"}}}))
+    with pytest.warns(mc.DataWarning, match="from a volume atlas .sphere: .*p0v1.*; volume: .* and 2 more"):
+        mc.group(rows.assign(result=[tmp_path / name for name in rows["result"]]), "visit")
+
+
 def flag(folder, scan, side, name, why="no <b>contrast"):
     """Give a scan of `write_cohort` a flagged region, whose values are far too low."""
     (path,) = (folder / scan).glob("*_stats.tsv")

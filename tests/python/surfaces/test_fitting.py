@@ -8,9 +8,11 @@ import pytest
 from mp2cortex import ProcessingError, _core, threads
 from mp2cortex.model.cortex import Ribbon
 from mp2cortex.model.scan import Options
+from mp2cortex.model.segmentation import Segmentation
 from mp2cortex.model.volume import Volume
 from mp2cortex.surfaces import fsaverage, maps, regions
 from mp2cortex.surfaces.fitting import Fractions
+from mp2cortex.surfaces.geometry import signed_distance
 from mp2cortex.surfaces.reconstruct import refine
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
@@ -113,21 +115,49 @@ def test_refining_keeps_the_vertices_and_follows_the_new_scan():
     white, gray = shell()
     left, none = white.with_data(np.ones(white.shape, "u1")), white.with_data(0 * white.data)
     ribbon = Ribbon(gm=gray, wm=white, limbic=none, limbic_gm=none, side=left, cortex=left)
+    anatomy = Segmentation(classes=none, structures=left, regions=left, region_names={}, to_template=np.eye(4))
     template = fsaverage.load("L")
     earlier = (CENTRE + 0.3 + template.meshes["sphere"] / 100 * (RADIUS + 0.4)).astype("f4")
-    known = replace(template, meshes=template.meshes | {"white": earlier})
+    known = {"L": replace(template, meshes=template.meshes | {"white": earlier})}
     thickness = gray.with_data(np.float32(THICKNESS) * (gray.data > 0.5))
-    found = refine({"L": known}, ribbon, None, t1w=None, thickness=thickness, t1=None, gwr=None, options=Options())["L"]
+    found = refine(known, ribbon, anatomy, t1w=None, thickness=thickness, t1=None, gwr=None, options=Options())["L"]
 
     assert np.abs(radii(found.meshes["white"]) - RADIUS).mean() < 0.05
     assert np.abs(radii(found.meshes["pial"]) - RADIUS - THICKNESS).mean() < 0.05
     assert np.linalg.norm(found.meshes["white"] - earlier, axis=1).max() < 1.2  # The boundary moved by up to 0.92.
     assert np.array_equal(found.meshes["sphere"], template.meshes["sphere"])
-    assert found.maps["thickness"] == pytest.approx(np.where(known.regions > 0, THICKNESS, np.nan), nan_ok=True)
+    assert found.maps["thickness"] == pytest.approx(np.where(template.regions > 0, THICKNESS, np.nan), nan_ok=True)
 
 
 def test_a_missing_hemisphere_is_named():
     white, gray = shell()
     left, none = white.with_data(np.ones(white.shape, "u1")), white.with_data(0 * white.data)
     with pytest.raises(ProcessingError, match="hemisphere R has no white matter"):
-        Fractions.of(Ribbon(gm=gray, wm=white, limbic=none, limbic_gm=none, side=left, cortex=left), "R")
+        Fractions.of(Ribbon(gm=gray, wm=white, limbic=none, limbic_gm=none, side=left, cortex=left), "R", np.eye(4))
+
+
+@pytest.mark.parametrize("side", "LR")
+def test_the_white_matter_under_the_hippocampus_is_not_torn(side):
+    """A gyrus hangs from its lobe by a sheet too thin to show, over which the hippocampus lies."""
+    x, y, z = np.indices((44, 40, 36)) - np.reshape([22, 20, 18], (3, 1, 1, 1))
+    x = x if side == "R" else -x
+    along = np.abs(y) < 12
+    hippocampus = along & (x**2 / 49 + z**2 / 16 < 1)
+    lobe, gyrus = (x >= 6) & (x < 15) & (np.abs(z) < 10), (x > -4) & (x < 1) & (z < -3) & (z > -12)
+    white = along & (lobe | gyrus) & ~hippocampus
+
+    def volume(data):
+        return Volume(np.asfortranarray(data, np.float32), np.eye(4))
+
+    own = volume(np.full(x.shape, 1 + (side == "R")))
+    ribbon = Ribbon(
+        gm=volume(along & ~white & ~hippocampus & (np.abs(z) < 14)),
+        wm=volume(white | hippocampus),
+        limbic=volume(hippocampus),
+        limbic_gm=volume(hippocampus),
+        side=own,
+        cortex=own,
+    )
+    points, faces = Fractions.of(ribbon, side, np.eye(4)).first_mesh()
+    for part, sign in ((white & gyrus, -1), (white & lobe, -1), (hippocampus & (z >= 0) & (np.abs(x) < 4), 1)):
+        assert (sign * signed_distance(np.argwhere(part & (np.abs(y) < 8)), points, faces) > 0).all()

@@ -6,7 +6,7 @@ import mesh_checks
 import numpy as np
 import pytest
 from mp2cortex import InputError, _core
-from mp2cortex.surfaces import fsaverage, maps, regions, registration
+from mp2cortex.surfaces import atlases, fsaverage, maps, registration
 from mp2cortex.surfaces.smoothing import smooth, vertex_areas
 from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre
@@ -60,9 +60,10 @@ def test_alignment_undoes_a_known_warp():
         "L",
         position=white + 6 * np.sin(np.roll(white, 1, axis=1) / 40),
         areas=vertex_areas(white, FACES),
-        maps=TEMPLATE.maps | {"wall": TEMPLATE.regions == 0},
+        maps=TEMPLATE.maps,
     )
     cortex = TEMPLATE.regions > 0
     assert mesh_checks.flipped(found, FACES) == 0
     assert np.linalg.norm(found - SPHERE, axis=1)[cortex].mean() < 1.8  # Half an edge; the warp moved them by 12.
-    assert np.mean((regions.from_template(found, "L") == TEMPLATE.regions)[cortex]) > 0.95
+    labels, true = (atlases.labels_on(atlases.load("desikan"), sphere, "L") for sphere in (found, SPHERE))
+    assert np.mean((labels == true)[cortex]) > 0.95

@@ -49,6 +49,7 @@ def run(
     freesurfer: bool = False,
     slim: bool = False,
     output_spaces: str | Sequence[str] = (),
+    parcellations: str | Sequence[str] = (),
     threads: int | None = None,
 ) -> Result:
     """Measure the cortex of one head, in memory. `Result.save` writes the result.
@@ -63,7 +64,8 @@ def run(
 
     `mask`, `labels` and `atlas` take the place of our own brain mask, tissue classes and regions. `label_order`
     names the tissues of the labels from 1, or their program: "fsl", "ants", "spm", "laynii" or "freesurfer".
-    `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni".
+    `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni". An `atlas` on fsaverage or fsLR is the
+    path of an .annot, .label.gii or .dlabel.nii file.
 
     `pv_model` is "bloch", "empirical" or "linear"; by default the first of these that the input allows.
     `tissue_means` is "laminar", "local" or "global". `beta` is that of `robust_combination`. The other options are
@@ -101,6 +103,7 @@ def run(
         freesurfer=freesurfer,
         slim=slim,
         output_spaces=as_names(output_spaces),
+        parcellations=as_names(parcellations),
     )
     with execution.threads(threads), execution.recording():
         return measure(with_folder(inputs, folder), options)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import pipeline
 from ..base.errors import InputError
+from ..derivatives.freesurfer import centre_for, write_annotations, write_surfaces
 from ..imageops.morphology import closed, filled
 from ..io import images, meshes, output
 from ..io.images import ImageLike
@@ -14,6 +15,7 @@ from ..model.cortex import Hemisphere
 from ..model.scan import Options, Scan, SurfaceThickness, check_options
 from ..model.segmentation import Tissue
 from ..model.volume import Volume
+from ..surfaces import atlases
 from ..surfaces.reconstruct import reconstruct
 from ..thickness.ribbon import extract_ribbon
 from ..thickness.streamlines import across_ribbon
@@ -48,8 +50,11 @@ class Surfaces(Mapping[str, Hemisphere]):
         with output.new_folder(folder, overwrite=overwrite, owner="surfaces") as root:
             for side, hemisphere in self.items():
                 meshes.write_hemisphere(hemisphere, side, root, _PREFIX, self.region_names)
-                if freesurfer:
-                    meshes.write_freesurfer(hemisphere, side, root, self.region_names, self._grid)
+            if freesurfer:
+                write_surfaces(self, centre_for(self._grid, self), root)
+                write_annotations(
+                    "desikan", {side: half.regions for side, half in self.items()}, self.region_names, root
+                )
 
 
 def reconstruct_surfaces(
@@ -81,7 +86,16 @@ def reconstruct_surfaces(
     segmentation = pipeline.segment_scan(_as_scan(gray, white), options)
     ribbon = extract_ribbon(gray, white, segmentation)
     thickness = across_ribbon(ribbon)[0]
-    hemispheres = reconstruct(ribbon, segmentation, t1w=image, thickness=thickness, t1=None, gwr=None, options=options)
+    hemispheres = reconstruct(
+        atlases.load("desikan"),
+        ribbon,
+        segmentation,
+        t1w=image,
+        thickness=thickness,
+        t1=None,
+        gwr=None,
+        options=options,
+    )
     return Surfaces(hemispheres, segmentation.region_names, grid)
 
 

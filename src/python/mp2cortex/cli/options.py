@@ -103,7 +103,12 @@ label_order_option = click.option(
 
 #: The callback receives `atlas`, `atlas_names` and `atlas_space`.
 atlas_options = _stacked(
-    click.option("--atlas", type=PATH, help="Your own regions, in place of Desikan-Killiany's."),
+    click.option(
+        "--atlas",
+        type=PATH,
+        help="Your own regions, in place of Desikan-Killiany's: a volume, or on fsaverage or fsLR a .dlabel.nii or "
+        "either hemisphere's .annot or .label.gii.",
+    ),
     click.option("--atlas-names", type=PATH, help="A table of index and name. Default: the table beside the atlas."),
     click.option("--atlas-space", type=click.Choice(["scan", "mni"]), help="Default: as the grid of the atlas shows."),
 )
@@ -166,7 +171,7 @@ def method_options(callback: Callback) -> Callback:
             help="Open buried sulci for the pial surface (the default), or do not.",
         ),
         click.option("--layers", type=int, metavar="N", help="Also write N equivolume layers, and their profiles."),
-        click.option("--freesurfer", is_flag=True, help="Save the surfaces in FreeSurfer's formats too."),
+        click.option("--freesurfer", is_flag=True, help="Also write a FreeSurfer subject, in sourcedata/freesurfer."),
         click.option(
             "--slim",
             is_flag=True,
@@ -179,5 +184,13 @@ def method_options(callback: Callback) -> Callback:
             metavar="SPACE ...",
             help="Also write the vertex maps on fsaverage or fsLR, or the volumes in MNI152NLin2009aSym. "
             "Maps on fsaverage5 are always written.",
+        ),
+        click.option(
+            "--parcellation",
+            "parcellations",
+            multiple=True,
+            metavar="NAME ...",
+            help="Also tabulate these atlases: destrieux, glasser, schaefer100, schaefer200, schaefer400, schaefer600; "
+            "or desikan, beside your own --atlas.",
         ),
     )(wrapper)

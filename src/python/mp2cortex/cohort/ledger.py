@@ -14,6 +14,7 @@ from ..derivatives.layout import provenance_path
 from ..inputs.atlases import names_file
 from ..inputs.given import Inputs
 from ..inputs.protocol.metadata import Protocol, given_readout, given_values
+from ..inputs.surface_atlases import hemisphere_files, is_surface_atlas
 from ..io import images, output
 from ..model.scan import Options
 from .renamed import former_prefix
@@ -113,6 +114,8 @@ def _files(inputs: Inputs) -> dict[str, Path]:
         if file.suffix.lower() in (".hdr", ".mhd", ".nhdr"):
             others = (other for other in file.parent.iterdir() if other.name.startswith(f"{file.stem}."))
             files |= {f"{role}{other.suffix}": other for other in others if other != file}
+    if is_surface_atlas(inputs):
+        return files | {f"atlas_{side}": file for side, file in hemisphere_files(files["atlas"]).items()}
     names = inputs.atlas_names or ("atlas" in files and names_file(files["atlas"]))
     return files | ({"atlas_names": Path(names)} if names and not isinstance(names, dict) else {})
 

@@ -17,6 +17,7 @@ from ..inputs.given import Inputs, entity_label, label
 from ..inputs.protocol.metadata import GivenProtocol, given_values
 from ..inputs.recognition import recognise
 from ..inputs.segmentations import read_integers
+from ..inputs.surface_atlases import is_surface_atlas, read_surface_atlas
 from ..io.lookup_tables import read_names
 from ..io.sidecars import entities, is_image, read_sidecar, stem
 from ..io.text import UNFETCHED, is_unfetched
@@ -53,7 +54,7 @@ def shared_inputs(given: Inputs) -> Inputs:
     if atlas is None and (names or given.atlas_space):
         raise InputError("--atlas-names and --atlas-space need --atlas")
     if atlas is not None:
-        read_integers(atlas, "the atlas")
+        _ = read_surface_atlas(given) if is_surface_atlas(given) else read_integers(atlas, "the atlas")
         atlas = given.files()["atlas"].absolute()
     if names and not isinstance(names, dict):
         read_names(names)

@@ -12,6 +12,7 @@ from ..base.errors import InputError
 from ..base.execution import pass_over, recording, warn
 from ..derivatives.layout import ENIGMA
 from ..derivatives.stored import Stored
+from ..derivatives.versions import warn_if_regions_differ
 from ..inputs import distortion
 from ..io import output
 from ..io.sidecars import entities
@@ -47,7 +48,7 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
         return all(not labels or labels & set(prefix.split("_")) for labels in (wanted, visits))
 
     failed = {prefix: why for prefix, why in failures(out).items() if is_wanted(prefix)}
-    scans, tables, methods, corrections = [], [], set(), []
+    scans, tables, methods, parameters = [], [], set(), []
     volumes: dict[str, pd.DataFrame] = {}
     wide = {}
     for prefix, stored in _results(out).items():
@@ -65,7 +66,7 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
                 volumes[prefix] = _without_flagged(sizes).assign(scan=prefix)
             # ENIGMA's tables have no column for a verdict, so a failure would pass unseen there.
             wide[prefix] = {} if stored.quality.verdict == "fail" else enigma.measures(table, volumes.get(prefix))
-            corrections.append((prefix, distortion.recorded(stored.provenance["parameters"])))
+            parameters.append((prefix, stored.provenance["parameters"]))
         except InputError as error:
             failed[prefix] = str(error)
     if not scans:
@@ -90,7 +91,8 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
     with recording() as record:
         for text in notes:
             warn(text)
-        distortion.warn_if_mixed(corrections)
+        distortion.warn_if_mixed((prefix, distortion.recorded(own)) for prefix, own in parameters)
+        warn_if_regions_differ(parameters)
         warn_of_estimates(intracranial(sizes)[1] for sizes in volumes.values())
         known = covariates(root, [(scan[_ID], scan["session_id"]) for scan in scans])
 

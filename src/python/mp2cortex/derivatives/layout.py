@@ -89,6 +89,8 @@ NOT_IN_BIDS = (
     *(f"{values}.shape.gii" for values in MAPS),
     ROI,
     *("layer.surf.gii", "profiles.tsv", "profiles.json"),
+    "*.dscalar.nii",
+    "atlas-*",
     STATISTICS,
     "stats.json",
     STRUCTURE_VOLUMES,

@@ -116,6 +116,11 @@ class Result:
         return self._measurement.statistics.copy()
 
     @property
+    def parcellations(self) -> dict[str, pd.DataFrame]:
+        """For each further atlas that was asked for, by its name, a table like `statistics`."""
+        return {name: found.statistics.copy() for name, found in self._measurement.parcellations.items()}
+
+    @property
     def surfaces(self) -> dict[str, Hemisphere]:
         """The hemispheres "L" and "R", each with `faces`, `meshes`, `maps` and `regions`. Empty without surfaces."""
         return dict(self._measurement.surfaces)
@@ -245,6 +250,12 @@ class _SlimResult(Result):
     @property
     def statistics(self) -> pd.DataFrame:
         return self._statistics.copy()
+
+    @property
+    def parcellations(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: self._stored.parcellation_table(name) for name in self._stored.provenance.get("parcellations", ())
+        }
 
     @property
     def region_names(self) -> dict[int, tuple[str, str]]:

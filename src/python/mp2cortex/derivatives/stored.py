@@ -18,19 +18,19 @@ import pandas as pd
 from ..base.errors import InputError
 from ..base.execution import Record
 from ..inputs.protocol.metadata import Protocol
-from ..io.meshes import read_hemisphere
+from ..io.meshes import read_hemisphere, read_values
 from ..io.transforms import read_from_template
 from ..io.tsv import read_tsv
 from ..model.cortex import Hemisphere
 from ..model.layers import Layers
-from ..model.measurement import Measurement
+from ..model.measurement import Measurement, Parcellation
 from ..model.protocol import BIDS_KEYS
-from ..model.scan import SCANNER_MAX, Atlas, Options, Scan
+from ..model.scan import SCANNER_MAX, Atlas, Options, Scan, SurfaceAtlas
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
 from ..model.warp import Warp
 from ..qc.verdict import Quality
-from . import layout
+from . import layout, parcellations
 from .layers import read_layers
 
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, ZlibError, ExpatError, nb.filebasedimages.ImageFileError)
@@ -164,14 +164,47 @@ class Stored:
             protocol = Protocol(**{name: timing[key] for name, key in BIDS_KEYS.items() if key in timing})
         names = ("uni", "inv1", "inv2", "b1", "t1w", "mask", "labels")
         given = {name: self._optional(f"input_{name}") for name in names}
-        return Scan(**given, protocol=protocol, atlas=atlas, prefix=self.prefix, sources=keys["inputs"])
+        return Scan(
+            **given,
+            protocol=protocol,
+            atlas=atlas,
+            surface_atlas=self._surface_atlas(),
+            prefix=self.prefix,
+            sources=keys["inputs"],
+        )
+
+    def _names(self, ending: str) -> dict[int, tuple[str, str]]:
+        with self.reading(ending) as path:
+            return parcellations.names_in(read_tsv(path, text=["name", "hemisphere"]))
+
+    def _vertices(self, ending: str) -> Array:
+        with self.reading(ending) as path:
+            return read_values(path)
+
+    def _surface_atlas(self) -> SurfaceAtlas | None:
+        if not (space := self.provenance.get("surface_atlas")):
+            return None
+        labels = {side: self._vertices(parcellations.given_ending(space, side)) for side in "LR"}
+        return SurfaceAtlas(space=space, labels=labels, names=self.region_names())
+
+    def parcellation_table(self, name: str) -> pd.DataFrame:
+        """The regional table of a further parcellation."""
+        with self.reading(f"{parcellations.stem(name)}_regions.tsv") as path:
+            return read_tsv(path, text=["name", "hemisphere"])
+
+    def parcellation(self, name: str) -> Parcellation:
+        """One of the further parcellations, which the provenance lists."""
+        stem = parcellations.stem(name)
+        with self.reading(f"{stem}_dseg.nii.gz") as path:
+            data = np.asfortranarray(nb.load(path, mmap=False).dataobj)
+            regions = Volume(data, np.array(self.provenance["affine"]), str(path))
+        vertices = {side: self._vertices(parcellations.vertex_ending(name, side)) for side in "LR"}
+        names = self._names(f"{stem}_dseg.tsv")
+        return Parcellation(regions=regions, names=names, vertices=vertices, statistics=self.parcellation_table(name))
 
     def region_names(self) -> dict[int, tuple[str, str]]:
         """label -> (name, hemisphere)"""
-        with self.reading(layout.REGION_NAMES) as path:
-            table = read_tsv(path, text=["name", "hemisphere"])
-            rows = zip(table["index"], table["name"], table["hemisphere"], strict=True)
-            return {int(label): (name, side) for label, name, side in rows}
+        return self._names(layout.REGION_NAMES)
 
     def segmentation(self) -> Segmentation:
         return Segmentation(
@@ -222,6 +255,7 @@ class Stored:
                 volumes=self.volumes(),
                 surfaces=self.surfaces(),
                 layers=self.layers(),
+                parcellations={name: self.parcellation(name) for name in keys.get("parcellations", ())},
                 alignment=np.nan if keys["alignment"] is None else keys["alignment"],
                 record=Record(
                     list(keys["warnings"]),

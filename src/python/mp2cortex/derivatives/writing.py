@@ -22,7 +22,7 @@ from ..model.segmentation import Structure, Tissue
 from ..model.volume import Volume
 from ..preprocessing.combination import on_scanner_scale
 from ..qc.verdict import Quality
-from . import layout, precision, slim, template_space
+from . import freesurfer, layout, parcellations, precision, slim, surface_spaces, template_space
 from .layers import write_layers
 
 COLUMNS = {
@@ -35,6 +35,9 @@ COLUMNS = {
     "volume": {"Description": "Grey matter volume", "Units": "mm^3"},
     "t1_middepth": {"Description": "T1 at mid-depth", "Units": "s"},
     "flag": {"Description": "Why the region's values are in doubt; empty if they are not"},
+    "area_white": {"Description": "Area of the white mesh; n/a without surfaces", "Units": "mm^2"},
+    "area_pial": {"Description": "Area of the pial mesh; n/a without surfaces", "Units": "mm^2"},
+    "curvature": {"Description": "Mean of the white mesh's absolute mean curvature, by area", "Units": "1/mm"},
 }
 VOLUME_COLUMNS = {
     "name": {"Description": "A structure of desc-aseg_dseg, the total of a tissue, or 'intracranial'"},
@@ -109,8 +112,7 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
     def names(members: list[IntEnum]) -> pd.DataFrame:
         return pd.DataFrame({"index": [int(member) for member in members], "name": [m.name for m in members]})
 
-    regions = [(label, name, side) for label, (name, side) in sorted(measurement.segmentation.region_names.items())]
-    region_names = pd.DataFrame(regions, columns=["index", "name", "hemisphere"])
+    region_names = parcellations.names_table(measurement.segmentation.region_names)
     tables = {
         layout.STATISTICS: measurement.statistics,
         layout.REGION_NAMES: region_names,
@@ -155,6 +157,8 @@ def _provenance(measurement: Measurement, quality: Quality, endings: dict[str, s
         "affine": scan.grid.affine,
         "to_template": measurement.segmentation.to_template,
         "atlas_names": {int(label): name for label, name in scan.atlas.names.items()} if scan.atlas else None,
+        **({"surface_atlas": scan.surface_atlas.space} if scan.surface_atlas else {}),
+        **({"parcellations": list(measurement.parcellations)} if measurement.parcellations else {}),
         "volumes": endings,
         "hemispheres": list(measurement.surfaces),
     }
@@ -170,15 +174,7 @@ def _write_hemisphere(measurement: Measurement, side: str, provenance: Path) -> 
     # Without a sidecar of their own, the labels would inherit from two of the volumes', which BIDS forbids.
     sidecar = layout.beside(provenance, f"hemi-{side}_desc-regions_dseg.json")
     layout.write_json({"Description": "The region of each vertex; 0 is the medial wall"}, sidecar)
-    return [*sorted(provenance.parent.glob(f"{prefix}_hemi-{side}_*.gii")), sidecar]
-
-
-def _write_freesurfer(measurement: Measurement, root: Path) -> list[Path]:
-    folder = root / layout.FREESURFER / measurement.scan.prefix
-    names, grid = measurement.segmentation.region_names, measurement.scan.grid
-    for side, hemisphere in measurement.surfaces.items():
-        surface_files.write_freesurfer(hemisphere, side, folder, names, grid)
-    return sorted(folder.glob("*/*"))
+    return [sidecar]
 
 
 def write(
@@ -239,11 +235,14 @@ def write(
         place(layout.REPORT).write_text(report.render(measurement, quality), encoding="utf-8")
         if measurement.layers:
             write_layers(measurement.layers, place)
+        parcellations.write(measurement, place, COLUMNS)
+        surface_spaces.write(measurement, provenance, place)
         for job in jobs:
             job.result()
         written += [path for hemisphere in meshes for path in hemisphere.result()]
+        written += sorted({*provenance.parent.glob(f"{measurement.scan.prefix}_hemi-?_*.gii")} - {*written})
         if measurement.options.freesurfer:
-            written += _write_freesurfer(measurement, root)
+            written += freesurfer.write_subject(measurement, root / layout.FREESURFER / measurement.scan.prefix)
     if measurement.options.slim:
         written = slim.pruned(written, measurement.scan.prefix)
     files = [Path(os.path.relpath(path, provenance.parent)).as_posix() for path in (*written, provenance)]

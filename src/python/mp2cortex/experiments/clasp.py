@@ -86,7 +86,9 @@ def run(*, seed: int = 0, heads: int = 1, voxel_size: float = 1.0) -> Outcome:
 
 def _sheets(result: Measurement) -> dict[str, Sheet]:
     """One white mesh, and from it the pial mesh of each variant: the surface stage, as far as the sphere."""
-    fractions = Fractions.of(extract_ribbon(result.gm, result.wm, result.segmentation), SIDE)
+    fractions = Fractions.of(
+        extract_ribbon(result.gm, result.wm, result.segmentation), SIDE, result.segmentation.to_template
+    )
     start, faces = fractions.first_mesh()
     mesh = _core.Mesh(faces, len(start))
     white = fractions.fit_white(mesh, start)

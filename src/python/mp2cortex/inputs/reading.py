@@ -23,6 +23,7 @@ from .mp2rage import DenoisedError, says_t1_map
 from .protocol.metadata import IncompleteProtocolError, Protocol, given_values, read_protocol
 from .segmentations import read_labels, read_mask
 from .signals import read_signals
+from .surface_atlases import is_surface_atlas, read_surface_atlas
 from .transmit import read_b1
 
 #: Litres. The largest skulls hold a little over two, and a whole head is more than this.
@@ -51,7 +52,9 @@ def read_scan(inputs: Inputs) -> Scan:
         if inputs.labels is not None:
             scan = replace(scan, labels=read_labels(inputs.labels, inputs.label_order, grid))
         _check_own(scan)
-        if inputs.atlas is not None:
+        if is_surface_atlas(inputs):
+            scan = replace(scan, surface_atlas=read_surface_atlas(inputs))
+        elif inputs.atlas is not None:
             scan = replace(scan, atlas=read_atlas(inputs.atlas, inputs.atlas_names, inputs.atlas_space, grid))
         # A result outlives the call, and must not change if the caller reuses an image's memory.
         copies = {

@@ -1,4 +1,4 @@
-"""A hemisphere as GIFTI files, and in FreeSurfer's formats."""
+"""A hemisphere as GIFTI files."""
 
 import base64
 import colorsys
@@ -10,11 +10,11 @@ from xml.parsers.expat import ExpatError
 import nibabel as nb
 import numpy as np
 from isal import isal_zlib
-from nibabel import freesurfer, gifti
+from nibabel import gifti
 
 from ..base.errors import InputError
 from ..model.cortex import ANATOMICAL, Hemisphere
-from ..model.volume import Array, Volume
+from ..model.volume import Array
 
 RegionNames = Mapping[int, tuple[str, str]]
 
@@ -22,18 +22,17 @@ MAPS = ("thickness", "T1", "gwr", "curv", "sulc", "area")
 WALL_NAME = "medialwall"
 
 _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
-#: mesh -> (GIFTI's GeometricType, its AnatomicalStructureSecondary, FreeSurfer's name)
+#: mesh -> (GIFTI's GeometricType, its AnatomicalStructureSecondary)
 _MESHES = {
-    "white": ("Anatomical", "GrayWhite", "white"),
-    "pial": ("Anatomical", "Pial", "pial"),
-    "midthickness": ("Anatomical", "MidThickness", "midthickness"),
-    "inflated": ("Inflated", "GrayWhite", "inflated"),
-    "sphere": ("Spherical", "GrayWhite", "sphere.reg"),
+    "white": ("Anatomical", "GrayWhite"),
+    "pial": ("Anatomical", "Pial"),
+    "midthickness": ("Anatomical", "MidThickness"),
+    "inflated": ("Inflated", "GrayWhite"),
+    "sphere": ("Spherical", "GrayWhite"),
 }
 _REGIONS = "desc-regions_dseg.label.gii"
 #: How the name of a map ends that is 1 where the others have a value, for the -roi of Workbench's commands.
 ROI = "desc-cortex_mask.shape.gii"
-_CONFORMED_SIZE = 256
 
 
 def write_map(values: Array, side: str, path: Path, name: str) -> None:
@@ -52,29 +51,52 @@ def read_mesh(path: Path) -> tuple[Array, Array]:
     return points, faces
 
 
+def have_values(maps: Iterable[Array]) -> Array:
+    """True at the vertices where all `maps` have a value."""
+    return np.asarray(np.all([np.isfinite(values) for values in maps], axis=0))
+
+
 def write_roi(maps: Iterable[Array], side: str, path: Path) -> None:
     """Save 1 where all `maps` have a value, and 0 elsewhere. Without it, Workbench's sums and smoothing spread NaN."""
-    write_map(np.all([np.isfinite(values) for values in maps], axis=0), side, path, "cortex")
+    write_map(have_values(maps), side, path, "cortex")
+
+
+def write_maps(maps: Mapping[str, Array], side: str, folder: Path, stem: str) -> None:
+    """Save each map as `folder/stem_name.shape.gii`, with the mask of the vertices that have values."""
+    for name, values in maps.items():
+        write_map(values, side, folder / f"{stem}_{name}.shape.gii", name)
+    if maps:
+        write_roi(maps.values(), side, folder / f"{stem}_{ROI}")
+
+
+def write_meshes(meshes: Mapping[str, Array], faces: Array, side: str, folder: Path, stem: str) -> None:
+    """Save each mesh as `folder/stem_name.surf.gii`."""
+    for name, points in meshes.items():
+        _save(folder / f"{stem}_{name}.surf.gii", side, _mesh_arrays(name, side, points, faces))
+
+
+def write_labels(labels: Array, side: str, path: Path, region_names: RegionNames, title: str = "regions") -> None:
+    """Save one label a vertex, with the names of all the side's regions."""
+    table = gifti.GiftiLabelTable()
+    for key, (name, color) in legend(labels, side, region_names).items():
+        label = gifti.GiftiLabel(key, *(round(part / 255, 4) for part in color), alpha=float(key != 0))
+        label.label = name
+        table.labels.append(label)
+    _save(path, side, [gifti.GiftiDataArray(labels.astype(np.int32), "label", meta={"Name": title})], table)
+
+
+def read_values(path: Path) -> Array:
+    """Undo `write_map` or `write_labels`."""
+    return _load(path)[0]
 
 
 def write_hemisphere(hemisphere: Hemisphere, side: str, folder: Path, prefix: str, region_names: RegionNames) -> None:
     """Save every mesh and map, and the regions, as `folder/prefix_hemi-side_*.gii`."""
     stem = f"{prefix}_hemi-{side}"
-    for name, points in hemisphere.meshes.items():
-        _save(folder / f"{stem}_{name}.surf.gii", side, _mesh_arrays(name, side, points, hemisphere.faces))
-    for space, maps in (("", hemisphere.maps), ("_space-fsaverage5", hemisphere.fsaverage5)):
-        for name, values in maps.items():
-            write_map(values, side, folder / f"{stem}{space}_{name}.shape.gii", name)
-        if maps:
-            write_roi(maps.values(), side, folder / f"{stem}{space}_{ROI}")
-
-    table = gifti.GiftiLabelTable()
-    for key, (name, color) in _legend(hemisphere, region_names).items():
-        label = gifti.GiftiLabel(key, *(round(part / 255, 4) for part in color), alpha=float(key != 0))
-        label.label = name
-        table.labels.append(label)
-    labels = gifti.GiftiDataArray(hemisphere.regions.astype(np.int32), "label", meta={"Name": "regions"})
-    _save(folder / f"{stem}_{_REGIONS}", side, [labels], table)
+    write_meshes(hemisphere.meshes, hemisphere.faces, side, folder, stem)
+    write_maps(hemisphere.maps, side, folder, stem)
+    write_maps(hemisphere.fsaverage5, side, folder, f"{stem}_space-fsaverage5")
+    write_labels(hemisphere.regions, side, folder / f"{stem}_{_REGIONS}", region_names)
 
 
 def read_hemisphere(folder: Path, prefix: str, side: str) -> Hemisphere:
@@ -98,42 +120,6 @@ def read_hemisphere(folder: Path, prefix: str, side: str) -> Hemisphere:
     return hemisphere
 
 
-def write_freesurfer(hemisphere: Hemisphere, side: str, folder: Path, region_names: RegionNames, grid: Volume) -> None:
-    """Save `folder/surf/?h.*` and `folder/label/?h.aparc.annot`, for a scan on `grid`.
-
-    As in FreeSurfer's own files, the volume geometry is the conformed one (LIA, 1 mm) about the scan's centre. So the
-    world coordinates are the stored ones plus c_ras, whatever the scan's axes.
-    """
-    centre = nb.affines.apply_affine(grid.affine, np.array(grid.shape) / 2)
-    geometry = {
-        "head": [2, 0, 20],
-        "valid": "1  # volume info valid",
-        "filename": "conformed",
-        "volume": [_CONFORMED_SIZE] * 3,
-        "voxelsize": [1, 1, 1],
-        "xras": [-1, 0, 0],
-        "yras": [0, 0, -1],
-        "zras": [0, 1, 0],
-        "cras": centre,
-    }
-    half = f"{side.lower()}h"
-    for part in ("surf", "label"):
-        (folder / part).mkdir(parents=True, exist_ok=True)
-    for name, points in hemisphere.meshes.items():
-        stored = points - centre if name in ANATOMICAL else points
-        path = folder / "surf" / f"{half}.{_MESHES[name][2]}"
-        freesurfer.write_geometry(path, stored, hemisphere.faces, "created by mp2cortex", geometry)
-    for name, values in hemisphere.maps.items():
-        # FreeSurfer's tools expect zero on the medial wall.
-        freesurfer.write_morph_data(folder / "surf" / f"{half}.{name}", np.nan_to_num(values), len(hemisphere.faces))
-
-    legend = _legend(hemisphere, region_names)
-    colors = np.array([(*color, 0) for _, color in legend.values()])
-    rows = np.searchsorted(list(legend), hemisphere.regions)
-    names = [name for name, _ in legend.values()]
-    freesurfer.write_annot(folder / "label" / f"{half}.aparc.annot", rows, colors, names)
-
-
 def label_color(label: int) -> bytes:
     """Red, green and blue. Label 0 is grey."""
     # Steps of the golden ratio keep neighbouring labels apart in hue; left and right differ by 1000.
@@ -141,22 +127,25 @@ def label_color(label: int) -> bytes:
     return bytes(round(255 * part) for part in colorsys.hsv_to_rgb(hue, 0.7 * (label != 0), 0.9))
 
 
-def _legend(hemisphere: Hemisphere, region_names: RegionNames) -> dict[int, tuple[str, tuple[int, ...]]]:
-    """label -> (name, colour), in the labels' order. The colours differ, because annotation files use them as keys."""
-    legend: dict[int, tuple[str, tuple[int, ...]]] = {}
+def legend(labels: Array, side: str, region_names: RegionNames) -> dict[int, tuple[str, tuple[int, ...]]]:
+    """label -> (name, colour) of the wall, `labels` and the side's other regions, in order.
+
+    The colours differ, because annotation files use them as keys.
+    """
+    entries: dict[int, tuple[str, tuple[int, ...]]] = {}
     used = set()
-    for key in np.union1d(hemisphere.regions, [0]).astype(int).tolist():
+    for key in np.union1d(labels, [0, *(key for key in region_names if region_names[key][1] == side)]).tolist():
         packed = int.from_bytes(label_color(key), "big")
         while packed in used:
             packed += 1
         used.add(packed)
         name = region_names[key][0] if key in region_names else str(key) if key else WALL_NAME
-        legend[key] = name, tuple(packed.to_bytes(3, "big"))
-    return legend
+        entries[int(key)] = name, tuple(packed.to_bytes(3, "big"))
+    return entries
 
 
 def _mesh_arrays(name: str, side: str, points: Array, faces: Array) -> list[gifti.GiftiDataArray]:
-    kind, boundary, _ = _MESHES[name]
+    kind, boundary = _MESHES[name]
     space = "scanner" if name in ANATOMICAL else "unknown"
     code = nb.nifti1.xform_codes.code[space]
     meta = {

@@ -10,7 +10,24 @@ from .cortex import Hemisphere
 from .layers import Layers
 from .scan import Options, Scan
 from .segmentation import Segmentation
-from .volume import Volume
+from .volume import Array, Volume
+
+#: The parameter of the record that says where the regions came from: "sphere" or "volume".
+REGIONS_FROM = "regions_from"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parcellation:
+    """The cortex of one scan, parted by one atlas."""
+
+    #: The region of each voxel of the cortex's grey matter.
+    regions: Volume
+    #: label -> (name, "L" or "R")
+    names: dict[int, tuple[str, str]]
+    #: "L" and "R" -> the region of each vertex; 0 is the medial wall.
+    vertices: dict[str, Array]
+    #: As `Measurement.statistics`.
+    statistics: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +63,9 @@ class Measurement:
     #: uint8: 1 where the signal cannot support a measurement. None in a result of release 0.1.
     unreliable: Volume | None = None
     #: A row a region and hemisphere, and one named "cortex" for each whole hemisphere: name, hemisphere,
-    #: thickness_mean, thickness_sd, thickness_median, coverage (0 to 1), volume (mm3), t1_middepth (s), flag.
-    #: All but the volume leave out what is `unreliable`.
+    #: thickness_mean, thickness_sd, thickness_median, coverage (0 to 1), volume (mm3), t1_middepth (s), flag,
+    #: area_white, area_pial (mm2), curvature (1/mm).
+    #: Thickness, coverage and T1 leave out what is `unreliable`.
     statistics: pd.DataFrame
     #: uint8, the structures in FreeSurfer's numbers: model/aseg.py. None for a slab, and in a result of release 0.1.
     aseg: Volume | None = None
@@ -55,6 +73,8 @@ class Measurement:
     volumes: pd.DataFrame | None = None
     #: "L" and "R"; empty when no surfaces were asked for.
     surfaces: dict[str, Hemisphere]
+    #: By the names in `Options.parcellations`.
+    parcellations: dict[str, Parcellation] = field(default_factory=dict)
 
     #: None unless they were asked for.
     layers: Layers | None = None

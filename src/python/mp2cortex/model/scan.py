@@ -8,7 +8,7 @@ from typing import Literal, get_args
 from ..base.errors import InputError
 from .layers import check_layer_count
 from .protocol import Mp2rageParameters
-from .volume import Volume
+from .volume import Array, Volume
 
 #: A scanner stores U = -0.5 as 0 and U = 0.5 as this.
 SCANNER_MAX = 4095
@@ -21,6 +21,10 @@ SurfaceThickness = Literal["streamline", "linked", "closest"]
 TEMPLATE_SPACE = "MNI152NLin2009aSym"
 #: The standard meshes. Maps on the first are always written.
 SURFACE_SPACES = ("fsaverage5", "fsaverage", "fsLR")
+#: The vertices in a hemisphere of each mesh that an atlas may be on.
+VERTICES = {"fsaverage5": 10242, "fsaverage6": 40962, "fsaverage": 163842, "fsLR": 32492}
+#: The cortical atlases that are shipped. The first gives the regions, unless the user has their own.
+PARCELLATIONS = ("desikan", "destrieux", "glasser", "schaefer100", "schaefer200", "schaefer400", "schaefer600")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +34,18 @@ class Atlas:
     labels: Volume
     names: dict[int, str]
     space: Literal["scan", "mni"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceAtlas:
+    """Regions on a standard mesh."""
+
+    #: One of `VERTICES`.
+    space: str
+    #: "L" and "R" -> a key of `names` at every vertex.
+    labels: dict[str, Array]
+    #: label -> (name, "L" or "R")
+    names: dict[int, tuple[str, str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +66,7 @@ class Scan:
     mask: Volume | None = None
     labels: Volume | None = None
     atlas: Atlas | None = None
+    surface_atlas: SurfaceAtlas | None = None
 
     #: How output files start, such as "sub-01_ses-2".
     prefix: str = "sub-scan"
@@ -84,16 +101,19 @@ class Options:
     surface_fwhm: float = 0.0
     #: Divide the cortex into this many layers of equal volume.
     layers: int | None = None
-    #: Save the surfaces in FreeSurfer's formats too.
+    #: Also write a FreeSurfer subject.
     freesurfer: bool = False
     #: Save only the tables, the thickness maps, the labels and a report without the face.
     slim: bool = False
     #: Further spaces to write in: of `SURFACE_SPACES` for the vertex maps, and `TEMPLATE_SPACE` for the volumes.
     output_spaces: tuple[str, ...] = ()
+    #: Further atlases to tabulate, of `PARCELLATIONS`.
+    parcellations: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # JSON gives lists. Neither the order nor a repetition changes the result, so they do not change the options.
-        object.__setattr__(self, "output_spaces", as_names(self.output_spaces))
+        for name in ("output_spaces", "parcellations"):
+            object.__setattr__(self, name, as_names(getattr(self, name)))
 
 
 def as_names(given: str | Iterable[str]) -> tuple[str, ...]:
@@ -116,6 +136,14 @@ def check_options(options: Options) -> None:
         check_layer_count(options.layers)
     if options.freesurfer and not options.surfaces:
         raise InputError("--freesurfer saves surfaces: leave out either it or --no-surfaces")
+    for name in options.parcellations:
+        if name not in PARCELLATIONS:
+            raise InputError(
+                f"a parcellation must be one of {', '.join(PARCELLATIONS)}, not {name!r}. Give any other, such as "
+                "another size of Schaefer's, as --atlas with its .annot, .label.gii or .dlabel.nii file"
+            )
+        if name != PARCELLATIONS[0] and not options.surfaces:
+            raise InputError(f"the parcellation {name} needs surfaces: leave out either it or --no-surfaces")
     for space in options.output_spaces:
         if space not in (known := (*SURFACE_SPACES, TEMPLATE_SPACE)):
             raise InputError(f"an output space must be one of {', '.join(known)}, not {space!r}")

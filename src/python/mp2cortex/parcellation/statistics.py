@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError
+from ..model.cortex import Hemisphere
 from ..model.volume import Array, Volume
+from ..surfaces.smoothing import vertex_areas
 
 COLUMNS = (
     "name",
@@ -74,3 +76,20 @@ def _summary(voxels: Array, voxel_volume: float) -> tuple[float, ...]:
     median = thickness[np.searchsorted(area.cumsum(), area.sum() / 2)]
     middle = float(np.median(t1)) if t1.size else np.nan
     return float(mean), float(spread), float(median), float(coverage), volume, middle
+
+
+def surface_columns(
+    surfaces: Mapping[str, Hemisphere], vertices: Mapping[str, Array], names: Mapping[int, tuple[str, str]]
+) -> dict[str, Array]:
+    """White area, pial area and curvature for the rows of `tabulate`, of the regions `vertices`. NaN without surfaces.
+
+    Curvature is the mean by area of the white mesh's absolute mean curvature: with its sign, gyri and sulci cancel.
+    """
+    sums = np.zeros((3, max(names) + 1)) if surfaces else np.full((3, max(names) + 1), np.nan)
+    for side, half in surfaces.items():
+        white, pial = (vertex_areas(half.meshes[name], half.faces) for name in ("white", "pial"))
+        for total, values in zip(sums, (white, pial, white * np.abs(half.maps["curv"])), strict=True):
+            total += np.bincount(vertices[side], values, len(total))
+    members = [[key for key in names if names[key][1] == side] for side in "LR"] + [[key] for key in names]
+    white, pial, bending = np.array([sums[:, keys].sum(axis=1) for keys in members]).T
+    return {"area_white": white, "area_pial": pial, "curvature": bending / np.where(white > 0, white, np.nan)}

@@ -69,8 +69,13 @@ class Unreliable:
 
     #: uint8: 1 where any cause holds.
     mask: Volume
-    #: For each row of the regional table, the causes that put it in doubt, commonest first; or nothing.
-    flags: list[str]
+    #: Boolean voxels: all the cortex, found or expected, and the part of it in which each cause holds.
+    cortex: Array
+    causes: dict[str, Array]
+
+    def flags(self, segmentation: Segmentation) -> list[str]:
+        """For each row of the table of its regions, the causes that put it in doubt, commonest first; or nothing."""
+        return _flags(self.causes, segmentation, self.cortex)
 
 
 def find_unreliable(
@@ -104,7 +109,7 @@ def find_unreliable(
         mask &= dilate(cortex | expected, RIM, wm.spacing)
         cortex = cortex | (expected & ~dilate(cortex, RIM, wm.spacing))
     causes = {name: where & cortex for name, where in found.items() if (where & cortex).any()}
-    return Unreliable(wm.with_data(mask.view("u1")), _flags(causes, segmentation, cortex))
+    return Unreliable(wm.with_data(mask.view("u1")), cortex, causes)
 
 
 def _excesses(

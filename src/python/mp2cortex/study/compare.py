@@ -100,6 +100,9 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
             warn(f"{sources[0].name} and {sources[1].name} have the same tissue fractions: is one a copy of the other?")
         recorded = (distortion.recorded(found.record.parameters) for found in both)
         distortion.warn_if_mixed(zip((source.name for source in sources), recorded, strict=True))
+        versions.warn_if_regions_differ(
+            (source.name, found.record.parameters) for source, found in zip(sources, both, strict=True)
+        )
         versions.warn_if_mixed(
             ((source.name, found.version) for source, found in zip(sources, both, strict=True)),
             "the change of method is part of every difference. Measure both scans with one version",

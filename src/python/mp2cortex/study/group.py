@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..base.execution import Record, note, recording, stage, warn
+from ..derivatives.versions import warn_if_regions_differ
 from ..inputs import distortion
 from ..io import output
 from ..io.tsv import FLAG, write_tsv
@@ -161,6 +162,7 @@ def _scans(design: Design) -> pd.DataFrame:
         warn(f"the results come from different versions of mp2cortex: {_some(sorted(versions))}")
     recorded = (distortion.recorded(stored.provenance.get("parameters", {})) for stored in design.results)
     distortion.warn_if_mixed(zip(paths, recorded, strict=True))
+    warn_if_regions_differ((str(stored.path), stored.provenance.get("parameters", {})) for stored in design.results)
     scans = pd.DataFrame({"result": paths, "person": design.people, "quality": verdicts})
     return pd.concat([scans, design.matrix.add_prefix("term:").reset_index(drop=True)], axis=1)
 

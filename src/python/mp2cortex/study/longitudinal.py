@@ -38,7 +38,7 @@ from .template import Visit, average_beta, average_scan, segmentation_on
 #: mm kept around the brain.
 _MARGIN = 6.0
 #: The options that have no effect on a fraction or a thickness.
-_HARMLESS = ("beta", "surfaces", "freesurfer", "slim", "output_spaces")
+_HARMLESS = ("beta", "surfaces", "freesurfer", "slim", "output_spaces", "parcellations")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,6 +149,8 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
         if any(visit.options.surfaces for visit in visits) if surfaces is None else surfaces:
             found = pipeline.process(average, options)
             segmentation, meshes = found.segmentation, found.surfaces
+        elif average.surface_atlas:
+            raise InputError("the results have an atlas on a standard mesh, which needs surfaces")
         else:
             segmentation, meshes = pipeline.segment_scan(average, options), {}
     cortices, marks = zip(

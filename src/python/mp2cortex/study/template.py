@@ -88,6 +88,8 @@ def average_scan(visits: Sequence[Visit], poses: Sequence[Array]) -> Scan:
             average, labels=grid.with_data(np.asfortranarray(winner * (votes(labels, None) >= 0.5), "u1"))
         )
     for scan, pose in zip(scans, poses, strict=True):
+        if scan.surface_atlas:
+            return replace(average, surface_atlas=scan.surface_atlas)
         if scan.atlas:
             moved = pose @ scan.atlas.labels.affine if scan.atlas.space == "scan" else scan.atlas.labels.affine
             return replace(average, atlas=replace(scan.atlas, labels=replace(scan.atlas.labels, affine=moved)))

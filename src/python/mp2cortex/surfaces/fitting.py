@@ -24,6 +24,16 @@ _LINK = 0.3
 _GRADIENT_FWHM = 1.0
 #: Passes of blur over which the pial mesh lifts off the white one.
 _LIFT_BLUR = 8
+#: In the template, the direction from the right hippocampus to the white matter that it rests on: lateral and down.
+_FLOOR_DIRECTION = (0.5, 0.0, -0.866)
+#: The floor is the outline that faces that way to within this cosine, which leaves the subiculum's medial side open.
+_FLOOR_FACING = 0.5
+#: Of the blur, in mm, after which the outline faces as the whole structure does there.
+_FLOOR_SIGMA = 2.0
+#: The least fraction of white matter in the floor: enough for the mesh to enclose it.
+_FLOOR_FRACTION = 0.7
+#: A lattice voxel with this share of such a sheet holds it. Cutting it costs as much as 20 voxels of white matter do.
+_UNCUT_SHARE, _UNCUT_EVIDENCE = 0.2, 10.0
 
 
 @dataclass(frozen=True)
@@ -35,23 +45,31 @@ class Fractions:
     gray: Volume
     #: The part of `gray` that is cerebral cortex.
     cortex: Volume
+    #: 1 in white matter through which topology correction must not cut.
+    uncut: Volume | None = None
 
     @classmethod
-    def of(cls, ribbon: Ribbon, side: str) -> "Fractions":
+    def of(cls, ribbon: Ribbon, side: str, to_template: Array) -> "Fractions":
         """As in FreeSurfer, hippocampus and amygdala lie between the meshes, as part of the medial wall."""
         own = ribbon.side.data == SIDES[side]
         white = ribbon.wm.with_data((ribbon.wm.data - ribbon.limbic.data) * own)
         if not (white.data > 0.5).any():
             raise ProcessingError(f"hemisphere {side} has no white matter to put a surface around")
         gray = ribbon.gm.with_data((ribbon.gm.data + ribbon.limbic_gm.data) * own)
-        return cls.padded(white, gray, gray.with_data(gray.data * (ribbon.cortex.data > 0)))
+        floor = _limbic_floor(ribbon.limbic.with_data(ribbon.limbic.data * own), side, to_template)
+        gain = np.maximum(_FLOOR_FRACTION - white.data[floor], 0)
+        white.data[floor] += gain
+        gray.data[floor] = np.maximum(gray.data[floor] - gain, 0)
+        uncut = np.zeros_like(white.data)
+        uncut[floor] = 1
+        return cls.padded(white, gray, gray.with_data(gray.data * (ribbon.cortex.data > 0)), white.with_data(uncut))
 
     @classmethod
-    def padded(cls, white: Volume, gray: Volume, cortex: Volume) -> "Fractions":
+    def padded(cls, white: Volume, gray: Volume, cortex: Volume, uncut: Volume | None = None) -> "Fractions":
         """From fractions on one grid, whose axes are right-handed."""
         box = white.with_data(white.data + gray.data).bounding_box()
         widths = np.ceil(_MARGIN * _lattice_step(white) / np.array(white.spacing) - 1e-3).astype(int)
-        return cls(*(_padded(part.cropped(box), widths) for part in (white, gray, cortex)))
+        return cls(*(_padded(part.cropped(box), widths) for part in (white, gray, cortex, uncut) if part))
 
     def first_mesh(self) -> tuple[Array, Array]:
         """The points and triangles of a rough white mesh, with the topology of a sphere and no crossings."""
@@ -67,6 +85,9 @@ class Fractions:
         background, _ = ndimage.label(evidence <= 0)
         evidence[(background != 0) & (background != background[0, 0, 0])] = 0.5
         depth = evidence + ndimage.gaussian_filter(evidence, 1.5, truncate=2.0)
+        if self.uncut:
+            kept = self._on_lattice(self.uncut.data) > _UNCUT_SHARE
+            evidence[kept], depth[kept] = _UNCUT_EVIDENCE, 1
         points, faces = _core.mesh_ball(evidence, depth, (step, step, step))
         return self._to_world(points), faces
 
@@ -119,6 +140,25 @@ class Fractions:
 
     def _to_grid(self, points: Array) -> Array:
         return moved(points, np.linalg.inv(self._frame))
+
+
+def _limbic_floor(limbic: Volume, side: str, to_template: Array) -> tuple[Array, ...]:
+    """The indices of the voxels in which hippocampus and amygdala rest on white matter.
+
+    That sheet is often thinner than a voxel. Without it the parahippocampal gyrus is torn off the temporal lobe, and
+    lands in the medial wall of the sphere.
+    """
+    if not limbic.data.any():
+        return np.nonzero(limbic.data)
+    box = limbic.bounding_box(margin=2 * _FLOOR_SIGMA)
+    body = ndimage.binary_fill_holes(limbic.data[box] > 0)
+    blurred = ndimage.gaussian_filter(body.astype(np.float32), _FLOOR_SIGMA / np.array(limbic.spacing))
+    edge = np.nonzero(body & ~ndimage.binary_erosion(body))
+    slopes = np.column_stack([slope[edge] for slope in np.gradient(blurred)])
+    outward = -slopes @ np.linalg.inv((to_template @ limbic.affine)[:3, :3])
+    towards = np.multiply(_FLOOR_DIRECTION, (1 if side == "R" else -1, 1, 1))
+    facing = outward @ towards > _FLOOR_FACING * np.linalg.norm(outward, axis=1)
+    return tuple(index[facing] + part.start for index, part in zip(edge, box, strict=True))
 
 
 def _lattice_step(grid: Volume) -> float:

@@ -49,9 +49,13 @@ def interpolation(sphere: Array, side: str) -> sparse.csr_matrix:
     """The matrix that takes values at the template's vertices to the points of `sphere`, linearly."""
     template = load(side)
     count = len(template.regions)
-    corners, weights = _core.Mesh(template.faces, count).locate(template.meshes["sphere"] / RADIUS, sphere)
+    return as_matrix(*_core.Mesh(template.faces, count).locate(template.meshes["sphere"] / RADIUS, sphere), count)
+
+
+def as_matrix(corners: Array, weights: Array, count: int) -> sparse.csr_matrix:
+    """A row for each located point, with its three weights among `count` vertices."""
     starts = np.arange(0, corners.size + 1, 3)
-    return sparse.csr_matrix((weights.ravel(), corners.ravel(), starts), shape=(len(sphere), count))
+    return sparse.csr_matrix((weights.ravel(), corners.ravel(), starts), shape=(len(corners), count))
 
 
 def averaging(sphere: Array, areas: Array, side: str) -> sparse.csr_matrix:
@@ -72,7 +76,11 @@ def resample(values: Array, hemisphere: Hemisphere, side: str) -> Array:
     Each is the mean of the values around it that are not NaN, or NaN if most are.
     """
     areas = vertex_areas(hemisphere.meshes["midthickness"], hemisphere.faces)
-    mean = averaging(hemisphere.meshes["sphere"], areas, side)
+    return known_means(averaging(hemisphere.meshes["sphere"], areas, side), values)
+
+
+def known_means(mean: sparse.csr_matrix, values: Array) -> Array:
+    """`mean @ values` without the values that are NaN; NaN where those have most of the weight."""
     known = np.isfinite(values)
     share = mean @ known
     result = np.full(share.shape, np.nan, np.float32)

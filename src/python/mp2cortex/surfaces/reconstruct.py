@@ -1,20 +1,32 @@
 """The steps from a ribbon of fractions to two hemispheres of meshes and maps."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from .. import _core
 from ..base.execution import stage
 from ..model.cortex import Hemisphere, Ribbon
-from ..model.scan import Options
+from ..model.scan import Options, SurfaceAtlas
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
-from . import fsaverage, maps, regions, registration
+from . import atlases, maps, regions, registration
 from .fitting import SIDES, Fractions
 from .geometry import moved
+from .sides import on_both_sides
 from .smoothing import vertex_areas
 
 
+@dataclass(frozen=True)
+class _Fit:
+    """One hemisphere's meshes so far, with what they are fitted to."""
+
+    fractions: Fractions
+    mesh: _core.Mesh
+    faces: Array
+    meshes: dict[str, Array]
+
+
 def reconstruct(
+    atlas: SurfaceAtlas | None,
     ribbon: Ribbon,
     segmentation: Segmentation,
     *,
@@ -24,34 +36,14 @@ def reconstruct(
     gwr: Volume | None,
     options: Options,
 ) -> dict[str, Hemisphere]:
-    """The hemispheres "L" and "R". All volumes share one grid, whose axes run right, anterior and superior."""
-    hemispheres = {}
-    for side in SIDES:
-        with stage("white surface"):
-            fractions = Fractions.of(ribbon, side)
-            start, faces = fractions.first_mesh()
-            mesh = _core.Mesh(faces, len(start))
-            white = _white(mesh, start, fractions, side, segmentation, t1w)
-            wall = regions.uncovered(mesh, faces, white, fractions.cortex)
-        meshes = _with_pial(mesh, faces, white, fractions, options)
-        with stage("sphere"):
-            inflated, sulc = mesh.inflate(white)
-            folds = {"curv": maps.curvature(mesh, white), "sulc": sulc}
-            areas = vertex_areas(white, faces)
-            meshes["sphere"] = registration.align(
-                mesh,
-                mesh.map_to_sphere(inflated, white),
-                side,
-                position=moved(white, segmentation.to_template),
-                areas=areas,
-                maps=folds | {"wall": wall},
-            )
-            meshes["inflated"] = registration.tidied(inflated, meshes["sphere"], faces, side, area=areas.sum())
-            wall &= ~regions.known_cortex(meshes, side, ribbon.gm)
-            labels = _labels(meshes, side, segmentation) * ~wall
-        shape = Hemisphere(faces=faces, meshes=meshes, maps=folds, regions=labels)
-        hemispheres[side] = _measured(mesh, shape, side, thickness, {"T1": t1, "gwr": gwr}, options)
-    return hemispheres
+    """The hemispheres "L" and "R". All volumes share one grid, whose axes run right, anterior and superior.
+
+    The regions are those of `atlas`, through the sphere. Without one they are read from the segmentation's volume.
+    """
+    fits = _fitted(ribbon, segmentation, {}, t1w, options)
+    with stage("sphere"):
+        shapes = on_both_sides(lambda side: _aligned(fits[side], side, ribbon, segmentation, atlas))
+    return _measured(fits, shapes, thickness, {"T1": t1, "gwr": gwr}, options)
 
 
 def refine(
@@ -69,16 +61,26 @@ def refine(
 
     The triangles, the inflated mesh, the sphere, sulcal depth and the regions stay as they are.
     """
-    hemispheres = {}
+    fits, shapes = _fitted(ribbon, segmentation, surfaces, t1w, options), {}
     for side, known in surfaces.items():
-        with stage("white surface"):
-            fractions = Fractions.of(ribbon, side)
-            mesh = _core.Mesh(known.faces, len(known.regions))
-            white = _white(mesh, known.meshes["white"], fractions, side, segmentation, t1w)
-        meshes = known.meshes | _with_pial(mesh, known.faces, white, fractions, options)
-        shape = replace(known, meshes=meshes, maps={"curv": maps.curvature(mesh, white), "sulc": known.maps["sulc"]})
-        hemispheres[side] = _measured(mesh, shape, side, thickness, {"T1": t1, "gwr": gwr}, options)
-    return hemispheres
+        folds = {"curv": maps.curvature(fits[side].mesh, fits[side].meshes["white"]), "sulc": known.maps["sulc"]}
+        shapes[side] = replace(known, meshes=known.meshes | fits[side].meshes, maps=folds)
+    return _measured(fits, shapes, thickness, {"T1": t1, "gwr": gwr}, options)
+
+
+def _fitted(
+    ribbon: Ribbon, segmentation: Segmentation, known: dict[str, Hemisphere], t1w: Volume | None, options: Options
+) -> dict[str, _Fit]:
+    def white(side: str) -> _Fit:
+        fractions = Fractions.of(ribbon, side, segmentation.to_template)
+        start, faces = (known[side].meshes["white"], known[side].faces) if known else fractions.first_mesh()
+        mesh = _core.Mesh(faces, len(start))
+        return _Fit(fractions, mesh, faces, {"white": _white(mesh, start, fractions, side, segmentation, t1w)})
+
+    with stage("white surface"):
+        fits = on_both_sides(white, known or SIDES)
+    with stage("pial surface"):
+        return on_both_sides(lambda side: _with_pial(fits[side], options), fits)
 
 
 def _white(
@@ -92,33 +94,48 @@ def _white(
     )
 
 
-def _with_pial(
-    mesh: _core.Mesh, faces: Array, white: Array, fractions: Fractions, options: Options
-) -> dict[str, Array]:
-    with stage("pial surface"):
-        bare = regions.uncovered(mesh, faces, white, fractions.gray)
-        pial = fractions.expand_pial(mesh, white, bare, csf_skeleton=options.csf_skeleton)
-        # The mean of two meshes without crossings can have some.
-        return {"white": white, "pial": pial, "midthickness": mesh.approach(white, (white + pial) / 2)}
+def _with_pial(fit: _Fit, options: Options) -> _Fit:
+    mesh, white = fit.mesh, fit.meshes["white"]
+    bare = regions.uncovered(mesh, fit.faces, white, fit.fractions.gray)
+    pial = fit.fractions.expand_pial(mesh, white, bare, csf_skeleton=options.csf_skeleton)
+    # The mean of two meshes without crossings can have some.
+    return replace(fit, meshes={"white": white, "pial": pial, "midthickness": mesh.approach(white, (white + pial) / 2)})
 
 
-def _labels(meshes: dict[str, Array], side: str, segmentation: Segmentation) -> Array:
-    """The default regions follow the folds, through the sphere. A user's own are read from their volume."""
-    if fsaverage.region_names().items() <= segmentation.region_names.items():
-        return regions.from_template(meshes["sphere"], side)
-    return regions.from_volume(segmentation.regions, meshes["midthickness"])
+def _aligned(
+    fit: _Fit, side: str, ribbon: Ribbon, segmentation: Segmentation, atlas: SurfaceAtlas | None
+) -> Hemisphere:
+    """With its sphere, its inflated mesh, the maps of its folds and its regions."""
+    mesh, faces, white = fit.mesh, fit.faces, fit.meshes["white"]
+    inflated, sulc = mesh.inflate(white)
+    folds = {"curv": maps.curvature(mesh, white), "sulc": sulc}
+    areas, position = vertex_areas(white, faces), moved(white, segmentation.to_template)
+    sphere = registration.align(
+        mesh, registration.to_sphere(mesh, white), side, position=position, areas=areas, maps=folds
+    )
+    inflated = registration.tidied(inflated, sphere, faces, side, area=areas.sum())
+    meshes = fit.meshes | {"sphere": sphere, "inflated": inflated}
+    wall = regions.uncovered(mesh, faces, white, fit.fractions.cortex) & ~regions.known_cortex(meshes, side, ribbon.gm)
+    if atlas:
+        labels = atlases.labels_on(atlas, sphere, side)
+    else:
+        labels = regions.from_volume(segmentation.regions, meshes["midthickness"])
+    return Hemisphere(faces=faces, meshes=meshes, maps=folds, regions=labels * ~wall)
 
 
 def _measured(
-    mesh: _core.Mesh,
-    shape: Hemisphere,
-    side: str,
+    fits: dict[str, _Fit],
+    shapes: dict[str, Hemisphere],
     thickness: Volume,
     others: dict[str, Volume | None],
     options: Options,
-) -> Hemisphere:
-    with stage("surface maps"):
+) -> dict[str, Hemisphere]:
+    def measured(side: str) -> Hemisphere:
+        mesh, shape = fits[side].mesh, shapes[side]
         middle = shape.meshes["midthickness"]
         measures = {"thickness": maps.thickness(mesh, shape.meshes, thickness, options.surface_thickness)}
         measures |= {name: maps.at_middepth(mesh, middle, volume) for name, volume in others.items() if volume}
         return maps.with_measures(shape, side, measures, options.surface_fwhm)
+
+    with stage("surface maps"):
+        return on_both_sides(measured, fits)

@@ -52,15 +52,6 @@ def insula(mesh: _core.Mesh, position: Array, side: str) -> Array:
     return mesh.blur(found, _INSULA_BLUR)
 
 
-def from_template(sphere: Array, side: str) -> Array:
-    """Desikan-Killiany's region for every vertex of an aligned sphere. Over the template's wall, the nearest one."""
-    template = fsaverage.load(side)
-    filled = _filled(template.regions, template.meshes["sphere"])
-    labels, columns = np.unique(filled, return_inverse=True)
-    votes = fsaverage.interpolation(sphere, side) @ np.eye(len(labels), dtype=np.float32)[columns]
-    return np.asarray(labels[votes.argmax(axis=1)], np.int32)
-
-
 def from_volume(regions: Volume, points: Array) -> Array:
     """The label of `regions` at every point; where that is zero, the label of the nearest point that has one."""
     return _filled(sample(regions, points, nearest=True).astype(np.int32), points)

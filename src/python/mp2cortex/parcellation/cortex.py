@@ -1,0 +1,72 @@
+"""The regions of the cortex as a volume, on the meshes and as a table, from one source."""
+
+from dataclasses import dataclass
+
+from ..base.errors import InputError
+from ..base.execution import note
+from ..model.cortex import Hemisphere, Ribbon
+from ..model.measurement import REGIONS_FROM, Parcellation
+from ..model.scan import Options, Scan
+from ..model.segmentation import Segmentation
+from ..model.volume import Array, Volume
+from ..segmentation.unreliable import Unreliable
+from ..surfaces import atlases
+from .from_surfaces import NearestVertices, further_atlases, main_atlas
+from .statistics import surface_columns, tabulate
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredCortex:
+    """All that a table of regions sums up. The volumes share one grid."""
+
+    ribbon: Ribbon
+    #: Boolean: the voxels that a volume of regions shows.
+    gray: Array
+    thickness: Volume
+    depth: Volume
+    t1: Volume | None
+    unreliable: Unreliable
+    surfaces: dict[str, Hemisphere]
+
+    def parted(self, segmentation: Segmentation, vertices: dict[str, Array]) -> Parcellation:
+        """By the regions of `segmentation`, which are `vertices` on the meshes."""
+        names = segmentation.region_names
+        regions = segmentation.regions.with_data(segmentation.regions.data * self.ribbon.cortex.data)
+        reliable = self.thickness.with_data(self.thickness.data * (self.unreliable.mask.data == 0))
+        table = tabulate(reliable, regions, names, gm=self.ribbon.gm, t1=self.t1, depth=self.depth)
+        columns = surface_columns(self.surfaces, vertices, names)
+        return Parcellation(
+            regions=regions.with_data(regions.data * self.gray),
+            names=names,
+            vertices=vertices,
+            statistics=table.assign(flag=self.unreliable.flags(segmentation), **columns),
+        )
+
+
+def parcellate(
+    cortex: MeasuredCortex, segmentation: Segmentation, scan: Scan, options: Options
+) -> tuple[Segmentation, Parcellation, dict[str, Parcellation]]:
+    """The segmentation with its final regions, their parcellation, and the further ones by name.
+
+    With surfaces, the voxels take their regions from the meshes, unless those took them from the user's volume.
+    """
+    if segmentation.is_slab and scan.surface_atlas:
+        raise InputError("an atlas on a standard mesh needs a whole brain, and the mask is a slab")
+    surfaces, further = cortex.surfaces, {}
+    vertices = {side: half.regions for side, half in surfaces.items()}
+    through_sphere = bool(surfaces and main_atlas(scan))
+    note(
+        REGIONS_FROM,
+        "sphere" if through_sphere else "volume",
+        "option" if scan.atlas or scan.surface_atlas else "default",
+    )
+    wanted = further_atlases(scan, options) if surfaces else []
+    if through_sphere or wanted:
+        nearest = NearestVertices.find(segmentation, surfaces)
+        for name in wanted:
+            atlas = atlases.load(name)
+            labels = {side: atlases.labels_on_cortex(atlas, half, side) for side, half in surfaces.items()}
+            further[name] = cortex.parted(nearest.labelled(labels, atlas.names), labels)
+        if through_sphere:
+            segmentation = nearest.labelled(vertices, segmentation.region_names)
+    return segmentation, cortex.parted(segmentation, vertices), further

@@ -1,0 +1,292 @@
+"""One simulated head with atlases, spaces and formats, read by the programs they are for. At 2 mm, to be quick."""
+
+import json
+import shutil
+import subprocess
+from dataclasses import replace
+
+import mne
+import mp2cortex as mc
+import nibabel as nb
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from matplotlib import pyplot
+from mp2cortex import pipeline
+from mp2cortex.cli import main
+from mp2cortex.derivatives import freesurfer, versions
+from mp2cortex.derivatives.stored import Stored
+from mp2cortex.io.meshes import write_meshes
+from mp2cortex.model.scan import Options, SurfaceAtlas
+from mp2cortex.model.volume import Volume
+from mp2cortex.surfaces import fsaverage
+from mp2cortex.surfaces.geometry import sample
+from mp2cortex.surfaces.spaces import standard
+from nibabel.affines import apply_affine
+from nilearn import plotting, surface
+
+pytestmark = pytest.mark.filterwarnings("ignore:quality")
+SUBJECT = "sub-01"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder, t1w = tmp_path_factory.mktemp("regions"), mc.simulate("MPRAGE", voxel_size=2).scan.t1w
+    # Left-handed, with its axes in another order, and far from the origin.
+    image = nb.Nifti1Image(t1w.data, t1w.affine + np.outer([20, -30, 45, 0], [0, 0, 0, 1]))
+    nb.save(image.as_reoriented([[2, 1], [0, -1], [1, 1]]), folder / "sub-01_T1w.nii")
+    words = f"run --t1w {folder}/sub-01_T1w.nii --parcellation destrieux glasser --output-spaces fsLR fsaverage"
+    done = CliRunner().invoke(main, [*words.split(), "--freesurfer", "-o", str(folder / "out")])
+    assert done.exit_code == 0, done.output
+    return folder / "out"
+
+
+@pytest.fixture(scope="module")
+def found(out):
+    return mc.Result.load(out).measurement
+
+
+@pytest.fixture(scope="module")
+def stem(out):
+    return out / "sub-01/anat/sub-01"
+
+
+@pytest.fixture(scope="module")
+def subjects(out):
+    return out / "sourcedata/freesurfer"
+
+
+def workbench(*words):
+    if not shutil.which("wb_command"):
+        pytest.skip("needs Connectome Workbench")
+    done = subprocess.run(["wb_command", *map(str, words)], capture_output=True, text=True, check=True)
+    assert "WARNING" not in done.stderr
+    return done.stdout
+
+
+def values(path):
+    return nb.load(path).agg_data()
+
+
+def agreement(regions, hemisphere, labels):
+    voxels = sample(regions, hemisphere.meshes["midthickness"], nearest=True)
+    return np.mean((voxels == labels)[(voxels > 0) & (labels > 0)])
+
+
+@pytest.mark.parametrize("side", "LR")
+def test_table_volume_and_meshes_have_the_same_regions(found, side):
+    half = found.surfaces[side]
+    # Vertices within a voxel of a border may differ. The volume atlas gives 0.8.
+    assert agreement(found.regions, half, half.regions) > 0.96
+    for other in found.parcellations.values():
+        assert agreement(other.regions, half, other.vertices[side]) > 0.9
+    assert found.record.parameters["regions_from"]["value"] == "sphere"
+
+
+def test_every_atlas_shares_out_the_same_cortex(found):
+    assert {name: len(one.statistics) for name, one in found.parcellations.items()} == {
+        "destrieux": 150,
+        "glasser": 362,
+    }
+    sums = ["volume", "area_white", "area_pial"]
+    for table in (found.statistics, *(one.statistics for one in found.parcellations.values())):
+        assert list(table.columns[-4:]) == ["flag", "area_white", "area_pial", "curvature"]
+        pd.testing.assert_frame_equal(table[:2], found.statistics[:2])
+        # The files hold seven digits.
+        assert table[2:].groupby("hemisphere")[sums].sum().to_numpy() == pytest.approx(table[:2][sums].to_numpy(), 1e-5)
+
+
+def test_workbench_finds_the_areas_and_the_curvature_of_the_table(found, stem, tmp_path):
+    row = found.statistics.set_index(["name", "hemisphere"]).loc["precentral", "R"]
+    roi, area = tmp_path / "roi.shape.gii", tmp_path / "area.shape.gii"
+    workbench("-gifti-label-to-roi", f"{stem}_hemi-R_desc-regions_dseg.label.gii", roi, "-name", "precentral")
+    for mesh in ("pial", "white"):
+        workbench("-surface-vertex-areas", f"{stem}_hemi-R_{mesh}.surf.gii", area)
+        total = workbench("-metric-stats", area, "-reduce", "SUM", "-roi", roi)
+        assert float(total) == pytest.approx(row[f"area_{mesh}"], rel=1e-4)
+    mean = np.average(np.abs(values(f"{stem}_hemi-R_curv.shape.gii")), weights=values(area) * values(roi))
+    assert row["curvature"] == pytest.approx(mean, rel=1e-3)  # The map is rounded by 0.05 %.
+
+
+def test_without_surfaces_the_regions_are_the_volume_atlas_and_a_mix_is_warned_of(found, measured_head):
+    assert measured_head.statistics[["area_white", "area_pial", "curvature"]].isna().all(axis=None)
+    assert measured_head.record.parameters["regions_from"]["value"] == "volume"
+    versions.warn_if_regions_differ([("old", {}), ("bare", measured_head.record.parameters)])
+    with pytest.warns(mc.DataWarning, match="sphere: meshed; volume: bare"):
+        versions.warn_if_regions_differ(
+            [("meshed", found.record.parameters), ("bare", measured_head.record.parameters)]
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"parcellations": "yeo"}, "must be one of desikan"),
+        ({"parcellations": ["glasser"], "surfaces": False}, "glasser needs surfaces"),
+        ({"output_spaces": ["MNI"]}, "must be one of fsaverage5"),
+        ({"output_spaces": "fsLR", "surfaces": False}, "fsLR needs surfaces"),
+    ],
+)
+def test_wrong_options_are_refused_before_any_work(options, message):
+    with pytest.raises(mc.InputError, match=message):
+        mc.run(t1w="absent.nii", **options)
+
+
+def test_a_users_atlas_on_fsaverage5_gives_the_regions_and_is_kept(found, tmp_path):
+    names = {1: ("motor", "L"), 2: ("unknown", "L"), 3: ("motor", "R"), 4: ("unknown", "R")}
+    labels = {side: 2 * index + 1 + (fsaverage.load(side).regions % 1000 != 24) for index, side in enumerate("LR")}
+    scan = replace(found.scan, surface_atlas=SurfaceAtlas(space="fsaverage5", labels=labels, names=names))
+    with pytest.raises(mc.InputError, match="standard mesh needs surfaces"):
+        pipeline.process(scan, Options(surfaces=False))
+    own = pipeline.measure(scan, found.segmentation, Options(parcellations=("desikan",)))
+    ours, theirs = (table.set_index(["name", "hemisphere"]) for table in (own.statistics, found.statistics))
+    for side in "LR":
+        # The two sources of the precentral gyrus differ by half an edge of fsaverage5.
+        for column in ("volume", "area_white", "thickness_mean"):
+            assert ours[column]["motor", side] == pytest.approx(theirs[column]["precentral", side], rel=0.05)
+    assert list(own.parcellations["desikan"].statistics["name"]) == list(found.statistics["name"])
+    mc.Result(own).save(tmp_path / "own")
+    stored = Stored.at(tmp_path / "own").scan().surface_atlas
+    assert (stored.space, stored.names) == ("fsaverage5", names)
+    np.testing.assert_equal(stored.labels, labels)
+
+
+def test_the_provenance_lists_every_file_once(out, stem):
+    listed = Stored.at(out).files()
+    assert sorted(listed) == sorted(path for path in out.glob("s*/**/*") if path.is_file())
+    assert "HCP" in json.loads(stem.with_name("sub-01_atlas-glasser_dseg.json").read_text())["License"]
+
+
+def test_workbench_resamples_to_the_same_maps_and_meshes(stem, tmp_path):
+    space, entities = "fsLR", "space-fsLR_den-32k"
+    own, there, theirs = f"{stem}_hemi-L", f"{stem}_hemi-L_{entities}", tmp_path / "theirs.shape.gii"
+    write_meshes({"sphere": standard(space, "L").points}, standard(space, "L").faces, "L", tmp_path, "to")
+    spheres = f"{own}_sphere.surf.gii", tmp_path / "to_sphere.surf.gii"
+    areas = "-area-surfs", f"{own}_midthickness.surf.gii", f"{there}_midthickness.surf.gii"
+    workbench("-metric-resample", f"{own}_sulc.shape.gii", *spheres, "ADAP_BARY_AREA", theirs, *areas)
+    ours = values(f"{there}_sulc.shape.gii")
+    # Both interpolate linearly, and differ in how they weigh a finer mesh's vertices.
+    assert np.std(ours - values(theirs)) < 0.05 * ours.std()
+    workbench("-surface-resample", f"{own}_white.surf.gii", *spheres, "BARYCENTRIC", tmp_path / "white.surf.gii")
+    errors = np.linalg.norm(values(tmp_path / "white.surf.gii")[0] - values(f"{there}_white.surf.gii")[0], axis=1)
+    assert np.quantile(errors, 0.99) < 0.01  # mm: the same triangle, in single precision.
+
+
+@pytest.mark.parametrize("entities", ["space-fsLR_den-32k", "space-fsaverage"])
+def test_workbench_smooths_the_maps(stem, tmp_path, entities):
+    there, theirs = f"{stem}_hemi-L_{entities}", tmp_path / "smooth.shape.gii"
+    roi, thickness = f"{there}_desc-cortex_mask.shape.gii", f"{there}_thickness.shape.gii"
+    workbench("-metric-smoothing", f"{there}_midthickness.surf.gii", thickness, "1", theirs, "-roi", roi)
+    cortex = values(roi) > 0
+    assert values(theirs)[cortex].mean() == pytest.approx(values(thickness)[cortex].mean(), abs=0.02)
+    assert values(theirs)[cortex].std() < values(thickness)[cortex].std()
+
+
+def test_workbench_takes_the_cifti_apart_and_smooths_it(stem, tmp_path):
+    dense, part = f"{stem}_space-fsLR_den-32k", tmp_path / "right.shape.gii"
+    assert nb.load(f"{dense}_thickness.dscalar.nii").shape == (1, 59412)  # As in the HCP's own files.
+    roi = tmp_path / "roi.shape.gii"
+    workbench(
+        "-cifti-separate", f"{dense}_thickness.dscalar.nii", "COLUMN", "-metric", "CORTEX_RIGHT", part, "-roi", roi
+    )
+    held = values(roi) > 0
+    np.testing.assert_equal(values(part)[held], values(f"{stem}_hemi-R_space-fsLR_den-32k_thickness.shape.gii")[held])
+    left, right = (f"{stem}_hemi-{side}_space-fsLR_den-32k_midthickness.surf.gii" for side in "LR")
+    smooth, mask = tmp_path / "smooth.dscalar.nii", f"{dense}_desc-cortex_mask.dscalar.nii"
+    meshes = "-left-surface", left, "-right-surface", right
+    workbench("-cifti-smoothing", f"{dense}_thickness.dscalar.nii", 2, 2, "COLUMN", smooth, *meshes, "-cifti-roi", mask)
+    assert np.isfinite(nb.load(smooth).get_fdata()).all() and nb.load(mask).get_fdata().mean() > 0.98
+
+
+def test_nilearn_plots_a_map_on_fsLR(stem):
+    there = f"{stem}_hemi-L_space-fsLR_den-32k"
+    thickness = surface.load_surf_data(f"{there}_thickness.shape.gii")
+    figure = plotting.plot_surf(
+        f"{there}_midthickness.surf.gii", thickness, hemi="left", cmap="viridis", colorbar=False
+    )
+    colors = figure.axes[0].collections[0].get_facecolor()
+    pyplot.close(figure)
+    assert len(colors) == 64980 and len(np.unique(colors, axis=0)) > 100
+
+
+def test_mne_builds_a_source_space_and_places_it_in_the_template(found, subjects):
+    sources = mne.setup_source_space(SUBJECT, "oct5", subjects_dir=subjects, add_dist=False, verbose="error")
+    for index, (side, space) in enumerate(zip("LR", sources, strict=True)):
+        assert space["nuse"] == 1026
+        placed = mne.vertex_to_mni(space["vertno"], index, SUBJECT, subjects_dir=subjects, verbose="error")
+        true = apply_affine(found.segmentation.to_template, found.surfaces[side].meshes["white"][space["vertno"]])
+        assert apply_affine(freesurfer.MNI305_TO_MNI152, placed) == pytest.approx(true, abs=1e-3)
+        # fsaverage is in MNI305, and a vertex's partner there is some mm away: on a fold of its own.
+        template = fsaverage.load(side).meshes
+        partners = (found.surfaces[side].meshes["sphere"][space["vertno"]] @ template["sphere"].T).argmax(axis=1)
+        assert np.median(np.linalg.norm(placed - template["white"][partners], axis=1)) < 7
+    inner = mne.get_volume_labels_from_aseg(subjects / SUBJECT / "mri/aparc+aseg.mgz")
+    assert {"Left-Hippocampus", "Brain-Stem", "ctx-lh-precentral", "ctx-rh-insula"} <= set(inner)
+
+
+def test_mne_reads_the_labels(found, subjects):
+    labels = {
+        label.name: label for label in mne.read_labels_from_annot(SUBJECT, subjects_dir=subjects, verbose="error")
+    }
+    half = found.surfaces["R"]
+    np.testing.assert_equal(labels["precentral-rh"].vertices, np.flatnonzero(half.regions == 2024))
+    assert len(mne.read_labels_from_annot(SUBJECT, "aparc.a2009s", "lh", subjects_dir=subjects, verbose="error")) >= 74
+    cortex = mne.read_label(subjects / SUBJECT / "label/rh.cortex.label")
+    np.testing.assert_equal(cortex.vertices, np.flatnonzero(half.regions))
+    white = mne.read_surface(subjects / SUBJECT / "surf/rh.white")[0]
+    assert 1000 * cortex.pos == pytest.approx(white[cortex.vertices], abs=1e-3)
+
+
+def test_the_annotation_has_freesurfers_indices_and_colours(found, subjects):
+    rows, colors, names = nb.freesurfer.read_annot(subjects / SUBJECT / "label/lh.aparc.annot")
+    numbers, shades = mne.read_freesurfer_lut()
+    keys = [f"ctx-lh-{name.decode()}" for name in names]
+    assert [numbers[key] for key in keys] == list(range(1000, 1036))
+    # That table of volumes has another colour for the temporal pole than FreeSurfer's annotations have.
+    assert [key for key, color in zip(keys, colors, strict=True) if any(color[:3] != shades[key][:3])] == [keys[33]]
+    np.testing.assert_equal(rows, found.surfaces["L"].regions % 1000)
+
+
+def test_area_is_the_white_meshs_and_the_stats_are_the_tables(found, subjects, stem, tmp_path):
+    workbench("-surface-vertex-areas", f"{stem}_hemi-L_white.surf.gii", tmp_path / "area.shape.gii")
+    area = nb.freesurfer.read_morph_data(subjects / SUBJECT / "surf/lh.area")
+    assert area == pytest.approx(values(tmp_path / "area.shape.gii"), abs=1e-3)
+    stats = pd.read_csv(subjects / SUBJECT / "stats/lh.aparc.stats", sep=r"\s+", comment="#", header=None)
+    table = found.statistics[2:].query("hemisphere == 'L'")
+    assert list(stats[0]) == list(table["name"]) and stats.shape[1] == 10
+    assert stats[[2, 3]].to_numpy() == pytest.approx(table[["area_white", "volume"]].to_numpy(), abs=0.51)
+    assert list(stats[4]) == pytest.approx(list(table["thickness_mean"]), abs=5.1e-4)
+    stats = pd.read_csv(subjects / SUBJECT / "stats/aseg.stats", sep=r"\s+", comment="#", header=None).set_index(1)
+    # Each of the scan's voxels becomes eight, give or take those on a border.
+    assert stats[2][17] == pytest.approx(stats[3][17], rel=0.05) and stats[4][17] == "Left-Hippocampus"
+
+
+def test_the_volumes_lie_on_the_meshes_by_freesurfers_own_rule(found, subjects):
+    def load(name):
+        image = nb.load(subjects / SUBJECT / f"mri/{name}.mgz")
+        assert image.shape == (256, 256, 256) and nb.aff2axcodes(image.affine) == ("L", "I", "A")
+        return Volume(np.asarray(image.dataobj).astype("i4"), image.header.get_vox2ras_tkr()), image.affine
+
+    (ribbon, affine), (head, _), (regions, _) = map(load, ("ribbon", "T1", "aparc+aseg"))
+    for side, white, gray in (("L", 2, 3), ("R", 41, 42)):
+        half, path = found.surfaces[side], subjects / SUBJECT / f"surf/{side.lower()}h.midthickness"
+        points, _, geometry = nb.freesurfer.read_geometry(path, read_metadata=True)
+        for world in (points + geometry["cras"], apply_affine(affine @ np.linalg.inv(head.affine), points)):
+            assert world == pytest.approx(half.meshes["midthickness"], abs=1e-3)
+        cortex = half.regions > 0
+        # The nearest voxel's centre is up to 0.9 mm off, and the aseg has voxels of 2 mm.
+        assert np.mean(sample(ribbon, points[cortex], nearest=True) == gray) > 0.95
+        labels = sample(regions, points[cortex], nearest=True)
+        assert np.mean(labels > 1000) > 0.8 and np.mean((labels == half.regions[cortex])[labels > 1000]) > 0.95
+        assert np.median(head.data[ribbon.data == white]) == pytest.approx(110, abs=4)
+        assert np.median(head.data[ribbon.data == gray]) < 90
+
+
+def test_the_conformed_grid_moves_if_it_would_cut_the_brain(found):
+    grid = found.scan.grid
+    assert freesurfer.centre_for(grid, found.surfaces) == pytest.approx(
+        nb.MGHImage(grid.data, grid.affine).header["Pxyz_c"], abs=1e-4
+    )
+    with_neck = replace(grid, affine=grid.affine - np.outer([0, 0, 90, 0], [0, 0, 0, 1]))
+    assert np.abs(found.surfaces["L"].meshes["pial"] - freesurfer.centre_for(with_neck, found.surfaces)).max() < 110
