@@ -158,6 +158,11 @@ def test_the_provenance_lists_every_file_once(out, stem):
     assert "HCP" in json.loads(stem.with_name("sub-01_atlas-glasser_dseg.json").read_text())["License"]
 
 
+def test_the_bids_validator_finds_no_error(out):
+    done = subprocess.run(["bids-validator-deno", "--json", out], capture_output=True, text=True, check=False)
+    assert [issue for issue in json.loads(done.stdout)["issues"]["issues"] if issue["severity"] == "error"] == []
+
+
 def test_workbench_resamples_to_the_same_maps_and_meshes(stem, tmp_path):
     space, entities = "fsLR", "space-fsLR_den-32k"
     own, there, theirs = f"{stem}_hemi-L", f"{stem}_hemi-L_{entities}", tmp_path / "theirs.shape.gii"

@@ -79,6 +79,17 @@ def test_flagged_regions_are_left_out_and_results_without_flags_stay_unknown(tmp
     assert re.findall(r"Flagged regions left out: (\d+)", page) == ["1"]
 
 
+def test_a_further_atlas_gets_its_own_table_and_a_mix_of_regions_a_warning(tmp_path, out):
+    path = layout.provenance_path(out, "sub-002")
+    keys = {"parcellations": ["glasser"], "parameters": {"regions_from": {"value": "sphere"}}}
+    layout.write_json(json.loads(path.read_text()) | keys, path)
+    rows = "name\themisphere\tthickness_mean\tflag\nV1\tL\t1.9\t\nV1\tR\t0.9\tweak signal\n"
+    layout.beside(path, "atlas-glasser_regions.tsv").write_text(rows)
+    assert "sphere: sub-002; volume: sub-001_ses-a and 1 more" in bids(tmp_path, out, "group").output
+    table = read_tsv(out / "group_atlas-glasser_regions.tsv")[["scan", "name", "thickness_mean"]]
+    assert table.fillna(0).to_numpy().tolist() == [["sub-002", "V1", 1.9], ["sub-002", "V1", 0]]
+
+
 def test_the_page_ranks_the_scans_and_links_to_their_reports(tmp_path, out):
     bids(tmp_path, out, "group")
     page = (out / "group_report.html").read_text()

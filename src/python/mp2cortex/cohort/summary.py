@@ -29,6 +29,8 @@ from .renamed import true_prefix
 REGIONS = "group_stats.tsv"
 SCANS = "group_desc-scans_stats.tsv"
 VOLUMES = "group_volumes.tsv"
+#: Of a further parcellation, by its name.
+ATLAS = "group_atlas-{}_regions.tsv"
 REPORT = "group_report.html"
 #: The columns that a flagged region keeps: they say which it is and what is wrong, and are no measures of it.
 _KEPT_IF_FLAGGED = ("name", "hemisphere", "coverage", "method", FLAG)
@@ -50,6 +52,7 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
     failed = {prefix: why for prefix, why in failures(out).items() if is_wanted(prefix)}
     scans, tables, methods, parameters = [], [], set(), []
     volumes: dict[str, pd.DataFrame] = {}
+    further: dict[str, list[pd.DataFrame]] = {}
     wide = {}
     for prefix, stored in _results(out).items():
         # After a failure, a result that is still there came from other inputs or options.
@@ -57,11 +60,14 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
             continue
         try:
             table, sizes = _without_flagged(stored.statistics()), stored.volumes()
+            others = {name: stored.parcellation_table(name) for name in stored.provenance.get("parcellations", ())}
             scans.append(_scan(prefix, stored, table, out))
             model = stored.provenance["parameters"].get("pv_model", {}).get("value")
             options = {name: value for name, value in stored.provenance["options"].items() if name != "slim"}
             methods.add(str((stored.provenance["version"], model, options)))
             tables.append(table.assign(scan=prefix))
+            for name, other in others.items():
+                further.setdefault(name, []).append(_without_flagged(other).assign(scan=prefix))
             if sizes is not None:
                 volumes[prefix] = _without_flagged(sizes).assign(scan=prefix)
             # ENIGMA's tables have no column for a verdict, so a failure would pass unseen there.
@@ -99,6 +105,7 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
     by_scan = pd.DataFrame(scans).drop(columns=["report", "doubts", "estimated"])
     named = by_scan[[_ID, "session_id", "scan", "quality"]]
     written = {REGIONS: named.merge(pd.concat(tables), on="scan"), SCANS: by_scan}
+    written |= {ATLAS.format(name): named.merge(pd.concat(own), on="scan") for name, own in further.items()}
     if volumes:
         written[VOLUMES] = named.merge(pd.concat(volumes.values()), on="scan")
     if len(known.columns):
