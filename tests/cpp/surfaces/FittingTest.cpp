@@ -20,7 +20,7 @@ Surface White(const Shape& shape) {
 Points Pial(const Surface& white, const Shape& shape, bool skeleton = true) {
   const Image tissue = Fractions(shape, kSize);
   const Values mobility(white.points.size(), 1);
-  return ExpandPial(white.mesh, white.points, mobility, {tissue.AsField(), tissue.AsField(), skeleton});
+  return ExpandPial(white.mesh, white.points, mobility, {tissue.AsField(), tissue.AsField(), skeleton, skeleton});
 }
 
 /** A ball with a slot from `left` to `right` in x, down to `floor` in z. */
