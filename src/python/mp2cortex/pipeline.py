@@ -28,6 +28,7 @@ from .partial_volume import fractions as partial_volume
 from .preprocessing.background import head_image, suppress_background
 from .preprocessing.combination import signal_pair
 from .preprocessing.image import Preprocessed, corrected, prepare, without_residual_bias
+from .preprocessing.late_echo import without_dura
 from .preprocessing.t1 import map_t1
 from .segmentation.alignment import agreement
 from .segmentation.aseg import label_structures
@@ -161,6 +162,7 @@ def _measure(
     also: Volume | None = None,
 ) -> Measurement:
     work = replace(work, preprocessed=without_residual_bias(work.preprocessed, segmentation))
+    work = replace(work, preprocessed=without_dura(work.preprocessed, work.scan, segmentation))
     scan = work.scan
     model = partial_volume.choose_model(scan, options.pv_model)
     note("pv_model", model, "option" if options.pv_model else "default")

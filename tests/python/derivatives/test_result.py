@@ -40,6 +40,7 @@ def saved(tmp_path_factory):
     measurement = replace(measurement, options=replace(measurement.options, freesurfer=True))
     atlas = Atlas(labels=Volume(np.ones((3, 4, 5), np.int32), np.eye(4)), names={1: "all"}, space="mni")
     scan = replace(measurement.scan, mask=measurement.segmentation.mask, labels=measurement.labels, atlas=atlas)
+    scan = replace(scan, inv2_late=scan.inv2.with_data(scan.inv2.data / 2))
     result, out = mc.Result(as_rounded(replace(measurement, scan=scan))), tmp_path_factory.mktemp("result") / "out"
     result.save(out)
     return result, out

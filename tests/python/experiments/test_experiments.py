@@ -157,6 +157,14 @@ def test_beta(monkeypatch):
     assert found["plain as T1w: heads left out because a scan failed"] == 1
 
 
+def test_a_late_echo_takes_thickness_from_under_the_dura():
+    found = values(mc.experiment("late-echo", voxel_size=2.5).table)
+    first, both = (
+        found[f"dura, {case}: RMS change of thickness under the dura"] for case in ("first echo", "late echo too")
+    )
+    assert both < first
+
+
 def test_clasp():
     data = mc.experiment("clasp", voxel_size=3).data.groupby("variant").mean()
     # Within half a voxel.

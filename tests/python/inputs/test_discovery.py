@@ -54,7 +54,8 @@ TRIO = {"uni": 0, "inv1": 1, "inv2": 2}
     ],
 )
 def test_names_that_users_have(tmp_path, names):
-    assert roles(tmp_path, names) == [TRIO]
+    late = [index for index, name in enumerate(names) if "echo-10" in str(name) or "_e2" in str(name)]
+    assert roles(tmp_path, names) == [TRIO | dict(zip(["inv2_late"], late, strict=False))]
 
 
 def test_philips_names(tmp_path):
@@ -182,9 +183,7 @@ def test_real_sidecars(outside_data, tmp_path, name):
         shutil.copyfile(file, tmp_path / file.relative_to(source))
     for file in (source / "FILES.txt").read_text().split():
         # Those that must not be read would be refused for their size.
-        unread = any(
-            word in file for word in ("derivatives", "mask", "T1map", "echo-2", "echo-3", "echo-4", "acq-anat")
-        )
+        unread = any(word in file for word in ("derivatives", "mask", "T1map", "echo-2", "echo-3", "acq-anat"))
         save(tmp_path / file, None if unread else stand_in(file))
     for task, (ending, spacings, shots, estimated) in zip(plan(tmp_path, Inputs()), SETS[name], strict=True):
         with warnings.catch_warnings(), recording() as record:

@@ -26,6 +26,7 @@ def run(
     inv2_phase: ImageLike | None = None,
     inv1_imaginary: ImageLike | None = None,
     inv2_imaginary: ImageLike | None = None,
+    inv2_late: ImageLike | None = None,
     t1w: ImageLike | None = None,
     folder: PathLike | None = None,
     protocol: ProtocolLike = None,
@@ -56,7 +57,8 @@ def run(
 
     Give `uni`, best with the magnitudes `inv1` and `inv2`; or `t1w`; or a `folder` that holds one scan, as images or
     as DICOM. Without `uni` it is computed: `inv1` and `inv2` are then complex, or magnitudes with `inv1_phase` and
-    `inv2_phase`, or real parts with `inv1_imaginary` and `inv2_imaginary`.
+    `inv2_phase`, or real parts with `inv1_imaginary` and `inv2_imaginary`. `inv2_late` is the magnitude of the last of
+    several echoes, which tells dura from cortex.
 
     `protocol` is a Protocol, or a file or dict of BIDS keys. What it lacks comes from the sidecars of the images.
     Without a whole protocol there is no T1 map. `b1` is a B1+ map on any grid, whose value at the nominal flip angle
@@ -79,6 +81,7 @@ def run(
         inv2_phase=inv2_phase,
         inv1_imaginary=inv1_imaginary,
         inv2_imaginary=inv2_imaginary,
+        inv2_late=inv2_late,
         t1w=t1w,
         protocol=protocol,
         b1=b1,

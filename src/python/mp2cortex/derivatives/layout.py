@@ -73,6 +73,7 @@ VOLUMES = {
     "input_uni": Kind("desc-input_UNIT1", "UNI as it was read, 0 to 4095", "arbitrary", False),
     "input_inv1": Kind("inv-1_desc-input_MP2RAGE", "Magnitude of the first inversion", "arbitrary", False),
     "input_inv2": Kind("inv-2_desc-input_MP2RAGE", "Magnitude of the second inversion", "arbitrary", False),
+    "input_inv2_late": Kind("inv-2_desc-late_MP2RAGE", "Magnitude of INV2's last echo", "arbitrary", False),
     "input_b1": Kind("desc-input_TB1map", "Transmit field as it was read, with 1 as nominal", "arbitrary", False),
     "input_t1w": Kind("desc-input_T1w", "T1-weighted image as it was read", "arbitrary", False),
     "input_mask": Kind("desc-input_mask", "The brain mask that was given"),
@@ -80,6 +81,9 @@ VOLUMES = {
     "input_atlas_scan": Kind("space-individual_desc-atlas_dseg", "The atlas that was given"),
     "input_atlas_mni": Kind("space-MNI152NLin2009aSym_desc-atlas_dseg", "The atlas that was given"),
 }
+
+#: The fields of a Scan that are stored as "input_" roles.
+INPUTS = ("uni", "inv1", "inv2", "inv2_late", "b1", "t1w", "mask", "labels")
 
 #: The kinds of file that BIDS lacks. Its MP2RAGE images cannot be signed, and would have "desc" after "inv".
 _NEW_VOLUMES = ("thickness", "depth", "gwr", "signal_inv1")

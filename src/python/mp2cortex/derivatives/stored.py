@@ -162,8 +162,7 @@ class Stored:
                 atlas = Atlas(labels=labels, names=legend, space=space)
         if timing := keys["protocol"]:
             protocol = Protocol(**{name: timing[key] for name, key in BIDS_KEYS.items() if key in timing})
-        names = ("uni", "inv1", "inv2", "b1", "t1w", "mask", "labels")
-        given = {name: self._optional(f"input_{name}") for name in names}
+        given = {name: self._optional(f"input_{name}") for name in layout.INPUTS}
         return Scan(
             **given,
             protocol=protocol,

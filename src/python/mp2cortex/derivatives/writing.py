@@ -62,7 +62,7 @@ def _volumes(measurement: Measurement) -> dict[str, Volume]:
     found = {f"signal_{name}": volume for name, volume in measurement.signals.items()}
     found |= {role: getattr(measurement, role) for role in layout.VOLUMES if hasattr(measurement, role)}
     found |= {f"anatomy_{name}": getattr(segmentation, name) for name in ("classes", "structures", "regions")}
-    found |= {f"input_{name}": getattr(scan, name) for name in ("uni", "inv1", "inv2", "b1", "t1w", "mask", "labels")}
+    found |= {f"input_{name}": getattr(scan, name) for name in layout.INPUTS}
     found["mask"] = segmentation.mask
     if scan.atlas:
         found[f"input_atlas_{scan.atlas.space}"] = scan.atlas.labels
@@ -92,8 +92,8 @@ def _sidecar(role: str, measurement: Measurement) -> dict[str, Any]:
         keys["hemisphere"] = COLUMNS["hemisphere"]
     if role == "input_atlas_scan":
         keys["SpatialReference"] = "orig"
-    if role.endswith(("inv1", "inv2")) and (protocol := measurement.scan.protocol):
-        readout = int(role[-1]) - 1
+    if "_inv" in role and (protocol := measurement.scan.protocol):
+        readout = int("inv2" in role)
         keys |= {
             "InversionTime": protocol.inversion_times[readout],
             "FlipAngle": protocol.flip_angles[readout],

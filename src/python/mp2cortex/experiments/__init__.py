@@ -16,7 +16,7 @@ from ..io.tsv import write_tsv
 from ..simulation.scanner import MP2RAGE
 from ..study.saving import write_provenance
 
-NAMES = ("pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp", "reproducibility")
+NAMES = ("pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp", "reproducibility", "late-echo")
 _DOTS_PER_INCH = 130
 
 
@@ -58,11 +58,12 @@ def experiment(
     """Repeat an experiment of one of the papers on simulated data, through the code that measures real scans.
 
     Args:
-        name: "pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp" or "reproducibility".
+        name: "pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp", "reproducibility" or
+            "late-echo".
         seed: Of the noise, and of the heads' poses and coil fields.
         heads: How many subjects to scan, in "sequences", "beta", "clasp" and "reproducibility".
-        voxel_size: Of the heads, in mm, in those and in "two-contrast".
-        protocol: "3T", "7T" or "7T-long": the MP2RAGE of "sequences" and "beta".
+        voxel_size: Of the heads, in mm, in those, "two-contrast" and "late-echo".
+        protocol: "3T", "7T" or "7T-long": the MP2RAGE of "sequences", "beta" and "late-echo".
 
     None takes the experiment's own default.
     """

@@ -9,9 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .. import _core
 from ..base.execution import listening, stage
 from ..model.tissue_scale import linear_scale
-from ..model.volume import Array
+from ..model.volume import Array, Volume
+from ..simulation.simulation import Truth
+from ..surfaces.maps import at_middepth
 
 #: Seconds at 3 T, from Duché 2017, table II.
 GEL_T1 = {"WM": 0.316, "GM": 0.504, "CSF": 0.898}
@@ -55,6 +58,15 @@ def linear_fraction(values: Array, own: float, other: float) -> Array:
     brighter = np.clip(linear_scale(values, [low, high, high]) - 1, 0, 1)
     share: Array = brighter if own > other else 1 - brighter
     return share
+
+
+def thickness_at_truth(thickness: Volume, truth: Truth) -> Array:
+    """At the vertices of the true cortex, which correspond between scans."""
+    sides = [
+        at_middepth(_core.Mesh(sheet.faces, len(sheet.white)), (sheet.white + sheet.pial) / 2, thickness)
+        for sheet in truth.sheets.values()
+    ]
+    return np.where(truth.in_cortex, np.concatenate(sides), np.nan)
 
 
 def rms(values: Array) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import optimize
 
-from .. import _core, pipeline
+from .. import pipeline
 from ..imageops.grids import resample
 from ..model.scan import Options, PartialVolumeModel, Scan, TissueMeans
 from ..model.segmentation import Segmentation
@@ -26,10 +26,9 @@ from ..simulation.head import simulate
 from ..simulation.scanner import MP2RAGE, Mprage, ideal_signals
 from ..simulation.simulation import Simulation, Truth
 from ..study.template import segmentation_on
-from ..surfaces.maps import at_middepth
 from ..thickness.ribbon import extract_ribbon
 from ..thickness.streamlines import across_ribbon, streamlines
-from .common import Finding, Outcome, panels, quietly, sessions
+from .common import Finding, Outcome, panels, quietly, sessions, thickness_at_truth
 
 METHODS: dict[str, PartialVolumeModel] = {"Bloch": "bloch", "linear": "linear", "MPRAGE": "linear"}
 ROLES = ("uni", "inv1", "inv2", "t1w")
@@ -118,14 +117,14 @@ def _measure_head(
         truth = visit[0].truth
         box = truth.mask.bounding_box(margin=AFFINE_MARGIN)
         segmentation = segmentation_on(truth.gm.cropped(box), shared, np.linalg.inv(truth.pose))
-        found.setdefault((EXACT, ""), []).append(_at_points(_exact_thickness(truth), truth))
+        found.setdefault((EXACT, ""), []).append(thickness_at_truth(_exact_thickness(truth), truth))
         for mprage, simulation in enumerate(visit):
             with quietly(f"head {head + 1}, scan {session + 1}: measuring {'MPRAGE' if mprage else 'MP2RAGE'}"):
                 scan, image = _prepared(simulation.scan, box, segmentation)
                 ratio = ratio_map(image.weighted(), segmentation.classes, segmentation.structures)
-                ratios["MPRAGE" if mprage else "MP2RAGE"] = float(np.nanmean(_at_points(ratio, truth)))
+                ratios["MPRAGE" if mprage else "MP2RAGE"] = float(np.nanmean(thickness_at_truth(ratio, truth)))
                 for key, thickness in _thicknesses(scan, image, segmentation):
-                    found.setdefault(key, []).append(_at_points(thickness, truth))
+                    found.setdefault(key, []).append(thickness_at_truth(thickness, truth))
     return found, ratios
 
 
@@ -173,15 +172,6 @@ def _exact_thickness(truth: Truth) -> Volume:
     grid = truth.cortex.cropped(truth.mask.bounding_box(margin=AFFINE_MARGIN))
     white = sum(enclosed(sheet.white, sheet.faces, grid.affine, grid.shape).data for sheet in truth.sheets.values())
     return streamlines(grid, grid.with_data(np.minimum(white, 1 - grid.data)))[0]
-
-
-def _at_points(thickness: Volume, truth: Truth) -> Array:
-    """At the vertices of the true cortex, which correspond between scans."""
-    sides = [
-        at_middepth(_core.Mesh(sheet.faces, len(sheet.white)), (sheet.white + sheet.pial) / 2, thickness)
-        for sheet in truth.sheets.values()
-    ]
-    return np.where(truth.in_cortex, np.concatenate(sides), np.nan)
 
 
 def _findings(maps: Maps) -> list[Finding]:

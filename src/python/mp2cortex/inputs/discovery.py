@@ -247,7 +247,13 @@ def _repeats(group: list[Recognised]) -> list[list[Recognised]]:
     counts = {len(images) for images in slots} | {len({image.series for image in images}) for images in slots}
     if len(counts) > 1 or counts <= {1} or "sub" in entities(group[0].path):
         return [group]
-    return [list(repeat) for repeat in zip(*slots, strict=True)]
+    repeats = [list(repeat) for repeat in zip(*slots, strict=True)]
+    # The echoes of one inversion are one series.
+    firsts = [{(image.kind, image.series): image.echo for image in repeat} for repeat in repeats]
+    return [
+        [*repeat, *(image for image in group if image.echo > first.get((image.kind, image.series), image.echo))]
+        for repeat, first in zip(repeats, firsts, strict=True)
+    ]
 
 
 def _assemble(group: list[Recognised]) -> list[Found]:
@@ -285,8 +291,17 @@ def _assemble(group: list[Recognised]) -> list[Found]:
         if len(images) > 1:
             problem = f"{' and '.join(str(image.path) for image in images)} could each be --{role}: keep or name one"
     files = {role: images[0].path for role, images in chosen.items()}
+    if not problem and "inv2" in chosen and (late := _last_echo(chosen["inv2"][0], own)):
+        files["inv2_late"] = late
     unused = {image.path: problem or _needless(image, own) for image in own if image.path not in files.values()}
     return [Found(files=files, unused=unused, problem=problem), *weighted]
+
+
+def _last_echo(first: Recognised, scan: list[Recognised]) -> Path | None:
+    """The magnitude of the last echo of INV2, if there is a later one than `first` and no doubt which it is."""
+    later = [one for one in scan if (one.kind, one.part) == ("inv2", "magnitude") and one.echo > first.echo]
+    last = [one for one in later if one.echo == max(other.echo for other in later)]
+    return last[0].path if len(last) == 1 else None
 
 
 def _plainest(images: list[Recognised]) -> list[Recognised]:
@@ -298,7 +313,7 @@ def _plainest(images: list[Recognised]) -> list[Recognised]:
 def _needless(image: Recognised, scan: list[Recognised]) -> str:
     """Why an image of a scan has no role."""
     if image.echo > min(other.echo for other in scan if other.kind == image.kind):
-        return "only the first echo is needed"
+        return "only the first echo is needed, and the magnitude of INV2's last"
     if image.kind in ("uni", "denoised"):
         return "the plain UNI is used. To measure this one, give it to `run` as --t1w"
     if image.part != "magnitude":

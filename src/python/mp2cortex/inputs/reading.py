@@ -18,6 +18,7 @@ from ..model.volume import Volume
 from . import appearance, distortion
 from .atlases import read_atlas
 from .discovery import plain_uni_beside
+from .echoes import read_late_echo
 from .given import SIGNALS, Inputs
 from .mp2rage import DenoisedError, says_t1_map
 from .protocol.metadata import IncompleteProtocolError, Protocol, given_values, read_protocol
@@ -59,7 +60,7 @@ def read_scan(inputs: Inputs) -> Scan:
         # A result outlives the call, and must not change if the caller reuses an image's memory.
         copies = {
             role: volume.with_data(volume.data.copy(order="F"))
-            for role in ("uni", "inv1", "inv2", "t1w", "b1")
+            for role in ("uni", "inv1", "inv2", "inv2_late", "t1w", "b1")
             if (volume := getattr(scan, role)) and not isinstance(getattr(inputs, role), str | Path | None)
         }
         sources = {role: _source(file, inputs.folder) for role, file in inputs.files().items()}
@@ -79,7 +80,12 @@ def _check_combination(inputs: Inputs) -> None:
         raise InputError(f"--t1w is measured on its own: leave out either it or --{mp2rage[0].replace('_', '-')}")
     if not given & {"uni", "t1w"} and not given >= {"inv1", "inv2"}:
         raise InputError("there is no scan to measure: give --uni (best with --inv1 and --inv2), --t1w or --folder")
-    for option, needed in (("b1_nominal", "b1"), ("atlas_names", "atlas"), ("atlas_space", "atlas")):
+    for option, needed in (
+        ("inv2_late", "inv2"),
+        ("b1_nominal", "b1"),
+        ("atlas_names", "atlas"),
+        ("atlas_space", "atlas"),
+    ):
         if getattr(inputs, option) is not None and needed not in given:
             raise InputError(f"--{option.replace('_', '-')} needs --{needed}")
     if "t1w" in given and (isinstance(inputs.protocol, Protocol) or given_values(inputs.protocol)):
@@ -153,9 +159,11 @@ def _read_mp2rage(inputs: Inputs) -> tuple[Inputs, Scan]:
             pass_over(file.absolute(), "the plain UNI is used. To measure this one, give it as --t1w")
             return _read_mp2rage(replace(inputs, uni=plain))
         warn(f"{error.uni.name} {error.reason}: it is measured as a T1w image, with the linear model and no T1 map")
-        _pass_over(inputs, ("inv1", "inv2", "b1"), "it needs a plain UNI as --uni, and there is only a denoised one")
+        needless = ("inv1", "inv2", "inv2_late", "b1")
+        _pass_over(inputs, needless, "it needs a plain UNI as --uni, and there is only a denoised one")
         weighted = error.uni.with_data((error.uni.data + np.float32(0.5)) * np.float32(SCANNER_MAX))
-        return replace(inputs, t1w=inputs.uni, uni=None, inv1=None, inv2=None, b1=None), Scan(t1w=weighted)
+        inputs = replace(inputs, t1w=inputs.uni, uni=None, inv1=None, inv2=None, inv2_late=None, b1=None)
+        return inputs, Scan(t1w=weighted)
     if uni.data.min() == uni.data.max():
         raise InputError(f"{uni.name} has the same value everywhere")
     if magnitude2 is None:
@@ -164,7 +172,10 @@ def _read_mp2rage(inputs: Inputs) -> tuple[Inputs, Scan]:
         warn("without INV2 the brain mask comes from UNI alone, and a very long T1, as of CSF, can read too short")
     elif magnitude1 is None:
         warn("without INV1 a very long T1, as of CSF, can read too short")
-    return inputs, Scan(uni=_with_dark_surround(uni), inv1=magnitude1, inv2=magnitude2)
+    if (late := magnitude2 and read_late_echo(inputs, magnitude2)) is None:
+        _pass_over(inputs, ("inv2_late",), "it is no usable echo of INV2")
+        inputs = replace(inputs, inv2_late=None)
+    return inputs, Scan(uni=_with_dark_surround(uni), inv1=magnitude1, inv2=magnitude2, inv2_late=late)
 
 
 def _pass_over(inputs: Inputs, roles: tuple[str, ...], reason: str) -> None:

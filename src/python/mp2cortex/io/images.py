@@ -94,10 +94,13 @@ def count_volumes(path: Path) -> int:
     return 1
 
 
-def read_raw(image: ImageLike, role: str, *, echoes: bool = False, of_two: int | None = None) -> Volume:
+def read_raw(
+    image: ImageLike, role: str, *, echoes: bool = False, last: bool = False, of_two: int | None = None
+) -> Volume:
     """The image in its own pixel type, which may be complex, and with any NaN that it holds.
 
-    If `echoes`, a fourth axis is taken for those, and the first is read. If it holds two volumes, `of_two` picks one.
+    If `echoes`, a fourth axis is taken for those, and the first is read; if `last`, the last. If it holds two
+    volumes, `of_two` picks one.
     """
     if isinstance(image, Volume):
         return image
@@ -112,8 +115,10 @@ def read_raw(image: ImageLike, role: str, *, echoes: bool = False, of_two: int |
         data, affine = nibabel_images.unpack(image, name)
     if of_two is not None and math.prod(data.shape[3:]) == 2:
         name, data = f"{name} (volume {of_two + 1})", data.reshape((*data.shape[:3], 2))[..., of_two].copy(order="F")
+    if last and data.ndim == 4 and data.shape[3] > 1:
+        name, data = f"{name} (volume {data.shape[3]})", data[..., -1].copy(order="F")
     if echoes and data.ndim == 4 and data.shape[3] > 1:
-        warn(f"{name} holds {data.shape[3]} volumes: they are taken as echoes, and the first is used")
+        warn(f"{name} holds {data.shape[3]} volumes: they are taken as echoes, and the first is {role}")
         data = data[..., 0].copy(order="F")
     return _checked(data, affine, name, role)
 

@@ -57,6 +57,8 @@ class Scan:
     #: Magnitudes.
     inv1: Volume | None = None
     inv2: Volume | None = None
+    #: The magnitude of a later echo of the second inversion, on the scale of `inv2`.
+    inv2_late: Volume | None = None
     #: The transmit field, with 1 as nominal, and without holes.
     b1: Volume | None = None
     protocol: Mp2rageParameters | None = None

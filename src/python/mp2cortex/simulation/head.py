@@ -45,6 +45,8 @@ B1_NOISE = 0.01
 #: mm. Below the first a simulation needs over 8 GB; above the second a voxel is thicker than the cortex.
 VOXEL_RANGE = (0.4, 4.0)
 TESLA_RANGE = (0.5, 15.0)
+#: Seconds. No readout is longer, so a larger number is in milliseconds.
+LATEST_ECHO = 0.1
 
 #: The channels of PaintHead.h after the two signals.
 _TRUTHS = ("t1", "gm", "wm", "csf", "cortex", "deep")
@@ -69,6 +71,7 @@ def simulate(
     repeat: int = 0,
     cortex_t1: float | None = None,
     cortex_density: float | None = None,
+    late_echo: float | None = None,
 ) -> Simulation:
     """Simulate a scan of the head that ships with mp2cortex, and return it with its truth.
 
@@ -87,11 +90,13 @@ def simulate(
         repeat: Another number is a scan without lying down again: the same pose and coil fields, and new noise.
         cortex_t1: In seconds, in place of the usual one. With myelin, it is that of ordinary cortex at mid-depth.
         cortex_density: Likewise the proton density, relative to CSF's.
+        late_echo: Adds an echo of INV2 so many seconds after its first one, in which dura is dark.
     """
     sequence = _choose(protocol)
     _check(sequence.field_strength, voxel_size, noise, atrophy, seed=seed, subject=subject, repeat=repeat)
     wanted = chosen_features(features)
     _check_myelin(myelin, wanted)
+    _check_echo(late_echo, sequence)
     assert sequence.field_strength is not None
     coil = scanner.Coil.at(sequence.field_strength)
     cortex = _cortex(sequence.field_strength, wanted, cortex_t1, cortex_density)
@@ -118,6 +123,11 @@ def simulate(
         affine = _centred(shape, voxel_size)
         field_affine = transmit.affine @ np.diag([2, 2, 2, 1])
         ideal, means, regional = _paint(head, inclusions, layers, fields, field_affine, shape, affine)
+        if late_echo:
+            decayed = _decayed(fields, sequence.field_strength, late_echo)
+            ideal = np.concatenate(
+                [ideal, _paint(head, inclusions, layers, decayed, field_affine, shape, affine)[0]], 3
+            )
         if "motion" in wanted:
             ideal = artefacts.with_motion(ideal, voxel_size)
 
@@ -135,16 +145,21 @@ def simulate(
             return Simulation(scan=Scan(t1w=t1w, prefix="sub-01"), truth=truth, protocol=sequence, b1_map=None)
 
         b1_map = transmit.with_data(session.normal(transmit.data, noise * B1_NOISE).astype(np.float32))
+        late = None
+        if late_echo:
+            magnitude = scanner.receive(ideal[..., 2], ideal[..., 3], sigma, coil.channels, session)[1]
+            late = Volume(scanner.digitise(magnitude), affine, "the simulated late echo of INV2")
         stored = scanner.digitise((uni + 0.5) * SCANNER_MAX)
         scan = Scan(
             uni=Volume(stored / SCANNER_MAX - 0.5, affine, "the simulated UNI"),
             inv1=Volume(scanner.digitise(inv1), affine, "the simulated INV1"),
             inv2=Volume(scanner.digitise(inv2), affine, "the simulated INV2"),
+            inv2_late=late,
             b1=read_b1(b1_map, truth.gm, 1.0),
             protocol=sequence,
             prefix="sub-01",
         )
-    return Simulation(scan=scan, truth=truth, protocol=sequence, b1_map=b1_map)
+    return Simulation(scan=scan, truth=truth, protocol=sequence, b1_map=b1_map, late_echo=late_echo)
 
 
 def _choose(protocol: str | os.PathLike[str] | Protocol | scanner.Mprage) -> Protocol | scanner.Mprage:
@@ -177,6 +192,13 @@ def _check_myelin(gain: float, features: frozenset[str]) -> None:
         raise InputError(f"the factor on myelin must be a number that is 0 or more, not {gain}")
     if gain != 1 and "myelin" not in features:
         raise InputError("a factor on myelin has no effect without that feature: add --with myelin")
+
+
+def _check_echo(delay: float | None, sequence: Protocol | scanner.Mprage) -> None:
+    if delay is not None and isinstance(sequence, scanner.Mprage):
+        raise InputError("a late echo is of INV2, which MPRAGE does not have")
+    if delay is not None and not 0 < delay <= LATEST_ECHO:
+        raise InputError(f"the late echo must come over 0 and up to {LATEST_ECHO} seconds after the first, not {delay}")
 
 
 def _cortex(tesla: float, features: frozenset[str], t1: float | None, density: float | None) -> tuple[float, float]:
@@ -258,6 +280,15 @@ def _fields(
         for channel, values in enumerate([*ideal, *(truths.get(truth, 0) for truth in _TRUTHS)]):
             fields[channel, place] = values
     return fields, Volume(np.asfortranarray(transmit), affine, "the simulated B1+ map")
+
+
+def _decayed(fields: Array, tesla: float, seconds: float) -> Array:
+    """`_fields` with the signals of a later echo. The kinds after the tissues are myelinated cortex."""
+    kinds = [*list(HeadTissue)[1:], *[HeadTissue.CORTEX] * (fields.shape[1] - len(HeadTissue))]
+    later = fields.copy(order="F")
+    for place, tissue in enumerate(kinds, 1):
+        later[:2, place] *= tissues.decay(tissue, tesla, seconds)
+    return later
 
 
 def _paint(

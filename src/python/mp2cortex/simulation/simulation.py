@@ -20,6 +20,8 @@ from .scanner import Mprage
 
 #: mm. Shorter links are the medial wall, and longer ones are flaws of the meshes.
 CORTEX_LINKS = (1.0, 5.0)
+#: Seconds. BIDS wants the time of each echo, though the signals depend only on their difference.
+FIRST_ECHO = 0.002
 #: What `Simulation.save` writes, for finding a user's files that are in the way.
 FILE_PATTERNS = (
     *("dataset_description.json", "protocol.json", "README", ".bidsignore"),
@@ -86,6 +88,8 @@ class Simulation:
     protocol: Protocol | Mprage
     #: The transmit field on its own coarse grid, with 1 as nominal. None for MPRAGE.
     b1_map: Volume | None
+    #: Seconds from the first echo of INV2 to `scan.inv2_late`, if there is one.
+    late_echo: float | None = None
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a BIDS dataset of one subject, with the truth in its folder `truth`."""
@@ -115,7 +119,12 @@ class Simulation:
         common = {key: value for key, value in keys.items() if key not in pairs}
         write("UNIT1", scan.uni.with_data(np.rint((scan.uni.data + 0.5) * SCANNER_MAX)), np.int16, common)
         for index, volume in enumerate((scan.inv1, scan.inv2)):
-            write(f"inv-{index + 1}_MP2RAGE", volume, np.int16, common | {k: pair[index] for k, pair in pairs.items()})
+            name, own = f"inv-{index + 1}_MP2RAGE", common | {key: pair[index] for key, pair in pairs.items()}
+            if index and scan.inv2_late and self.late_echo:
+                write(f"echo-1_{name}", volume, np.int16, own | {"EchoTime": FIRST_ECHO})
+                write(f"echo-2_{name}", scan.inv2_late, np.int16, own | {"EchoTime": FIRST_ECHO + self.late_echo})
+            else:
+                write(name, volume, np.int16, own)
         write("TB1map", self.b1_map.with_data(100 * self.b1_map.data), np.float32, {"Units": "percent"})
         write_json(keys, root / "protocol.json")
 

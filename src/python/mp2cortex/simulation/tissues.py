@@ -33,6 +33,22 @@ _PROPERTIES = {label: (*BRAIN_T1[name], BRAIN_DENSITY[name]) for label, name in 
     HeadTissue.ARTERY: (0.70, 0.45, 0.80),
     HeadTissue.LESION: (1.40, 2.10, 0.80),
 }
+#: T2* in seconds at 3 T and at 7 T: plausible values. What is not listed has that of grey matter.
+_T2_STAR = {
+    label: {"wm": (0.048, 0.026), "gm": (0.055, 0.032), "csf": (0.4, 0.2)}[name] for label, name in BRAIN_CLASS.items()
+} | {
+    HeadTissue.DURA: (0.009, 0.006),
+    HeadTissue.DURAL_SHEET: (0.009, 0.006),
+    HeadTissue.BONE: (0.001, 0.001),
+    HeadTissue.MARROW: (0.010, 0.005),
+    HeadTissue.MUSCLE: (0.025, 0.018),
+    HeadTissue.FAT: (0.030, 0.018),
+}
+
+
+def decay(tissue: HeadTissue, tesla: float, seconds: float) -> float:
+    """The share of its signal that a tissue keeps, so long after the first echo."""
+    return math.exp(-seconds / at_field(*_T2_STAR.get(tissue, _T2_STAR[HeadTissue.CORTEX]), tesla))
 
 
 def properties(tissue: HeadTissue, tesla: float) -> tuple[float, float]:

@@ -227,6 +227,7 @@ def _check(visits: Sequence[Visit]) -> None:
             "protocol": visit.scan.protocol,
             "voxel size": np.sort(visit.scan.grid.spacing).round(2).tolist(),
             "use of a B1+ map": visit.scan.b1 is None,
+            "use of a late echo": visit.scan.inv2_late is None,
         }
         | {f"option {key}": value for key, value in asdict(visit.options).items() if key not in _HARMLESS}
         for visit in visits

@@ -11,8 +11,8 @@ from ..console import PATH, common
 @click.argument("name")
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The folder to write.")
 @click.option("--heads", type=int, metavar="N", help="Subjects: for sequences, beta, clasp and reproducibility.")
-@click.option("--voxel-size", type=float, metavar="MM", help="Of the heads: for those and two-contrast. Default: 1.")
-@click.option("--protocol", metavar="NAME", help="3T, 7T or 7T-long: for sequences and beta. Default: the paper's.")
+@click.option("--voxel-size", type=float, metavar="MM", help="Of the heads: for those, two-contrast and late-echo.")
+@click.option("--protocol", metavar="NAME", help="3T, 7T or 7T-long: for sequences, beta and late-echo.")
 @click.option("--seed", default=0, show_default=True, help="Of the noise, and of the heads' poses and coil fields.")
 @common
 def command(
@@ -35,6 +35,7 @@ def command(
       beta             O'Brien 2014: background noise, bias and rescans of volumes
       clasp            Kim 2005: surfaces with and without the CSF skeleton
       reproducibility  Fujimoto 2014: surfaces of repeats, rescans, sequences and fields
+      late-echo        Fujimoto 2014: dura with and without a late echo of INV2
     """
     from ...experiments import NAMES, experiment, file_names
     from ...io.output import check_folder

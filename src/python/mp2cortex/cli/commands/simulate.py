@@ -48,6 +48,7 @@ class _Simulate(click.Command):
     help=f"What real heads have: any of {', '.join(FEATURES)}. None moves a true surface.",
 )
 @click.option("--myelin", default=1.0, show_default=True, help="A factor on the contrast of --with myelin.")
+@click.option("--late-echo", type=float, metavar="S", help="Add an echo of INV2 so many seconds after its first.")
 @common
 def command(
     folder: Path,
@@ -59,6 +60,7 @@ def command(
     subject: int,
     features: tuple[str, ...],
     myelin: float,
+    late_echo: float | None,
     overwrite: bool,
 ) -> None:
     """Simulate a scan of a head, and write it as a BIDS dataset with its truth."""
@@ -77,6 +79,7 @@ def command(
         subject=subject,
         features=features,
         myelin=myelin,
+        late_echo=late_echo,
     )
     with stage("writing"):
         simulation.save(folder, overwrite=overwrite)
