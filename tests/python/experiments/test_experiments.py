@@ -10,7 +10,7 @@ import toy
 from bloch_oracle import mp2rage
 from click.testing import CliRunner
 from mp2cortex.cli import main
-from mp2cortex.experiments import beta, gel_phantom, pv_bias, reproducibility, sequences, two_contrast
+from mp2cortex.experiments import beta, gel_phantom, late_echo, pv_bias, reproducibility, sequences, two_contrast
 from mp2cortex.model.segmentation import Structure
 from mp2cortex.simulation.planes import fraction_below
 from mp2cortex.simulation.scanner import MP2RAGE
@@ -157,12 +157,29 @@ def test_beta(monkeypatch):
     assert found["plain as T1w: heads left out because a scan failed"] == 1
 
 
-def test_a_late_echo_takes_thickness_from_under_the_dura():
-    found = values(mc.experiment("late-echo", voxel_size=2.5).table)
-    first, both = (
-        found[f"dura, {case}: RMS change of thickness under the dura"] for case in ("first echo", "late echo too")
+def test_late_echo_finds_the_changes_that_were_planted(monkeypatch, simulated_head):
+    """The left half stands for the dura's zone. Dura adds 0.2 mm there, and the late echo takes 0.15 of that back."""
+    grid = simulated_head.truth.cortex
+    left = np.zeros(grid.shape, bool, order="F")
+    left[: grid.shape[0] // 2] = True
+    truth = replace(simulated_head.truth, zones={"dura": grid.with_data(left)})
+
+    def scan(_, *, features, **__):
+        echoed = replace(simulated_head.scan, inv2_late=simulated_head.scan.inv2, prefix=features[-1])
+        return SimpleNamespace(scan=echoed, truth=truth)
+
+    def measure(scan, *_):
+        added = (scan.prefix == "dura") * (0.05 if scan.inv2_late else 0.2)
+        return SimpleNamespace(thickness=grid.with_data(np.float32(2.5 + added * left)))
+
+    monkeypatch.setattr(late_echo, "simulate", scan)
+    monkeypatch.setattr(late_echo, "pipeline", SimpleNamespace(segment_scan=lambda *_: None, measure=measure))
+    means = mc.experiment("late-echo").data.pivot(index="case", columns="cortex", values="mean")
+    # Interpolation mixes the halves at the few points beside the cut.
+    expected = [[0, 0], [0.2, 0], [0.05, 0]]
+    np.testing.assert_allclose(
+        means.loc[list(late_echo.CASES)[1:], ["under the dura", "elsewhere"]], expected, atol=2e-3
     )
-    assert both < first
 
 
 def test_clasp():

@@ -5,11 +5,13 @@ from dataclasses import replace
 import mp2cortex as mc
 import numpy as np
 import pytest
+from mp2cortex import pipeline
 from mp2cortex.model.scan import Scan
 from mp2cortex.model.segmentation import Segmentation, Tissue
 from mp2cortex.model.volume import Volume
 from mp2cortex.preprocessing.image import Preprocessed
 from mp2cortex.preprocessing.late_echo import without_dura
+from scipy import ndimage
 
 PLACE = np.indices((52,) * 3) - 25.5
 RADIUS = np.linalg.norm(PLACE, axis=0)
@@ -69,3 +71,17 @@ def test_an_echo_that_cannot_show_the_dura_is_not_used(delay, loss):
     with pytest.warns(mc.DataWarning, match="it is not used"):
         before, after = corrected(delay, loss=loss)
     np.testing.assert_array_equal(after, before)
+
+
+def test_in_a_head_it_takes_grey_matter_from_the_side_that_decays_as_dura(measured_head):
+    scan, inside = measured_head.scan, measured_head.gm.data + measured_head.wm.data > 0.5
+    left = measured_head.segmentation.structures.data % 2 == 1
+    outer = ~ndimage.binary_erosion(ndimage.binary_closing(inside, iterations=4))
+    # The brain keeps 70 % of its signal and CSF 95 %, as 20 ms after the first echo at 3 T.
+    kept = np.where(outer & left, np.float32(0.1), 0.7 + 0.25 * measured_head.csf.data)
+    late = scan.inv2.with_data(scan.inv2.data * kept)
+    found = pipeline.measure(replace(scan, inv2_late=late), measured_head.segmentation, measured_head.options)
+    assert found.record.parameters["late_echo_signal"]["value"] == pytest.approx(0.7, abs=0.05)
+    crowns = outer & (measured_head.regions.data > 0)
+    assert found.gm.data[crowns & left].mean() < 0.5 * measured_head.gm.data[crowns & left].mean()
+    assert found.gm.data[crowns & ~left].mean() > 0.95 * measured_head.gm.data[crowns & ~left].mean()
