@@ -2,6 +2,10 @@
 #include <chrono>
 #include <vector>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 #include "Binding.h"
 #include "mp2cortex/Execution.h"
 
@@ -15,6 +19,15 @@ unsigned availableCores = 1;  // Set once, as the module loads.
 
 // ITK's default counts the machine's cores, whatever the affinity and the quota of this process.
 unsigned Threads() { return requestedThreads > 0 ? requestedThreads : std::min(Execution::Threads(), availableCores); }
+
+/** glibc gives each freed volume back to the system, which then clears its pages anew: a tenth of a run's time. */
+void KeepFreedMemory() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_MAX, 0);
+  mallopt(M_TRIM_THRESHOLD, -1);
+  mallopt(M_ARENA_MAX, 1);
+#endif
+}
 
 std::vector<void (*)(py::module_&)>& Areas() {
   static std::vector<void (*)(py::module_&)> areas;
@@ -57,6 +70,7 @@ PYBIND11_MODULE(_core, module) {
   module.def(
       "set_threads", [](unsigned count) { return std::exchange(requestedThreads, count); }, "count"_a,
       "Sets the threads for calls from this thread (0: the available cores), and returns the previous setting.");
+  module.def("keep_freed_memory", &KeepFreedMemory);
   module.def("threads", [] { return Threads(); });
   for (const auto bind : Areas()) {
     bind(module);

@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "common/VectorClones.h"
+#include "imageops/Volume.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::imageops {
@@ -59,6 +61,45 @@ class Envelope {
   std::vector<Parabola> m_Parabolas;
 };
 
+constexpr std::uint8_t kFar = 255;
+
+/** For each voxel of a row, how many voxels away the nearest marked one is, if no more than `widest`. */
+MP2CORTEX_VECTOR_CLONES void FindGaps(const std::uint8_t* marks, std::ptrdiff_t length, std::ptrdiff_t widest,
+                                      std::uint8_t* __restrict gaps) {
+  for (auto shift = widest; shift >= 0; --shift) {
+    const auto gap = static_cast<std::uint8_t>(shift);
+    for (auto x = shift; x < length; ++x) {
+      gaps[x] = marks[x - shift] != 0 ? gap : gaps[x];
+    }
+    for (auto x = shift; x < length; ++x) {
+      gaps[x - shift] = marks[x] != 0 ? gap : gaps[x - shift];
+    }
+  }
+}
+
+/** A run of a ball along x: half its length, and where it lies in the rows of gaps. */
+struct BallRun {
+  std::uint8_t half;
+  const std::uint8_t* gaps;
+};
+
+/** Rows of gaps are padded to a multiple of this, so that their loops have no remainder. */
+constexpr std::ptrdiff_t kPiece = 64;
+
+MP2CORTEX_VECTOR_CLONES void MarkWithin(const BallRun* runs, std::size_t count, std::ptrdiff_t length,
+                                        std::uint8_t* marks) {
+  for (std::ptrdiff_t start = 0; start < length; start += kPiece) {
+    std::array<std::uint8_t, kPiece> piece{};
+    for (std::size_t run = 0; run < count; ++run) {
+      const auto [half, gaps] = runs[run];
+      for (std::ptrdiff_t x = 0; x < kPiece; ++x) {
+        piece[x] |= static_cast<std::uint8_t>(gaps[start + x] <= half);
+      }
+    }
+    std::copy_n(piece.begin(), std::min(kPiece, length - start), marks + start);
+  }
+}
+
 struct Step {
   std::array<std::ptrdiff_t, 3> shift;
   std::ptrdiff_t offset;
@@ -107,23 +148,15 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
   const Grid& grid = mask.grid;
   const auto length = grid.size[0];
   radius += kRadiusSlack;
-  constexpr int kFar = 255;
   const auto widest =
       std::min<std::ptrdiff_t>({static_cast<std::ptrdiff_t>(radius / grid.spacing[0]), length, kFar - 1});
-  std::vector<std::uint8_t> gaps(grid.Count());
-  ForEachRow(grid, [&](auto, auto, auto start) {
-    const auto count = length;
-    const std::uint8_t* in = &mask[start];
-    std::uint8_t* out = &gaps[start];
-    std::fill_n(out, count, kFar);
-    for (auto shift = widest; shift >= 0; --shift) {
-      const auto gap = static_cast<std::uint8_t>(shift);
-      for (auto x = shift; x < count; ++x) {
-        out[x] = in[x - shift] != 0 ? gap : out[x];
-      }
-      for (auto x = shift; x < count; ++x) {
-        out[x - shift] = in[x] != 0 ? gap : out[x - shift];
-      }
+  const Mask gaps({{(length + kPiece - 1) / kPiece * kPiece, grid.size[1], grid.size[2]}});
+  const Mask occupied({{1, grid.size[1], grid.size[2]}});
+  ForEachRow(grid, [&](auto y, auto z, auto start) {
+    std::fill_n(&gaps(0, y, z), gaps.grid.size[0], kFar);
+    occupied(0, y, z) = std::any_of(&mask[start], &mask[start] + length, [](auto mark) { return mark != 0; });
+    if (occupied(0, y, z) != 0) {
+      FindGaps(&mask[start], length, widest, &gaps(0, y, z));
     }
   });
   std::vector<std::array<std::ptrdiff_t, 3>> runs;
@@ -137,18 +170,16 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
       }
     }
   }
-  ForEachRow(grid, [&](auto y, auto z, auto start) {
-    const auto count = length;
-    std::uint8_t* out = &output[start];
-    std::fill_n(out, count, 0);
-    for (const auto& run : runs) {
-      if (grid.Contains(0, y + run[1], z + run[2])) {
-        const std::uint8_t* row = &gaps[grid.Offset(0, y + run[1], z + run[2])];
-        const auto half = static_cast<std::uint8_t>(run[0]);
-        for (std::ptrdiff_t x = 0; x < count; ++x) {
-          out[x] |= static_cast<std::uint8_t>(row[x] <= half);
+  ParallelFor(grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
+    std::vector<BallRun> near;
+    for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
+      near.clear();
+      for (const auto& [half, dy, dz] : runs) {
+        if (grid.Contains(0, y + dy, z + dz) && occupied(0, y + dy, z + dz) != 0) {
+          near.push_back({static_cast<std::uint8_t>(half), &gaps(0, y + dy, z + dz)});
         }
       }
+      MarkWithin(near.data(), near.size(), length, &output(0, y, z));
     }
   });
 }
@@ -175,12 +206,18 @@ void Propagate(View<const std::uint8_t> seeds, const Terrain& terrain, float lim
   }
   const auto leave = [&](std::ptrdiff_t i) {
     const auto at = grid.Index(i);
+    const bool inner = grid.Contains(at[0] - 1, at[1] - 1, at[2] - 1) && grid.Contains(at[0] + 1, at[1] + 1, at[2] + 1);
+    const float here = spent[i];
     for (const Step& step : steps) {
       const auto j = i + step.offset;
-      if (!grid.Contains(at[0] + step.shift[0], at[1] + step.shift[1], at[2] + step.shift[2]) || spent[j] <= spent[i]) {
+      if (!inner && !grid.Contains(at[0] + step.shift[0], at[1] + step.shift[1], at[2] + step.shift[2])) {
         continue;
       }
-      float total = spent[i] + step.length * terrain.cost[j];
+      float total = here + step.length * terrain.cost[j];
+      // Most steps lead nowhere cheaper, so this one test is easy to predict.
+      if (total >= spent[j]) {
+        continue;
+      }
       if (terrain.height.data != nullptr) {
         total += terrain.climb * std::max(terrain.height[j] - terrain.height[i] - terrain.tolerance, 0.0F);
       }

@@ -2,6 +2,7 @@
 #include <cmath>
 #include <vector>
 
+#include "common/VectorClones.h"
 #include "imageops/Smoothing.h"
 #include "imageops/Voxels.h"
 
@@ -48,7 +49,7 @@ class Block {
   }
 
   /** Adds the voxels that lie `shift` further on, each weighted by how alike the two patches are. */
-  void Compare(std::ptrdiff_t shift) {
+  MP2CORTEX_VECTOR_CLONES void Compare(std::ptrdiff_t shift) {
     const auto row = m_Grid.Strides()[1];
     const auto slice = m_Grid.Strides()[2];
     const float* values = m_Values.data();

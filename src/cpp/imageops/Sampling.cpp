@@ -2,6 +2,12 @@
 
 #include <vector>
 
+#include <functional>
+#include <limits>
+#include <numeric>
+#include <stdexcept>
+
+#include "common/VectorClones.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::imageops {
@@ -37,6 +43,96 @@ void ResampleRows(View<const float> input, const Affine& matrix, View<float> out
   });
 }
 
+/** Points of a row that are handled together, each step as a loop that the compiler can vectorise. */
+constexpr int kRun = 64;
+using Run = std::array<float, kRun>;
+using Points = std::array<Run, 3>;
+
+/** What Cell holds, for a run of points. */
+struct Cells {
+  std::array<std::int32_t, kRun> offset;
+  std::array<std::array<std::int32_t, kRun>, 3> step;
+  Points weight;
+};
+
+MP2CORTEX_VECTOR_CLONES void Locate(const Grid& grid, const Points& points, Cells* __restrict cells) {
+  cells->offset.fill(0);
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto last = static_cast<std::int32_t>(grid.size[axis] - 1);
+    const auto stride = static_cast<std::int32_t>(grid.Strides()[axis]);
+    for (int i = 0; i < kRun; ++i) {
+      const float raised = points[axis][i] > 0.0F ? points[axis][i] : 0.0F;
+      const float at = raised < static_cast<float>(last) ? raised : static_cast<float>(last);
+      const auto below = static_cast<std::int32_t>(at);
+      cells->offset[i] += below * stride;
+      cells->step[axis][i] = below < last ? stride : 0;
+      cells->weight[axis][i] = at - static_cast<float>(below);
+    }
+  }
+}
+
+MP2CORTEX_VECTOR_CLONES void Interpolate(const float* volume, const Cells& cells, int count, float* __restrict values) {
+  std::array<Run, 8> corners;
+  for (int i = 0; i < count; ++i) {
+    const float* at = volume + cells.offset[i];
+    for (int corner = 0; corner < 8; ++corner) {
+      corners[corner][i] =
+          at[corner % 2 * cells.step[0][i] + corner / 2 % 2 * cells.step[1][i] + corner / 4 * cells.step[2][i]];
+    }
+  }
+  const auto mix = [](float a, float b, float weight) { return a + weight * (b - a); };
+  for (int i = 0; i < count; ++i) {
+    const auto row = [&](int first) { return mix(corners[first][i], corners[first + 1][i], cells.weight[0][i]); };
+    values[i] =
+        mix(mix(row(0), row(2), cells.weight[1][i]), mix(row(4), row(6), cells.weight[1][i]), cells.weight[2][i]);
+  }
+}
+
+MP2CORTEX_VECTOR_CLONES void Transform(const Affine& matrix, const Points& from, Points* __restrict to) {
+  for (int row = 0; row < 3; ++row) {
+    const auto [a, b, c, d] = matrix[row];
+    for (int i = 0; i < kRun; ++i) {
+      (*to)[row][i] = static_cast<float>(a * from[0][i] + b * from[1][i] + c * from[2][i] + d);
+    }
+  }
+}
+
+/** `count` voxels of an output row from `start` on. It gives what Map and Cell give for each. */
+void ResampleRun(View<const float> input, const Mapping& mapping, const std::array<std::ptrdiff_t, 3>& start, int count,
+                 Interpolation interpolation, bool extend, float* output) {
+  Points from, points;
+  std::iota(from[0].begin(), from[0].end(), static_cast<float>(start[0]));
+  from[1].fill(static_cast<float>(start[1]));
+  from[2].fill(static_cast<float>(start[2]));
+  Transform(mapping.first, from, &points);
+  Cells cells;
+  if (const auto& field = mapping.displacement; field[0].data != nullptr) {
+    Locate(field[0].grid, points, &cells);
+    for (int axis = 0; axis < 3; ++axis) {
+      Interpolate(field[axis].data, cells, count, from[axis].data());
+      std::transform(from[axis].begin(), from[axis].end(), points[axis].begin(), from[axis].begin(), std::plus<>());
+    }
+    Transform(mapping.second, from, &points);
+  }
+  if (interpolation == Interpolation::Linear) {
+    Locate(input.grid, points, &cells);
+    Interpolate(input.data, cells, count, output);
+  } else {
+    for (int axis = 0; axis < 3; ++axis) {
+      std::transform(points[axis].begin(), points[axis].end(), from[axis].begin(), [](float at) { return at + 0.5F; });
+    }
+    Locate(input.grid, from, &cells);
+    std::transform(cells.offset.begin(), cells.offset.begin() + count, output, [&](auto at) { return input[at]; });
+  }
+  // A line leaves a box only at its ends, unless a displacement bends it.
+  const auto covered = [&](int i) { return Covers(input.grid, {points[0][i], points[1][i], points[2][i]}); };
+  if (!extend && (mapping.displacement[0].data != nullptr || !covered(0) || !covered(count - 1))) {
+    for (int i = 0; i < count; ++i) {
+      output[i] = covered(i) ? output[i] : 0.0F;
+    }
+  }
+}
+
 }  // namespace
 
 void Resample(View<const float> input, const Mapping& mapping, Interpolation interpolation, bool extend,
@@ -46,18 +142,13 @@ void Resample(View<const float> input, const Mapping& mapping, Interpolation int
     ResampleRows(input, mapping.first, output);
     return;
   }
-  ForEachVoxel(output.grid, [&](auto x, auto y, auto z, auto offset) {
-    const Point point = Map(mapping, x, y, z);
-    if (!extend && !Covers(input.grid, point)) {
-      output[offset] = 0.0F;
-    } else if (interpolation == Interpolation::Linear) {
-      output[offset] = Cell(input.grid, point).Interpolate(input.data);
-    } else {
-      const auto nearest = [&](int axis) {
-        return static_cast<std::ptrdiff_t>(
-            std::clamp(point[axis] + 0.5F, 0.0F, static_cast<float>(input.grid.size[axis] - 1)));
-      };
-      output[offset] = input(nearest(0), nearest(1), nearest(2));
+  if (std::max(input.grid.Count(), field[0].grid.Count()) > std::numeric_limits<std::int32_t>::max()) {
+    throw std::invalid_argument("an image of more than 2^31 voxels cannot be resampled");
+  }
+  ForEachRow(output.grid, [&](auto y, auto z, auto start) {
+    for (std::ptrdiff_t x = 0; x < output.grid.size[0]; x += kRun) {
+      const int count = static_cast<int>(std::min<std::ptrdiff_t>(kRun, output.grid.size[0] - x));
+      ResampleRun(input, mapping, {x, y, z}, count, interpolation, extend, &output[start + x]);
     }
   });
 }

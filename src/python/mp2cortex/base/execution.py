@@ -4,9 +4,10 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import DataWarning, InputError
 
@@ -23,6 +24,7 @@ class Record:
     unused: dict[str, str] = field(default_factory=dict)
 
 
+_Result = TypeVar("_Result")
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
@@ -94,3 +96,24 @@ def note(name: str, value: Any, source: str) -> None:
     """Record a parameter, which must suit JSON, and where it came from: "option", "default", "estimated" or a file."""
     if record := _record.get():
         record.parameters[name] = {"value": value, "source": source}
+
+
+@contextmanager
+def beside(work: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]:
+    """Do `work` on another thread during the block, so that it fills the time in which the block uses only one.
+
+    Yields a function that waits for its result. With one thread, the work is done when that is called.
+    """
+    from .. import _core
+
+    count = _core.threads()
+    if count < 2:
+        yield work
+        return
+
+    def run() -> _Result:
+        with threads(count):
+            return work()
+
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(copy_context().run, run).result
