@@ -87,16 +87,14 @@ struct BallRun {
 constexpr std::ptrdiff_t kPiece = 64;
 
 MP2CORTEX_VECTOR_CLONES void MarkWithin(const BallRun* runs, std::size_t count, std::ptrdiff_t length,
-                                        std::uint8_t* marks) {
-  for (std::ptrdiff_t start = 0; start < length; start += kPiece) {
-    std::array<std::uint8_t, kPiece> piece{};
-    for (std::size_t run = 0; run < count; ++run) {
-      const auto [half, gaps] = runs[run];
-      for (std::ptrdiff_t x = 0; x < kPiece; ++x) {
-        piece[x] |= static_cast<std::uint8_t>(gaps[start + x] <= half);
-      }
+                                        std::uint8_t* __restrict marks) {
+  std::fill_n(marks, length, 0);
+  for (std::size_t run = 0; run < count; ++run) {
+    const std::uint8_t half = runs[run].half;
+    const std::uint8_t* gaps = runs[run].gaps;
+    for (std::ptrdiff_t x = 0; x < length; ++x) {
+      marks[x] |= static_cast<std::uint8_t>(gaps[x] <= half);
     }
-    std::copy_n(piece.begin(), std::min(kPiece, length - start), marks + start);
   }
 }
 
@@ -150,8 +148,8 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
   radius += kRadiusSlack;
   const auto widest =
       std::min<std::ptrdiff_t>({static_cast<std::ptrdiff_t>(radius / grid.spacing[0]), length, kFar - 1});
-  const Mask gaps({{(length + kPiece - 1) / kPiece * kPiece, grid.size[1], grid.size[2]}});
-  const Mask occupied({{1, grid.size[1], grid.size[2]}});
+  const Mask gaps(Grid{{(length + kPiece - 1) / kPiece * kPiece, grid.size[1], grid.size[2]}});
+  const Mask occupied(Grid{{1, grid.size[1], grid.size[2]}});
   ForEachRow(grid, [&](auto y, auto z, auto start) {
     std::fill_n(&gaps(0, y, z), gaps.grid.size[0], kFar);
     occupied(0, y, z) = std::any_of(&mask[start], &mask[start] + length, [](auto mark) { return mark != 0; });
@@ -172,6 +170,7 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
   }
   ParallelFor(grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
     std::vector<BallRun> near;
+    std::vector<std::uint8_t> row(gaps.grid.size[0]);
     for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
       near.clear();
       for (const auto& [half, dy, dz] : runs) {
@@ -179,7 +178,8 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
           near.push_back({static_cast<std::uint8_t>(half), &gaps(0, y + dy, z + dz)});
         }
       }
-      MarkWithin(near.data(), near.size(), length, &output(0, y, z));
+      MarkWithin(near.data(), near.size(), gaps.grid.size[0], row.data());
+      std::copy_n(row.begin(), length, &output(0, y, z));
     }
   });
 }

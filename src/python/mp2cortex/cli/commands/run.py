@@ -1,6 +1,7 @@
 """`mp2cortex run`."""
 
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,9 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
         names = ["dataset_description.json", *layout.volume_patterns(inputs.prefix)]
         output.check_folder(out, overwrite=overwrite, patterns=names)
         _mention_other_scan(out, inputs.prefix)
-        result = measure(inputs, options)
+        # The report needs matplotlib, which takes most of a second to load.
+        with execution.beside(lambda: import_module("matplotlib.figure")):
+            result = measure(inputs, options)
         result.save(out, overwrite=overwrite)
     report = layout.beside(layout.provenance_path(out, result.measurement.scan.prefix), layout.REPORT)
     if not click.get_current_context().params["quiet"]:
