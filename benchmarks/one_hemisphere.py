@@ -5,7 +5,6 @@ from pathlib import Path
 
 from mp2cortex import _core
 from mp2cortex.api.thickness import read_fractions
-from mp2cortex.surfaces import regions
 from mp2cortex.surfaces.fitting import Fractions
 from mp2cortex.thickness.streamlines import streamlines
 from nibabel import gifti
@@ -18,7 +17,7 @@ def main(gm_file: str, wm_file: str, folder: str) -> None:
     start, faces = fractions.first_mesh()
     mesh = _core.Mesh(faces, len(start))
     white = fractions.fit_white(mesh, start)
-    pial = fractions.expand_pial(mesh, white, regions.uncovered(mesh, faces, white, fractions.gray), csf_skeleton=True)
+    pial = fractions.expand_pial(mesh, white, fractions.uncovered(mesh, white, fractions.gray), csf_skeleton=True)
     for name, points in (("white", white), ("pial", pial)):
         arrays = [gifti.GiftiDataArray(points, "pointset"), gifti.GiftiDataArray(faces, "triangle")]
         gifti.GiftiImage(darrays=arrays).to_filename(Path(folder, f"{name}.surf.gii"))

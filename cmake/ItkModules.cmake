@@ -1,6 +1,6 @@
 # How the build, and later the installed package, use ITK.
 
-set(MP2CORTEX_ITK_MODULES ITKCommon ITKImageFilterBase ITKImageGrid ITKBiasCorrection)
+set(MP2CORTEX_ITK_MODULES ITKCommon ITKImageFilterBase ITKImageGrid ITKBiasCorrection ITKMesh)
 
 # Finds those modules, looking first in any folders given, and sets MP2CORTEX_ITK_VERSION (major.minor; empty if
 # there is no ITK), MP2CORTEX_ITK_INCLUDE_DIRS and MP2CORTEX_ITK_LIBRARIES.

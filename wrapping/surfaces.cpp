@@ -2,19 +2,18 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <optional>
 #include <tuple>
 #include <vector>
 
 #include "Binding.h"
 #include "surfaces/Alignment.h"
-#include "surfaces/Boundary.h"
 #include "surfaces/Distance.h"
 #include "surfaces/Embedding.h"
 #include "surfaces/Inflation.h"
-#include "surfaces/Pial.h"
+#include "surfaces/Reconstruction.h"
 #include "surfaces/Registration.h"
 #include "surfaces/Sphere.h"
-#include "surfaces/Topology.h"
 #include "surfaces/White.h"
 
 namespace mp2cortex::wrapping {
@@ -80,16 +79,17 @@ auto Computed(const Work& work) {
   return result;
 }
 
-py::tuple MeshBall(const Array<float>& evidence, const Array<float>& depth, const Spacing& spacing) {
-  const Grid grid = GridOf(evidence, spacing);
-  const auto sign = Read(evidence, grid);
-  const auto order = Read(depth, grid);
-  const auto [points, faces] = Computed([&] {
-    std::vector<std::uint8_t> ball(grid.Count());
-    surfaces::CorrectTopology(sign, order, {ball.data(), grid});
-    return surfaces::Boundary({ball.data(), grid});
-  });
+py::tuple FirstMesh(const Array<float>& white, const std::optional<Array<float>>& uncut, const Spacing& spacing) {
+  const auto field = FieldOf(white, spacing);
+  const auto sheet = uncut ? Read(*uncut, field.grid) : surfaces::Field{};
+  const auto [points, faces] = Computed([&] { return surfaces::FirstMesh(field, sheet); });
   return py::make_tuple(ToRows<float>(points), ToRows<Index>(faces));
+}
+
+Floats Uncovered(const Mesh& mesh, const Floats& white, const Array<float>& gray, const Spacing& spacing) {
+  const Points points = PointsOn(mesh, white);
+  const auto field = FieldOf(gray, spacing);
+  return ToRows<float>(Computed([&] { return surfaces::Uncovered(mesh, points, field); }));
 }
 
 Floats FitWhite(const Mesh& mesh, const Floats& points, const Array<float>& white, const Spacing& spacing) {
@@ -107,12 +107,12 @@ Floats FollowGradient(const Mesh& mesh, const Floats& points, const Floats& weig
   return ToRows<float>(Computed([&] { return surfaces::FollowGradient(mesh, start, shares, edges, fluid); }));
 }
 
-Floats ExpandPial(const Mesh& mesh, const Floats& white, const Floats& mobility, const Array<float>& tissue,
-                  const Spacing& spacing, const Array<float>& coarse, double step, bool skeleton, bool drift) {
+Floats ExpandPial(const Mesh& mesh, const Floats& white, const Floats& bare, const Array<float>& tissue,
+                  const Spacing& spacing, bool skeleton, bool drift) {
   const Points start = PointsOn(mesh, white);
-  const Values shares = ValuesOn(mesh, mobility);
-  const surfaces::PialFields fields{FieldOf(tissue, spacing), FieldOf(coarse, {step, step, step}), skeleton, drift};
-  return ToRows<float>(Computed([&] { return surfaces::ExpandPial(mesh, start, shares, fields); }));
+  const Values wall = ValuesOn(mesh, bare);
+  const auto field = FieldOf(tissue, spacing);
+  return ToRows<float>(Computed([&] { return surfaces::PialMesh(mesh, start, wall, field, skeleton, drift); }));
 }
 
 Floats Approach(const Mesh& mesh, const Floats& points, const Floats& targets) {
@@ -195,7 +195,13 @@ Floats Curvature(const Mesh& mesh, const Floats& points) {
 }
 
 void Bind(py::module_& module) {
-  module.def("mesh_ball", MeshBall, "evidence"_a, "depth"_a, "spacing"_a);
+  module.def("first_mesh", FirstMesh, "white"_a, "uncut"_a, "spacing"_a);
+  module.def(
+      "mesh_margins",
+      [](const Spacing& spacing) {
+        return surfaces::Margins({{}, spacing});
+      },
+      "spacing"_a);
   py::class_<Mesh>(module, "Mesh", py::is_final())
       .def(py::init([](const Rows<Index>& faces, Index count) {
              return Mesh(FromRows<surfaces::Face>(faces), std::max(count, 0));
@@ -208,8 +214,8 @@ void Bind(py::module_& module) {
       .def("approach", Approach, "points"_a, "targets"_a)
       .def("fit_white", FitWhite, "points"_a, "white"_a, "spacing"_a)
       .def("follow_gradient", FollowGradient, "points"_a, "weights"_a, "image"_a, "csf"_a, "spacing"_a)
-      .def("expand_pial", ExpandPial, "white"_a, "mobility"_a, "tissue"_a, "spacing"_a, "coarse"_a, "step"_a,
-           "skeleton"_a, "drift"_a)
+      .def("uncovered", Uncovered, "white"_a, "gray"_a, "spacing"_a)
+      .def("expand_pial", ExpandPial, "white"_a, "bare"_a, "tissue"_a, "spacing"_a, "skeleton"_a, "drift"_a)
       .def("inflate", Inflate, "points"_a)
       .def("map_to_sphere", MapToSphere, "points"_a, "folded"_a)
       .def("locate", Locate, "grid"_a, "points"_a)

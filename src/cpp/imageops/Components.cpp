@@ -6,7 +6,7 @@
 
 namespace mp2cortex::imageops {
 
-Components::Components(View<const std::uint8_t> mask, bool corners) : m_First{0} {
+Components::Components(View<const std::uint8_t> mask, Connectivity connectivity) : m_First{0} {
   const auto [length, rows, slices] = mask.grid.size;
   for (std::ptrdiff_t row = 0; row < rows * slices; ++row) {
     const std::uint8_t* start = &mask[row * length];
@@ -19,13 +19,13 @@ Components::Components(View<const std::uint8_t> mask, bool corners) : m_First{0}
     }
     m_First.push_back(static_cast<std::int32_t>(m_Runs.size()));
     const auto y = row % rows;
-    const std::int32_t slack = corners ? 1 : 0;
+    const std::int32_t slack = connectivity == Connectivity::Faces ? 0 : 1;
     if (y > 0) {
       Join(row, row - 1, slack);
     }
     if (row >= rows) {
       for (auto other = std::max<std::ptrdiff_t>(y - slack, 0); other <= std::min(y + slack, rows - 1); ++other) {
-        Join(row, row - y - rows + other, slack);
+        Join(row, row - y - rows + other, connectivity == Connectivity::Edges && other != y ? 0 : slack);
       }
     }
   }

@@ -9,14 +9,19 @@
 
 namespace mp2cortex::imageops {
 
+/** What two voxels must share to be joined. */
+enum class Connectivity : std::uint8_t { Faces, Edges, Corners };
+
 /** Connected components, by union-find on runs of voxels (He, Chao and Suzuki 2008).
  *
  * Most callers only keep some of the components, which this does without an image of labels.
  */
 class Components {
  public:
+  Components(View<const std::uint8_t> mask, Connectivity connectivity);
   /** Voxels are joined by their faces, or with `corners` by any point. */
-  Components(View<const std::uint8_t> mask, bool corners);
+  Components(View<const std::uint8_t> mask, bool corners)
+      : Components(mask, corners ? Connectivity::Corners : Connectivity::Faces) {}
 
   /** A number from 1 for each component, in the order of their first voxels. */
   void Label(View<std::int32_t> labels) const;

@@ -77,24 +77,13 @@ MP2CORTEX_VECTOR_CLONES void FindGaps(const std::uint8_t* marks, std::ptrdiff_t 
   }
 }
 
-/** A run of a ball along x: half its length, and where it lies in the rows of gaps. */
-struct BallRun {
-  std::uint8_t half;
-  const std::uint8_t* gaps;
-};
-
 /** Rows of gaps are padded to a multiple of this, so that their loops have no remainder. */
 constexpr std::ptrdiff_t kPiece = 64;
 
-MP2CORTEX_VECTOR_CLONES void MarkWithin(const BallRun* runs, std::size_t count, std::ptrdiff_t length,
+MP2CORTEX_VECTOR_CLONES void MarkWithin(const std::uint8_t* gaps, std::uint8_t reach, std::ptrdiff_t length,
                                         std::uint8_t* __restrict marks) {
-  std::fill_n(marks, length, 0);
-  for (std::size_t run = 0; run < count; ++run) {
-    const std::uint8_t half = runs[run].half;
-    const std::uint8_t* gaps = runs[run].gaps;
-    for (std::ptrdiff_t x = 0; x < length; ++x) {
-      marks[x] |= static_cast<std::uint8_t>(gaps[x] <= half);
-    }
+  for (std::ptrdiff_t x = 0; x < length; ++x) {
+    marks[x] |= static_cast<std::uint8_t>(gaps[x] <= reach);
   }
 }
 
@@ -169,16 +158,14 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
     }
   }
   ParallelFor(grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
-    std::vector<BallRun> near;
     std::vector<std::uint8_t> row(gaps.grid.size[0]);
     for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
-      near.clear();
+      std::fill(row.begin(), row.end(), 0);
       for (const auto& [half, dy, dz] : runs) {
         if (grid.Contains(0, y + dy, z + dz) && occupied(0, y + dy, z + dz) != 0) {
-          near.push_back({static_cast<std::uint8_t>(half), &gaps(0, y + dy, z + dz)});
+          MarkWithin(&gaps(0, y + dy, z + dz), static_cast<std::uint8_t>(half), gaps.grid.size[0], row.data());
         }
       }
-      MarkWithin(near.data(), near.size(), gaps.grid.size[0], row.data());
       std::copy_n(row.begin(), length, &output(0, y, z));
     }
   });

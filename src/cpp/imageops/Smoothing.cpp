@@ -32,14 +32,14 @@ void Blend(const std::vector<float>& kernel, const Row& row, std::ptrdiff_t leng
 
 }  // namespace
 
-Kernels GaussianKernels(const Grid& grid, double sigma) {
+Kernels GaussianKernels(const Grid& grid, double sigma, double reach) {
   Kernels kernels;
   for (int axis = 0; axis < 3; ++axis) {
     const double width = sigma / grid.spacing[axis];
     auto& kernel = kernels[axis];
     kernel = {1.0F};
     float total = 1.0F;
-    for (int k = 1; k <= std::lround(3.0 * width); ++k) {
+    for (int k = 1; k <= std::lround(reach * width); ++k) {
       kernel.push_back(static_cast<float>(std::exp(-0.5 * k * k / (width * width))));
       total += 2.0F * kernel.back();
     }

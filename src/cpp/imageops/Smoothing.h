@@ -11,8 +11,8 @@ namespace mp2cortex::imageops {
 /** For each axis, the weights of a symmetric kernel from its centre outwards. */
 using Kernels = std::array<std::vector<float>, 3>;
 
-/** A Gaussian of `sigma` mm, cut at three times that. */
-Kernels GaussianKernels(const Grid& grid, double sigma);
+/** A Gaussian of `sigma` mm, cut at `reach` times that. */
+Kernels GaussianKernels(const Grid& grid, double sigma, double reach = 3.0);
 
 /** Convolves in place, continuing the border. `scratch` is resized as needed, and can be reused. */
 void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch);

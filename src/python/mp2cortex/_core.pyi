@@ -249,9 +249,10 @@ def gray_white_ratio(
 
 # surfaces.cpp
 
-def mesh_ball(
-    evidence: NDArray[Any], depth: NDArray[Any], spacing: tuple[float, float, float]
+def first_mesh(
+    white: NDArray[Any], uncut: NDArray[Any] | None, spacing: tuple[float, float, float]
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
+def mesh_margins(spacing: tuple[float, float, float]) -> list[int]: ...
 
 @final
 class Mesh(metaclass=_Pybind11Type):
@@ -272,14 +273,15 @@ class Mesh(metaclass=_Pybind11Type):
         csf: NDArray[Any],
         spacing: tuple[float, float, float],
     ) -> NDArray[Any]: ...
+    def uncovered(
+        self, white: NDArray[Any], gray: NDArray[Any], spacing: tuple[float, float, float]
+    ) -> NDArray[Any]: ...
     def expand_pial(
         self,
         white: NDArray[Any],
-        mobility: NDArray[Any],
+        bare: NDArray[Any],
         tissue: NDArray[Any],
         spacing: tuple[float, float, float],
-        coarse: NDArray[Any],
-        step: float,
         skeleton: bool,
         drift: bool,
     ) -> NDArray[Any]: ...

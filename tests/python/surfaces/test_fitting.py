@@ -10,7 +10,7 @@ from mp2cortex.model.cortex import Ribbon
 from mp2cortex.model.scan import Options
 from mp2cortex.model.segmentation import Segmentation
 from mp2cortex.model.volume import Volume
-from mp2cortex.surfaces import fsaverage, maps, regions
+from mp2cortex.surfaces import fsaverage, maps
 from mp2cortex.surfaces.fitting import Fractions
 from mp2cortex.surfaces.geometry import signed_distance
 from mp2cortex.surfaces.reconstruct import refine
@@ -42,7 +42,7 @@ def fit(white, gray):
     start, faces = fractions.first_mesh()
     mesh = _core.Mesh(faces, len(start))
     inner = fractions.fit_white(mesh, start)
-    wall = regions.uncovered(mesh, faces, inner, fractions.cortex)
+    wall = fractions.uncovered(mesh, inner, fractions.cortex)
     return mesh, faces, inner, fractions.expand_pial(mesh, inner, wall, csf_skeleton=True), wall
 
 

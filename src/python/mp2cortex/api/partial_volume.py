@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import pipeline
 from ..base.errors import InputError
 from ..inputs.protocol.metadata import Protocol
 from ..inputs.segmentations import read_integers, read_mask
@@ -13,6 +12,7 @@ from ..inputs.transmit import read_b1
 from ..inputs.uni import read_uni
 from ..io import images
 from ..io.images import Image, ImageLike
+from ..model.frames import upright
 from ..model.scan import Options, Scan, TissueMeans, check_options
 from ..model.segmentation import Tissue
 from ..model.volume import Volume
@@ -103,7 +103,7 @@ def _read_classes(classes: ImageLike, grid: Volume) -> Volume:
 def _fractions(scan: Scan, classes: ImageLike, like: ImageLike, means: TissueMeans, denoise: bool) -> TissueFractions:
     check_options(Options(tissue_means=means))
     grid = scan.grid
-    labels, scan = _read_classes(classes, grid).canonical(), pipeline.upright(scan)
+    labels, scan = _read_classes(classes, grid).canonical(), upright(scan)
     preprocessed = from_signals(scan, labels.with_data(labels.data > 0), denoise=denoise)
     model = partial_volume.choose_model(scan, None)
     found = partial_volume.estimate(scan, preprocessed, labels, model, means)

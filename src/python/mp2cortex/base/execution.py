@@ -3,9 +3,9 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -102,18 +102,29 @@ def note(name: str, value: Any, source: str) -> None:
 def beside(work: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]:
     """Do `work` on another thread during the block, so that it fills the time in which the block uses only one.
 
-    Yields a function that waits for its result. With one thread, the work is done when that is called.
+    Yields a function that waits for its result. With one thread, the work is done when that is called. Either way,
+    that is when its parameters and warnings join the record, so their order is always the same.
     """
     from .. import _core
 
-    count = _core.threads()
-    if count < 2:
+    if _core.threads() < 2:
         yield work
         return
+    own = Record()
 
     def run() -> _Result:
-        with threads(count):
+        _record.set(own)
+        with threads(1):
             return work()
 
+    def wait() -> _Result:
+        result = job.result()
+        if record := _record.get():
+            record.warnings += [message for message in own.warnings if message not in record.warnings]
+            record.parameters |= own.parameters
+            record.seconds |= own.seconds
+        return result
+
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(copy_context().run, run).result
+        job = pool.submit(copy_context().run, run)
+        yield wait

@@ -94,7 +94,7 @@ def _sheets(result: Measurement) -> dict[str, Sheet]:
     white = fractions.fit_white(mesh, start)
     insula = regions.insula(mesh, moved(white, result.segmentation.to_template), SIDE)
     white = fractions.follow_gradient(mesh, white, insula, display_image(result))
-    bare = regions.uncovered(mesh, faces, white, fractions.gray)
+    bare = fractions.uncovered(mesh, white, fractions.gray)
     return {
         name: Sheet(
             white=white, pial=fractions.expand_pial(mesh, white, bare, csf_skeleton=skeleton, drift=drift), faces=faces

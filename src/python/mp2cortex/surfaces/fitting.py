@@ -1,4 +1,4 @@
-"""The white and pial meshes of one hemisphere, from its tissue fractions."""
+"""The white and pial meshes of one hemisphere, after CLASP (Kim and others 2005). The steps are in Reconstruction.h."""
 
 from dataclasses import dataclass
 
@@ -8,22 +8,14 @@ from scipy import ndimage
 from .. import _core
 from ..base.errors import ProcessingError
 from ..model.cortex import Ribbon
-from ..model.volume import Array, Volume
+from ..model.volume import Array, Volume, voxels
 from .geometry import moved
 from .smoothing import FWHM_PER_SIGMA
 
 SIDES = {"L": 1, "R": 2}
 
-#: The lattice that is meshed is no finer than this, in mm: closer vertices cost time and describe no more of the folds.
-_FINEST_LATTICE = 1.0
-#: Empty lattice steps around the hemisphere. Topology correction needs two.
-_MARGIN = 4
-#: White matter that is not joined to the rest by at least this fraction is a vessel, dura or noise.
-_LINK = 0.3
 #: Of the blur before the image's gradient is taken, in mm (Kim and others 2005).
 _GRADIENT_FWHM = 1.0
-#: Passes of blur over which the pial mesh lifts off the white one.
-_LIFT_BLUR = 8
 #: In the template, the direction from the right hippocampus to the white matter that it rests on: lateral and down.
 _FLOOR_DIRECTION = (0.5, 0.0, -0.866)
 #: The floor is the outline that faces that way to within this cosine, which leaves the subiculum's medial side open.
@@ -32,8 +24,6 @@ _FLOOR_FACING = 0.5
 _FLOOR_SIGMA = 2.0
 #: The least fraction of white matter in the floor: enough for the mesh to enclose it.
 _FLOOR_FRACTION = 0.7
-#: A lattice voxel with this share of such a sheet holds it. Cutting it costs as much as 20 voxels of white matter do.
-_UNCUT_SHARE, _UNCUT_EVIDENCE = 0.2, 10.0
 
 
 @dataclass(frozen=True)
@@ -68,27 +58,12 @@ class Fractions:
     def padded(cls, white: Volume, gray: Volume, cortex: Volume, uncut: Volume | None = None) -> "Fractions":
         """From fractions on one grid, whose axes are right-handed."""
         box = white.with_data(white.data + gray.data).bounding_box()
-        widths = np.ceil(_MARGIN * _lattice_step(white) / np.array(white.spacing) - 1e-3).astype(int)
+        widths = np.array(_core.mesh_margins(white.spacing))
         return cls(*(_padded(part.cropped(box), widths) for part in (white, gray, cortex, uncut) if part))
 
     def first_mesh(self) -> tuple[Array, Array]:
         """The points and triangles of a rough white mesh, with the topology of a sphere and no crossings."""
-        step = _lattice_step(self.white)
-        white = self._on_lattice(self.white.data)
-        near = ndimage.gaussian_filter(white, 1.0, truncate=2.0)
-        # A blade thinner than half a voxel never reaches 0.5, but stands out from its surroundings.
-        sharp = white + np.maximum(white - near, 0)
-        pieces, _ = ndimage.label(sharp > _LINK, ndimage.generate_binary_structure(3, 2))
-        main = np.bincount(pieces.ravel(), (sharp > 0.5).ravel())[1:].argmax() + 1
-        sharp = np.where(pieces == main, sharp, np.minimum(sharp, _LINK))
-        evidence = np.minimum(sharp, 1) - 0.5
-        background, _ = ndimage.label(evidence <= 0)
-        evidence[(background != 0) & (background != background[0, 0, 0])] = 0.5
-        depth = evidence + ndimage.gaussian_filter(evidence, 1.5, truncate=2.0)
-        if self.uncut:
-            kept = self._on_lattice(self.uncut.data) > _UNCUT_SHARE
-            evidence[kept], depth[kept] = _UNCUT_EVIDENCE, 1
-        points, faces = _core.mesh_ball(evidence, depth, (step, step, step))
+        points, faces = _core.first_mesh(self.white.data, voxels(self.uncut), self.white.spacing)
         return self._to_world(points), faces
 
     def fit_white(self, mesh: _core.Mesh, start: Array) -> Array:
@@ -103,6 +78,10 @@ class Fractions:
         points = mesh.follow_gradient(self._to_grid(white), weights, blurred, 1 - self._tissue(), self.white.spacing)
         return self._to_world(points)
 
+    def uncovered(self, mesh: _core.Mesh, white: Array, gray: Volume) -> Array:
+        """True for the vertices that `gray`, one of these fractions, does not cover. For `cortex`, the medial wall."""
+        return mesh.uncovered(self._to_grid(white), gray.data, gray.spacing) > 0
+
     def expand_pial(
         self, mesh: _core.Mesh, white: Array, bare: Array, *, csf_skeleton: bool, drift: bool = True
     ) -> Array:
@@ -110,25 +89,12 @@ class Fractions:
 
         With `drift`, banks that touch move together to where the most CSF lies between them.
         """
-        mobility = np.clip(1 - 2 * mesh.blur(bare, _LIFT_BLUR), 0, 1) * ~bare
-        tissue = self._tissue()
         start = self._to_grid(white)
-        coarse, step = self._on_lattice(tissue), _lattice_step(self.white)
-        pial = mesh.expand_pial(start, mobility, tissue, self.white.spacing, coarse, step, csf_skeleton, drift)
+        pial = mesh.expand_pial(start, bare, self._tissue(), self.white.spacing, csf_skeleton, drift)
         return np.where((pial == start).all(axis=1, keepdims=True), white, self._to_world(pial))
 
     def _tissue(self) -> Array:
         return np.asarray(np.minimum(self.white.data + self.gray.data, 1))
-
-    def _on_lattice(self, data: Array) -> Array:
-        """On cubic voxels, the first of which has the same centre as the grid's first."""
-        scales = _lattice_step(self.white) / np.array(self.white.spacing)
-        if np.allclose(scales, 1, atol=1e-4):
-            return data
-        # The blur gives each new voxel the variance of a box of its own size.
-        blurred = ndimage.gaussian_filter(data, np.sqrt(np.maximum(scales**2 - 1, 0) / 12))
-        shape = np.ceil(np.array(data.shape) / scales).astype(int)
-        return np.asarray(ndimage.affine_transform(blurred, scales, output_shape=tuple(shape), order=1))
 
     @property
     def _frame(self) -> Array:
@@ -159,10 +125,6 @@ def _limbic_floor(limbic: Volume, side: str, to_template: Array) -> tuple[Array,
     towards = np.multiply(_FLOOR_DIRECTION, (1 if side == "R" else -1, 1, 1))
     facing = outward @ towards > _FLOOR_FACING * np.linalg.norm(outward, axis=1)
     return tuple(index[facing] + part.start for index, part in zip(edge, box, strict=True))
-
-
-def _lattice_step(grid: Volume) -> float:
-    return max(float(np.cbrt(np.prod(grid.spacing))), _FINEST_LATTICE)
 
 
 def _padded(volume: Volume, widths: Array) -> Volume:

@@ -96,7 +96,7 @@ def _white(
 
 def _with_pial(fit: _Fit, options: Options) -> _Fit:
     mesh, white = fit.mesh, fit.meshes["white"]
-    bare = regions.uncovered(mesh, fit.faces, white, fit.fractions.gray)
+    bare = fit.fractions.uncovered(mesh, white, fit.fractions.gray)
     pial = fit.fractions.expand_pial(mesh, white, bare, csf_skeleton=options.csf_skeleton)
     # The mean of two meshes without crossings can have some.
     return replace(fit, meshes={"white": white, "pial": pial, "midthickness": mesh.approach(white, (white + pial) / 2)})
@@ -115,7 +115,7 @@ def _aligned(
     )
     inflated = registration.tidied(inflated, sphere, faces, side, area=areas.sum())
     meshes = fit.meshes | {"sphere": sphere, "inflated": inflated}
-    wall = regions.uncovered(mesh, faces, white, fit.fractions.cortex) & ~regions.known_cortex(meshes, side, ribbon.gm)
+    wall = fit.fractions.uncovered(mesh, white, fit.fractions.cortex) & ~regions.known_cortex(meshes, side, ribbon.gm)
     if atlas:
         labels = atlases.labels_on(atlas, sphere, side)
     else:

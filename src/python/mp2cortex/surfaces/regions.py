@@ -1,8 +1,6 @@
 """Which vertices are cortex, and in which region."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .. import _core
@@ -10,28 +8,8 @@ from ..model.volume import Array, Volume
 from . import fsaverage
 from .geometry import sample
 
-#: Where to look for grey matter, in mm outside the white mesh: within even the thinnest.
-_PROBE = 1.0
-#: The fraction there below which a vertex is uncovered.
-_LEAST_GRAY = 0.3
-#: Passes of blur that give the wall a smooth outline.
-_OUTLINE_BLUR = 10
-#: A patch of wall, or of cortex, with less than this share of the vertices is a flaw of the fractions.
-_SMALLEST_PATCH = 0.01
 #: Passes of blur over which the insula's correction fades out.
 _INSULA_BLUR = 20
-
-
-def uncovered(mesh: _core.Mesh, faces: Array, white: Array, gray: Volume) -> Array:
-    """True for the vertices with none of the fraction `gray` over them. For the cortex, that is the medial wall."""
-    wall = mesh.blur(sample(gray, white + _PROBE * mesh.normals(white)), _OUTLINE_BLUR) < _LEAST_GRAY
-    starts, ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
-    for kind in (True, False):
-        within = (wall[starts] == kind) & (wall[ends] == kind)
-        graph = sparse.coo_matrix((within[within], (starts[within], ends[within])), shape=(len(wall), len(wall)))
-        patches = connected_components(graph, directed=False)[1]
-        wall[(wall == kind) & (np.bincount(patches)[patches] < _SMALLEST_PATCH * len(wall))] = not kind
-    return wall
 
 
 def known_cortex(meshes: dict[str, Array], side: str, gm: Volume) -> Array:

@@ -1,0 +1,32 @@
+#ifndef MP2CORTEX_SURFACES_RECONSTRUCTION_H
+#define MP2CORTEX_SURFACES_RECONSTRUCTION_H
+
+#include <cstdint>
+#include <utility>
+
+#include "surfaces/Mesh.h"
+#include "surfaces/Sampling.h"
+
+// The steps from one hemisphere's fractions to its two meshes, after CLASP (Kim and others 2005).
+namespace mp2cortex::surfaces {
+
+/** Voxels of empty space that the fractions need on each side, along each axis. */
+std::array<std::ptrdiff_t, 3> Margins(const Grid& grid);
+
+/** A rough white mesh with the topology of a sphere and no crossings.
+ *
+ * Topology correction does not cut where `uncut`, which may be without data, is 1.
+ */
+std::pair<Points, Faces> FirstMesh(const Field& white, const Field& uncut);
+
+/** 1 at the vertices with none of the fraction `gray` over them, and otherwise 0. For cortex, that is the medial wall.
+ */
+Values Uncovered(const Mesh& mesh, const Points& white, const Field& gray);
+
+/** The pial mesh, given the fraction inside it. At the vertices that are `bare` it is exactly the white one. */
+Points PialMesh(const Mesh& mesh, const Points& white, const Values& bare, const Field& tissue, bool skeleton,
+                bool drift);
+
+}  // namespace mp2cortex::surfaces
+
+#endif
