@@ -168,7 +168,7 @@ def test_time_points_get_names_that_differ(tmp_path, places, expected):
     files = [tmp_path / f"{place}_provenance.json" for place in places]
     for file in files:
         file.parent.mkdir(parents=True)
-        file.touch()
+        file.write_text(json.dumps({"format_version": 1, "options": {}}))
     assert folder_names(find_sources([file.parent for file in files]), ["f", "e"]) == expected
 
 

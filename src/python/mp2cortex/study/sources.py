@@ -33,11 +33,10 @@ class Source:
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"result {place + 1} must be a Result or its folder, not {type(given).__name__}")
         stored = Stored.at(given)
+        stored.require_full("each of compare and longitudinal")
         return cls(stored, os.fspath(given), stored.prefix)
 
     def read(self) -> Measurement:
-        if isinstance(self.found, Stored):
-            self.found.require_full("each of compare and longitudinal")
         with stage(f"read {self.name}"):
             measurement = self.found.measurement if isinstance(self.found, Result) else self.found.measurement()
         if measurement.segmentation.is_slab:
