@@ -109,8 +109,15 @@ $(PEERS)/.ready: benchmarks/peers/requirements.txt | system
 	$(PYTHON) -m venv --clear $(PEERS)
 	$(PEERS)/bin/pip install --quiet --requirement $< && touch $@ || echo "The peers did not install: going on without."
 
-bench: $(VENV)/.with-nothing $(PEERS)/.ready
-	$(BIN)/python -m benchmarks $$(test -f $(PEERS)/.ready && echo --peers $(PEERS)/bin/python) $(SECTIONS)
+# Release 0.1, to measure against. It needs the project's git history.
+EARLIER := build/release-0.1
+$(EARLIER)/.ready: | system
+	$(PYTHON) -m venv --clear $(EARLIER)
+	$(CACHED) $(EARLIER)/bin/pip install --quiet "git+file://$(CURDIR)@8826145" && touch $@ || echo "Going on without release 0.1."
+
+bench: $(VENV)/.with-nothing $(PEERS)/.ready $(EARLIER)/.ready
+	$(BIN)/python -m benchmarks $$(test -f $(EARLIER)/.ready && echo --release $(EARLIER)/bin/python) \
+	    $$(test -f $(PEERS)/.ready && echo --peers $(PEERS)/bin/python) $(SECTIONS)
 
 reference: $(VENV)/.with-nothing
 	$(BIN)/python tools/write_reference.py

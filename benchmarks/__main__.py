@@ -46,6 +46,11 @@ def _rewrite(page: Path, name: str, lines: list[str]) -> None:
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="The Python of an environment with benchmarks/peers/requirements.txt. Without it, no peer is measured.",
 )
+@click.option(
+    "--release",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="The Python of an environment with release 0.1. Without it, nothing is compared with that.",
+)
 @click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True, help="The best time counts.")
 @click.option("--slow", is_flag=True, help="Also run 0.5 mm voxels and the slow peers, which takes hours.")
 @click.option("--patience", type=click.FloatRange(min=1), metavar="SECONDS", help="Stop a peer that takes longer.")
@@ -54,6 +59,7 @@ def main(
     names: tuple[str, ...],
     work: Path,
     peers: Path | None,
+    release: Path | None,
     repeats: int,
     slow: bool,
     patience: float | None,
@@ -61,7 +67,7 @@ def main(
 ) -> None:
     """Measure the named sections, or all of them. The exit status is 1 if a target is missed."""
     work.mkdir(parents=True, exist_ok=True)
-    bench = Bench(work.resolve(), peers, repeats, slow, patience)
+    bench = Bench(work.resolve(), peers, repeats, slow, patience, release)
     click.echo(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
     missed = 0
     for name in names or NAMES:

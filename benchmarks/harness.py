@@ -87,6 +87,8 @@ class Bench:
     slow: bool
     #: A peer is stopped after this many seconds.
     patience: float | None
+    #: The Python of an environment with release 0.1.
+    release: Path | None = None
 
     def seconds(self, work: Callable[[], object]) -> float:
         """The best wall time of a call."""

@@ -78,10 +78,15 @@ def measured(bench: Bench, name: str, features: Features = CLEAN, *, surfaces: b
 def _measured(bench: Bench, name: str, features: Features, surfaces: bool) -> Run:
     scan = simulated(bench, name, features)
     out = bench.work / f"{'surfaces' if surfaces else 'result'}-{name}{features.suffix}"
+    options = [*inputs(scan), "--surfaces" if surfaces else "--no-surfaces"]
+    return Run(scan, out, bench.command("run", *options, "--overwrite", "-o", out, once=True))
+
+
+def inputs(scan: Path) -> list[str]:
+    """The options of `run` that name the images of a simulated scan."""
     stem = scan / "sub-01/anat/sub-01"
     files = {"--t1w": f"{stem}_T1w.nii.gz"}
-    if name != "MPRAGE":
+    if not Path(files["--t1w"]).exists():
         files = {f"--inv{number}": f"{stem}_inv-{number}_MP2RAGE.nii.gz" for number in (1, 2)}
         files |= {"--uni": f"{stem}_UNIT1.nii.gz", "--b1": str(scan / "sub-01/fmap/sub-01_TB1map.nii.gz")}
-    options = [word for pair in files.items() for word in pair] + ["--surfaces" if surfaces else "--no-surfaces"]
-    return Run(scan, out, bench.command("run", *options, "--overwrite", "-o", out, once=True))
+    return [word for pair in files.items() for word in pair]

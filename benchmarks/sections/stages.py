@@ -1,0 +1,20 @@
+"""The wall time of each stage of a default run on the simulated 3 T head."""
+
+from collections.abc import Iterator
+
+from mp2cortex.derivatives.stored import Stored
+
+from ..harness import Bench, Row
+from ..heads import measured
+
+#: The stage that runs beside others.
+BESIDE = "label the structures"
+
+
+def run(bench: Bench) -> Iterator[Row]:
+    head = measured(bench, "3T", surfaces=True)
+    seconds = Stored.at(head.out).provenance["seconds"]
+    for name, time in seconds.items():
+        yield Row(name.lower() + ", beside other stages" * (name == BESIDE), time, "s")
+    rest = head.usage.wall - sum(seconds.values()) + seconds.get(BESIDE, 0)
+    yield Row("start-up, quality control and all else", rest, "s")
