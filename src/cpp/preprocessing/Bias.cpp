@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "common/TissueScale.h"
-#include "imageops/BiasField.h"
 #include "imageops/Grids.h"
 #include "mp2cortex/detail/Preprocessing.h"
+#include "preprocessing/N4.h"
 
 namespace mp2cortex::preprocessing {
 
@@ -75,8 +75,8 @@ Floats BiasField(FloatView image, ByteView mask) {
   }
   const Floats values = Resampled(Coarsened(image, kDetail), grid);
   const float darkest = std::max(kDarkest * Median(Samples(inside, 1, FloatView(values))), scale::kTiny);
-  const Floats logs(grid);
-  LogBiasField(Map(grid, [&](auto i) { return std::max(values[i], darkest); }), inside, kLevels, kIterations, logs);
+  const Floats logs =
+      LogBiasField(Map(grid, [&](auto i) { return std::max(values[i], darkest); }), inside, kLevels, kIterations);
   const float middle = Median(Samples(inside, 1, FloatView(logs)));
   return Map(grid, [&](auto i) { return std::exp(logs[i] - middle); });
 }

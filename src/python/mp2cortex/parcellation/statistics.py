@@ -38,6 +38,8 @@ def tabulate(
 ) -> pd.DataFrame:
     """The rows that `regional_statistics` describes, of volumes on one grid."""
     inside = regions.data.T > 0
+    if gm is not None:
+        inside &= gm.data.T > 0
 
     def values(volume: Volume | None, default: float) -> Array:
         found = default if volume is None else volume.data.T[inside]
@@ -50,9 +52,9 @@ def tabulate(
     if depth is not None:
         area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
     voxels = np.stack([lengths, gray, area, np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)])
-    order = np.argsort(voxels[0], kind="stable")
+    order = np.argsort(_sortable(lengths))
     voxels, keys = voxels[:, order], regions.data.T[inside][order].round().astype(np.int32)
-    if not np.isin(keys, list(names)).any():
+    if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
     members = [(("cortex", side), np.isin(keys, [key for key in names if names[key][1] == side])) for side in "LR"]
     rows = [
@@ -60,6 +62,13 @@ def tabulate(
         for name, part in chain(members, ((names[key], keys == key) for key in names))
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _sortable(lengths: Array) -> Array:
+    """Distinct integers in the order of `lengths`, and among equal ones of their places. They sort fast, and stably."""
+    bits = np.maximum(lengths, 0).astype(np.float32).view(np.uint32)
+    keys: Array = bits.astype(np.uint64) << np.uint64(32) | np.arange(len(bits), dtype=np.uint64)
+    return keys
 
 
 def _summary(voxels: Array, voxel_volume: float) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """The limits of a trustworthy measurement, each with its reason."""
 
 from ..model.brain import GREATEST_TILT
+from ..base.execution import beside
 from ..model.measurement import Measurement
 from ..model.protocol import BIDS_KEYS
 from . import artefacts, cropping, edges, expectation, metrics
@@ -196,12 +197,19 @@ _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
 
 
 def assess(measurement: Measurement) -> Quality:
-    """Judge whether `measurement` can be trusted."""
+    """Quality control: whether `measurement` can be trusted."""
+    with beside(lambda: _of_artefacts(measurement)) as artefact_checks:
+        checks = _of_anatomy(measurement)
+        checks += [*artefact_checks(), *_of_signal(measurement)]
+    parameters = measurement.record.parameters
+    estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
+    return Quality(checks=tuple(checks), estimated=estimated)
+
+
+def _of_anatomy(measurement: Measurement) -> list[Check]:
     noise, contrast = metrics.noise_and_contrast(measurement)
-    sides = metrics.hemispheres(measurement)
     checks = [NOISE.check(100 * noise), CONTRAST.check(100 * contrast)]
     if measurement.segmentation.is_slab:
-        sides = sides[sides["volume"] > 0]
         checks.append(SLAB)
     else:
         volumes = metrics.tissue_volumes(measurement)
@@ -215,8 +223,14 @@ def assess(measurement: Measurement) -> Quality:
             VOLUME_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "volume")),
             *_against_the_template(measurement),
         ]
-    checks += [
-        *_of_artefacts(measurement),
+    return checks
+
+
+def _of_signal(measurement: Measurement) -> list[Check]:
+    sides = metrics.hemispheres(measurement)
+    if measurement.segmentation.is_slab:
+        sides = sides[sides["volume"] > 0]
+    checks = [
         UNRELIABLE.check(100 * metrics.unreliable_share(measurement)),
         COVERAGE.check(100 * sides["coverage"].min(skipna=False)),
         THICKNESS.check(sides["thickness_mean"].mean(skipna=False)),
@@ -227,9 +241,7 @@ def assess(measurement: Measurement) -> Quality:
         checks.append(SIGNAL.check(100 * min(signal.values()), ", ".join(weak) + "."))
     if measurement.t1:
         checks.append(WHITE_T1.check(metrics.white_t1(measurement)))
-    parameters = measurement.record.parameters
-    estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
-    return Quality(checks=tuple(checks), estimated=estimated)
+    return checks
 
 
 def _against_the_template(measurement: Measurement) -> list[Check]:

@@ -1,11 +1,12 @@
 """From a scan to its Segmentation: alignment, mask, classes, structures and regions, in that order."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.execution import note, stage
+from ..base.execution import beside, note, stage
 from ..imageops.grids import resample, smooth, world_points
 from ..imageops.morphology import dilate, erode, filled
 from ..model.brain import THINNEST_MASK
@@ -110,14 +111,15 @@ def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple
         scale = _only(tissue, scale)
         structures = find_structures(scale, mask, parts, warp.pull(template.rightward(), scale))
         mask = structures > 0
-        classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])
-        if scan.labels is None:
-            classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
-        labels = cortex_labels.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
+        with beside(partial(_regions, scale, structures, warp)) as regions:
+            classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])
+            if scan.labels is None:
+                classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
+            labels = regions()
     segmentation = Segmentation(
         classes=scale.with_data(classes),
         structures=scale.with_data(structures),
-        regions=scale.with_data(cortex_labels.with_sides(labels, structures)),
+        regions=scale.with_data(labels),
         region_names=template.region_names(),
         to_template=to_template,
         warp=warp.compact(WARP_SPACING),
@@ -163,6 +165,11 @@ def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:
     near = dilate(parts == Part.NUCLEI, 1.0, scale.spacing)
     nuclei: Array = near & is_deep(structures) & (level > NUCLEI[0]) & (level < NUCLEI[1])
     return nuclei
+
+
+def _regions(scale: Volume, structures: Array, warp: Warp) -> Array:
+    labels = cortex_labels.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
+    return cortex_labels.with_sides(labels, structures)
 
 
 def _slab(scale: Volume, mask: Array) -> Segmentation:
