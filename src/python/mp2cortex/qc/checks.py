@@ -1,7 +1,7 @@
 """The limits of a trustworthy measurement, each with its reason."""
 
-from ..model.brain import GREATEST_TILT
 from ..base.execution import beside
+from ..model.brain import GREATEST_TILT
 from ..model.measurement import Measurement
 from ..model.protocol import BIDS_KEYS
 from . import artefacts, cropping, edges, expectation, metrics

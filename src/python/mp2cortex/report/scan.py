@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from ..base.execution import beside
 from ..imageops.morphology import dilate
 from ..model.measurement import Measurement
 from ..model.segmentation import Tissue
@@ -111,7 +112,8 @@ def _histograms(measurement: Measurement) -> page.Picture:
 
 def render(measurement: Measurement, quality: Quality) -> str:
     """The page that shows `measurement` and the verdict on it."""
-    pictures = _slices(measurement) | {"histograms": _histograms(measurement)}
+    with beside(lambda: _histograms(measurement)) as histograms:
+        pictures = _slices(measurement) | {"histograms": histograms()}
     if surfaces := measurement.surfaces:
         thickness = {side: half.maps["thickness"] for side, half in surfaces.items()}
         pictures["views"] = Views(surfaces).picture(thickness, THICKNESS)

@@ -3,7 +3,7 @@
 import warnings
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
@@ -52,13 +52,21 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
         names = ["dataset_description.json", *layout.volume_patterns(inputs.prefix)]
         output.check_folder(out, overwrite=overwrite, patterns=names)
         _mention_other_scan(out, inputs.prefix)
-        # The report needs matplotlib, which takes most of a second to load.
-        with execution.beside(lambda: import_module("matplotlib.figure")):
+        with execution.beside(_load_ahead):
             result = measure(inputs, options)
         result.save(out, overwrite=overwrite)
     report = layout.beside(layout.provenance_path(out, result.measurement.scan.prefix), layout.REPORT)
     if not click.get_current_context().params["quiet"]:
         click.echo(f"Quality: {result.quality.verdict}. Report: {report}")
+
+
+def _load_ahead() -> None:
+    """What later stages need, and takes a second to load."""
+    from ...segmentation import template
+
+    for name in get_args(template.Name):
+        template.load(name)
+    import_module("matplotlib.figure")
 
 
 def _mention_other_scan(out: Path, prefix: str) -> None:
