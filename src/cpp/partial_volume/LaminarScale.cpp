@@ -16,7 +16,7 @@ using namespace imageops;
 namespace {
 
 /** Each round moves the white boundary of heavily myelinated cortex inwards by about half of what is left. */
-constexpr int kRounds = 3;
+constexpr int kRounds = 4;
 /** mm. A wider voxel does not fit into the cortex, so even at mid-depth it is mixed, and the means stay local. */
 constexpr double kCoarsest = 2.1;
 /** Makes up for the blood itself, which counts as no cortex in the mean over the neighbours and weighs a third of it.
