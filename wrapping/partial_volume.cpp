@@ -4,6 +4,7 @@
 #include "Volumes.h"
 #include "mp2cortex/CorticalThicknessImageFilter.h"
 #include "mp2cortex/PartialVolumeImageFilter.h"
+#include "partial_volume/Deblurring.h"
 #include "partial_volume/TissueMeans.h"
 
 namespace mp2cortex::wrapping {
@@ -91,6 +92,7 @@ const Area area([](py::module_& module) {
   module.def("partial_volume", &Fractions, "values"_a, "magnitude"_a, "measured_magnitude"_a, "settings"_a);
   module.def("cortical_thickness", &WholeMethod, "uni"_a, "inv1"_a, "inv2"_a, "t1w"_a, "smoothing"_a, "settings"_a);
   module.def("gray_white_ratio", &Ratio, "image"_a, "classes"_a, "structures"_a, "spacing"_a);
+  module.attr("NATIVE_BLUR") = partial_volume::kNativeBlur;
   module.attr("MEAN_RADIUS") = partial_volume::kMeanRadius;
 });
 

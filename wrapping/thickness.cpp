@@ -2,6 +2,7 @@
 #include "mp2cortex/CorticalRibbonImageFilter.h"
 #include "mp2cortex/EquivolumeDepthImageFilter.h"
 #include "mp2cortex/LaplacianThicknessImageFilter.h"
+#include "thickness/Consensus.h"
 
 namespace mp2cortex::wrapping {
 namespace {
@@ -52,6 +53,7 @@ const Area area([](py::module_& module) {
   module.def("equivolume_depth", &Layers, "gray"_a, "white"_a, "mask"_a, "unknown"_a, "spacing"_a, "direction"_a,
              "count"_a);
   module.def("cortical_ribbon", &Ribbon, "gray"_a, "white"_a, "structures"_a, "cortex"_a, "spacing"_a, "whole_brain"_a);
+  module.attr("RIBBON_SIGMA") = thickness::kSmoothingSigma;
 });
 
 }  // namespace

@@ -12,8 +12,6 @@ using namespace imageops;
 
 namespace {
 
-/** Voxels squared. The blur of a scan as it leaves the scanner, after the voxel mean. Only more than this is undone. */
-constexpr double kNativeBlur = 0.2;
 /** mm squared. The white boundary is no true step, and this much of its width is its own. */
 constexpr double kBoundaryWidth = 0.12;
 /** The share of the excess that is undone. The estimate takes in some of the folding too, and overshoot would ring. */

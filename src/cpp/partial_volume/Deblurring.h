@@ -11,6 +11,9 @@
 // axis is found from the edge spread function of the scan's own white boundary.
 namespace mp2cortex::partial_volume {
 
+/** Voxels squared. The blur of a scan as it leaves the scanner, after the voxel mean. Only more than this is undone. */
+constexpr double kNativeBlur = 0.2;
+
 /** The variance of the blur along each axis, in voxels squared. NaN where `zone` has too few edges to tell.
  *
  * `signal` is linear in the fractions, 0 in GM and `white` in WM.

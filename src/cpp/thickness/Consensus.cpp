@@ -7,8 +7,6 @@
 namespace mp2cortex::thickness {
 namespace {
 
-// mm. Enough to average the noise of fractions, and narrow enough to keep the middle of a patch 10 mm wide.
-constexpr float kSigma = 1.5F;
 // A line that is longer than those around it by this share counts a quarter. Lines stray only to the long side.
 constexpr float kStray = 0.2F;
 // One plain mean, and two in which the weights come from the mean before.
@@ -19,11 +17,11 @@ struct Vote {
   float weight;
 };
 
-/** Diffuses along the links, which no sulcus and no white matter crosses, as far as a Gaussian of kSigma. */
+/** Diffuses along the links, which no sulcus and no white matter crosses, as far as a Gaussian of kSmoothingSigma. */
 void Diffuse(const Lattice& lattice, Buffer<Vote>& votes, Buffer<Vote>& spare) {
   Vector rate{};
   for (int axis = 0; axis < 3; ++axis) {
-    rate[axis] = kSigma * kSigma / (2 * lattice.spacing[axis] * lattice.spacing[axis]);
+    rate[axis] = kSmoothingSigma * kSmoothingSigma / (2 * lattice.spacing[axis] * lattice.spacing[axis]);
   }
   // A node keeps an eighth of its own value in each sweep; with less, a chequered pattern would linger.
   const int sweeps = static_cast<int>(std::ceil(2 * (rate[0] + rate[1] + rate[2]) / 0.875F));

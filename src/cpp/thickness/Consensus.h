@@ -5,6 +5,9 @@
 
 namespace mp2cortex::thickness {
 
+// mm. Enough to average the noise of fractions, and narrow enough to keep the middle of a patch 10 mm wide.
+inline constexpr float kSmoothingSigma = 1.5F;
+
 /** The mean length of the lines around each node in its own bank, in which stray long lines count for little.
  *
  * A length of zero marks a node without a line. The result is zero where no line is near.

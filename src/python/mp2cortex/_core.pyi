@@ -58,6 +58,8 @@ def bloch_fractions(
 ) -> list[NDArray[Any]]: ...
 
 # thickness.cpp
+RIBBON_SIGMA: float
+
 def laplacian_thickness(
     gray: NDArray[Any],
     white: NDArray[Any],
@@ -204,6 +206,7 @@ def atlas_labels(
 
 # partial_volume.cpp
 MEAN_RADIUS: float
+NATIVE_BLUR: float
 
 @final
 class PartialVolumeSettings(metaclass=_Pybind11Type):

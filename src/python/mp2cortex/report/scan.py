@@ -12,6 +12,7 @@ from ..model.volume import Array, Volume
 from ..qc import metrics
 from ..qc.verdict import Quality
 from . import charts, page, structures
+from .methods import methods
 from .scale import FRACTION, T1, THICKNESS, Scale
 from .slices import Sheet
 from .views import Views
@@ -135,6 +136,7 @@ def render(measurement: Measurement, quality: Quality) -> str:
         hemispheres=metrics.hemispheres(measurement).to_dict("index"),
         regions=measurement.statistics.to_dict("records"),
         pictures=pictures,
+        methods=methods(measurement),
         colors=COLORS,
         structure_colors=structures.KEY,
         volumes=[] if measurement.volumes is None else measurement.volumes.to_dict("records"),

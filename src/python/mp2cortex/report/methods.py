@@ -1,0 +1,179 @@
+"""The methods paragraph of a report, from what the run did."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+from .. import _core
+from ..base.literature import REFERENCES
+from ..model.measurement import Measurement
+from ..partial_volume.fractions import choose_model
+from ..surfaces.smoothing import FWHM_PER_SIGMA
+
+_MODELS = {
+    "bloch": "the Bloch partial volume model, corrected for proton density,",
+    "empirical": "a two-signal partial volume model whose pure signals came from the images,",
+    "linear": "the linear partial volume model,",
+}
+_AT_A_VERTEX = {
+    "streamline": "taken from the streamlines",
+    "linked": "the distance between its white and pial positions",
+    "closest": "the mean of the closest distances between the two surfaces",
+}
+_ATLASES = {"destrieux": "Destrieux 2010", "glasser": "Glasser 2016", "schaefer": "Schaefer 2018"}
+
+
+@dataclass(frozen=True)
+class Methods:
+    paragraph: str
+    #: Of the papers that it cites, by their first author.
+    references: list[str]
+
+
+def methods(measurement: Measurement) -> Methods:
+    """Plain text that a user can paste into a paper."""
+    writer = _Writer(measurement)
+    parts = (
+        writer.scan(),
+        writer.segmentation(),
+        writer.fractions(),
+        writer.thickness(),
+        writer.surfaces(),
+        writer.further(),
+    )
+    paragraph = " ".join([f"Images were processed with mp2cortex {measurement.version}.", *chain(*parts)])
+    return Methods(paragraph, [REFERENCES[paper] for paper in sorted(writer.cited)])
+
+
+class _Writer:
+    """Each public method yields the sentences on one step."""
+
+    def __init__(self, measurement: Measurement) -> None:
+        self._result, self._scan, self._options = measurement, measurement.scan, measurement.options
+        self._found = {name: entry["value"] for name, entry in measurement.record.parameters.items()}
+        self.cited: set[str] = set()
+
+    def _cite(self, paper: str) -> str:
+        self.cited.add(paper)
+        return paper.replace(" ", " et al., ")
+
+    def scan(self) -> Iterator[str]:
+        scan = self._scan
+        voxels = " \u00d7 ".join(f"{step:.3g}" for step in scan.grid.spacing)
+        if scan.uni is None:
+            yield f"The T1-weighted scan had voxels of {voxels} mm."
+            yield f"Its bias field was corrected with N4 ({self._cite('Tustison 2010')})."
+            return
+        timing = ""
+        if protocol := scan.protocol:
+            tesla = f"{protocol.field_strength:g} T; " if protocol.field_strength else ""
+            (ti1, ti2), (flip1, flip2) = protocol.inversion_times, protocol.flip_angles
+            timing = (
+                f" ({tesla}cycle time {protocol.cycle_time:g} s; inversion times {ti1:g} and {ti2:g} s; "
+                f"flip angles {flip1:g}° and {flip2:g}°)"
+            )
+        yield f"The MP2RAGE scan ({self._cite('Marques 2010')}) had voxels of {voxels} mm{timing}."
+        if scan.inv1 and self._found.get("beta"):
+            paper = self._cite("O\u2019Brien 2014")
+            yield f"Background noise was suppressed by robust combination ({paper}), for display and registration only."
+        if scan.inv2:
+            yield f"The receive field was estimated from the second inversion with N4 ({self._cite('Tustison 2010')})."
+        if self._result.t1:
+            b1 = "with" if scan.b1 else "without"
+            yield f"T1 was found by inverting the steady-state signal, {b1} correction for the transmit field."
+
+    def segmentation(self) -> Iterator[str]:
+        scan, slab = self._scan, self._result.segmentation.is_slab
+        if count := self._found.get("time_points"):
+            yield (
+                f"This person\u2019s {count} scans were aligned rigidly in their mean position and averaged (after "
+                f"{self._cite('Fujimoto 2014')}). The mask and tissue classes"
+                f"{' and the mesh' * bool(self._result.surfaces)} were found once, on that average."
+            )
+        if not slab:
+            paper = self._cite("Fonov 2011")
+            yield f"The ICBM152 2009a template ({paper}) was aligned by affine and non-linear registration."
+        mask = "supplied" if scan.mask or scan.labels else "grown from the white matter with its help"
+        supplied = "derived from a supplied segmentation"
+        classes = f"estimated with {'spatial priors and ' * (not slab)}a Markov random field"
+        yield f"The brain mask was {mask}, and tissue classes were {supplied if scan.labels else classes}."
+
+    def fractions(self) -> Iterator[str]:
+        means = self._options.tissue_means
+        if "late_echo_signal" in self._found:
+            yield f"Dura was told from cortex by its decay at a late echo (after {self._cite('Fujimoto 2014')})."
+        model = self._found.get("pv_model") or choose_model(self._scan, self._options.pv_model)
+        yield (
+            f"After non-local means denoising, tissue fractions were estimated with {_MODELS[model]} and "
+            f"{'global' if means == 'global' else 'local'} tissue means ({self._cite('Duché 2017')})."
+        )
+        if means == "laminar" and not self._scan.labels:
+            yield "Dura that spanned the sulci was subtracted from the crowns of the gyri nearby."
+        if any((variance or 0) > _core.NATIVE_BLUR for variance in self._found.get("blur_variance", ())):
+            yield "Blur beyond that of a native scan was deconvolved."
+        if "laminar_gradient" in self._found:
+            yield (
+                "To keep myelin out of the measurement, the value of pure grey matter was then re-estimated at each "
+                "place and cortical depth, in turns with the depth itself."
+            )
+
+    def thickness(self) -> Iterator[str]:
+        scan = self._scan
+        yield (
+            "Cortical thickness was the length of the streamlines of Laplace\u2019s equation "
+            f"({self._cite('Jones 2000')}) from the white to the pial boundary, both placed within voxels from the "
+            "fractions."
+        )
+        if self._options.thickness_smoothing:
+            yield (
+                f"It was smoothed within the cortical ribbon by {_core.RIBBON_SIGMA * FWHM_PER_SIGMA:.1f} mm FWHM, "
+                "with a robust mean that gives less weight to stray long lines and crosses no sulcus."
+            )
+        else:
+            yield "Each voxel kept the length of its own streamline."
+        if "time_points" in self._found:
+            yield (
+                "Fractions came from each scan\u2019s own voxels, but thickness was regularised across the time "
+                "points: fine differences that the fractions along shared lines did not confirm were removed. The time "
+                "points are therefore not independent."
+            )
+        if scan.atlas or scan.surface_atlas:
+            regions = "region of a supplied atlas"
+        elif self._result.segmentation.is_slab:
+            regions = "hemisphere"
+        else:
+            regions = f"Desikan-Killiany region ({self._cite('Desikan 2006')})"
+        unreliable = self._result.unreliable and self._result.unreliable.data.any()
+        without = ", without cortex in unreliable signal" * bool(unreliable)
+        yield f"Thickness was averaged over the area of each {regions}{without}."
+
+    def surfaces(self) -> Iterator[str]:
+        options = self._options
+        if not self._result.surfaces:
+            if not (self._scan.atlas or self._result.segmentation.is_slab):
+                yield "The regions came from a volume atlas in the template."
+            return
+        yield (
+            f"White and pial surfaces with the topology of a sphere were reconstructed after CLASP "
+            f"({self._cite('Kim 2005')}){', without its CSF skeleton' * (not options.csf_skeleton)}, and aligned by "
+            f"their folding to fsaverage ({self._cite('Fischl 1999')})"
+            f"{', from which the regions were taken' * (self._found.get('regions_from') == 'sphere')}."
+        )
+        smoothed = f", and smoothed along the surface by {options.surface_fwhm:g} mm FWHM" * bool(options.surface_fwhm)
+        yield f"Thickness at a vertex was {_AT_A_VERTEX[options.surface_thickness]}{smoothed}."
+
+    def further(self) -> Iterator[str]:
+        for name in self._result.parcellations:
+            if paper := _ATLASES.get(name.rstrip("0123456789")):
+                yield f"The atlas {name} ({self._cite(paper)}) was tabulated likewise."
+        if layers := self._result.layers:
+            yield f"The cortex was divided into {layers.count} equivolume layers ({self._cite('Waehnert 2014')})."
+        if (volumes := self._result.volumes) is not None:
+            yield (
+                f"Subcortical structures were labelled by deforming SAMSEG\u2019s probabilistic atlas "
+                f"({self._cite('Puonti 2016')}) onto the image."
+            )
+            if volumes["method"].iloc[-1] == "skull":
+                yield "Intracranial volume was that of its cranial cavity, fitted to the brain and the CSF around it."
+            else:
+                yield "Intracranial volume was estimated from the affine registration, as the scan shows no skull."
