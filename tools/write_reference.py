@@ -19,7 +19,9 @@ from mp2cortex.cli import main as program
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 GENERATED = "<!-- Written from the code by `make reference`. Change the docstrings and help texts, not this page. -->"
-#: How a class of mp2cortex.filters declares a setter and its getter.
+#: A section of a NumPy docstring, and one of its entries.
+SECTION, ENTRY = re.compile(r"(\w+)\n-+\n(.*)", re.DOTALL), re.compile(r"^(\S.*)\n((?: +.*\n)+)", re.MULTILINE)
+#: How a class of mp2cortex.filters declares its switches and outputs, and a setter with its getter.
 METHODS = re.compile(r"\b(switches|_output)\b")
 ACCESSORS = re.compile(r"\(?(?P<setter>Set\w+), (?P<getter>Get\w+)\)? = (?P<kind>image_input|parameter)\(.*\)")
 
@@ -49,6 +51,13 @@ def prose(docstring: str | None) -> str:
     """A docstring as Markdown. A paragraph that click must not rewrap, or a doctest, becomes a block of text."""
     paragraphs = []
     for paragraph in inspect.cleandoc(docstring or "").replace("``", "`").split("\n\n"):
+        if section := SECTION.fullmatch(paragraph):
+            title, body = section.groups()
+            entries = [(f"`{name}`", meaning) for name, meaning in ENTRY.findall(body + "\n")]
+            if title != "Examples":
+                paragraphs.append(table((title.lower(), "meaning"), entries))
+                continue
+            paragraph = body
         verbatim = paragraph.lstrip().startswith(("\b", ">>>"))
         paragraphs.append(f"```text\n{paragraph.lstrip(chr(8) + chr(10))}\n```" if verbatim else paragraph)
     return "\n\n".join(paragraphs)

@@ -26,8 +26,16 @@ from .derivatives.result import Result as Result
 from .experiments import Experiment as Experiment
 from .experiments import experiment as experiment
 from .inputs.protocol.metadata import Protocol as Protocol
+from .model.cortex import Hemisphere as Hemisphere
+from .model.scan import Scan as Scan
+from .model.volume import Volume as Volume
+from .qc.verdict import Check as Check
+from .qc.verdict import Quality as Quality
+from .simulation.anatomy import Sheet as Sheet
 from .simulation.head import simulate as simulate
+from .simulation.scanner import Mprage as Mprage
 from .simulation.simulation import Simulation as Simulation
+from .simulation.simulation import Truth as Truth
 from .study.compare import Comparison as Comparison
 from .study.compare import compare as compare
 from .study.group import GroupResult as GroupResult

@@ -56,8 +56,8 @@ def cortical_layers(
 
     Examples
     --------
-    >>> found = mp2cortex.cortical_layers(result="out", layers=5, sample={"bold": "mean_bold.nii.gz"})
-    >>> found.profiles.query("name == 'precentral' and image == 'bold'")
+    >>> found = mp2cortex.cortical_layers(result="result", layers=5, sample={"INV2": "inv2.nii.gz"})
+    >>> found.profiles.query("name == 'precentral' and image == 'INV2'")
     """
     check_layer_count(layers)
     if sum(source is not None for source in (gm, labels, result)) != 1 or (gm is None) != (wm is None):

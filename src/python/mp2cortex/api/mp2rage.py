@@ -15,8 +15,26 @@ from ..preprocessing.t1 import map_t1
 def robust_combination(uni: ImageLike, inv1: ImageLike, inv2: ImageLike, *, beta: float | None = None) -> Image:
     """UNI without its background noise (O'Brien 2014), from -0.5 to 0.5.
 
-    `beta` is in the squared units of the magnitudes; None chooses it from the noise in the air. The result is biased
-    where the signal is low: use it for display, masking and registration, and never for T1 or fractions.
+    The result is biased where the signal is low: use it for display, masking and registration, and never for T1 or
+    fractions.
+
+    Parameters
+    ----------
+    uni
+        The uniform image, on any of its scales.
+    inv1, inv2
+        The magnitudes of the two inversions.
+    beta
+        The strength, in the squared units of the magnitudes. None chooses it from the noise in the air.
+
+    Returns
+    -------
+    image
+        The denoised UNI.
+
+    Examples
+    --------
+    >>> clean = mp2cortex.robust_combination("uni.nii.gz", "inv1.nii.gz", "inv2.nii.gz")
     """
     scan = read_all_readouts(uni, inv1, inv2)
     return images.like(images.destined_for(uni, lambda: combine(*scan, beta))[0], uni)
@@ -26,6 +44,22 @@ def signed_inv1(uni: ImageLike, inv1: ImageLike, inv2: ImageLike) -> Image:
     """The first inversion with its sign (Duché 2017, equation 2), in the units of the magnitudes; 0 where INV2 is.
 
     It comes from UNI, so near its null it is free of the noise floor that the magnitude has.
+
+    Parameters
+    ----------
+    uni
+        The uniform image, on any of its scales.
+    inv1, inv2
+        The magnitudes of the two inversions.
+
+    Returns
+    -------
+    image
+        Negative where the magnetisation is still inverted at the first readout, as in CSF.
+
+    Examples
+    --------
+    >>> first = mp2cortex.signed_inv1("uni.nii.gz", "inv1.nii.gz", "inv2.nii.gz")
     """
     scan = read_all_readouts(uni, inv1, inv2)
     return images.like(images.destined_for(uni, lambda: signal_pair(*scan))[0], uni)
@@ -39,11 +73,31 @@ def t1_map(
     inv2: ImageLike | None = None,
     b1: ImageLike | None = None,
 ) -> Image:
-    """T1 in seconds, from 0.05 to 10, not masked.
+    """The T1 map, by inverting the steady-state signal (Marques 2010).
 
     UNI folds back where the two inversions are equally strong, so on its own it gives too short a T1 beyond that point,
-    as in the ventricles at 7 T. With both magnitudes the result holds past the fold, and is 0 where both are 0.
-    `b1` is a map of the transmit field on any grid; without it the flip angles are taken as nominal.
+    as in the ventricles at 7 T.
+
+    Parameters
+    ----------
+    uni
+        The uniform image, on any of its scales.
+    protocol
+        The scan's Protocol.
+    inv1, inv2
+        The magnitudes of the two inversions. With both, the result holds past the fold, and is 0 where both are 0.
+    b1
+        A map of the transmit field, on any grid. Without it the flip angles are taken as nominal.
+
+    Returns
+    -------
+    image
+        T1 in seconds, from 0.05 to 10, not masked.
+
+    Examples
+    --------
+    >>> protocol = mp2cortex.Protocol.from_json("protocol.json")
+    >>> t1 = mp2cortex.t1_map("uni.nii.gz", protocol, inv1="inv1.nii.gz", inv2="inv2.nii.gz")
     """
     checked_protocol(protocol)
     volume, first, second = read_readouts(uni, inv1, inv2)

@@ -29,7 +29,25 @@ def local_tissue_means(image: ImageLike, mask: ImageLike, *, radius: float = RAD
     """At each voxel, the mean of `image` over the voxels of `mask` within `radius` mm of it (Duché 2017).
 
     Where the sphere holds fewer than 50 of them (for a small sphere, fewer than 2 % of its own voxels), the result goes
-    over smoothly to the mean over the whole mask. A soft mask, from 0 to 1, is cut at a half.
+    over smoothly to the mean over the whole mask.
+
+    Parameters
+    ----------
+    image
+        The values to average.
+    mask
+        The voxels that count. A soft mask, from 0 to 1, is cut at a half.
+    radius
+        Of the sphere, in mm.
+
+    Returns
+    -------
+    image
+        The mean at every voxel, within the mask or not.
+
+    Examples
+    --------
+    >>> white = mp2cortex.local_tissue_means("t1w.nii.gz", "wm.nii.gz", radius=15.0)
     """
     volume = images.read(image, "the image")
     inside = read_mask(mask, volume)
@@ -57,11 +75,33 @@ def bloch_partial_volume(
 ) -> TissueFractions:
     """Volume fractions from the Bloch equations (Duché 2017). No receive field changes them.
 
-    `classes` are those of `segment`, or just its labels 1 to 3. They say which voxels are pure, and so give each
-    tissue's T1: within 20 mm for `tissue_means="local"`, or in the whole image for "global". With "laminar", GM also
-    follows the cortex through its depth, as in `run`. The magnitudes `inv1` and `inv2` are needed where CSF lies past
-    the fold of UNI. `b1` is a map of the transmit field on any grid. With `denoise`, the ratio of the signals first
-    goes through non-local means.
+    Parameters
+    ----------
+    uni
+        The uniform image, on any of its scales.
+    classes
+        Those of `segment`, or just its labels 1 to 3. They say which voxels are pure.
+    protocol
+        The scan's Protocol.
+    inv1, inv2
+        The magnitudes of the two inversions. They are needed where CSF lies past the fold of UNI.
+    b1
+        A map of the transmit field, on any grid.
+    tissue_means
+        Where a pure tissue's value comes from: "local" is its mean within 20 mm, and "global" that in the whole image.
+        With "laminar", GM also follows the cortex through its depth, as in `run`.
+    denoise
+        Apply non-local means first.
+
+    Returns
+    -------
+    TissueFractions
+        GM, WM and CSF.
+
+    Examples
+    --------
+    >>> protocol = mp2cortex.Protocol.from_json("protocol.json")
+    >>> gm, wm, csf = mp2cortex.bloch_partial_volume("uni.nii.gz", "labels.nii.gz", protocol)
     """
     checked_protocol(protocol)
     scan = mp2rage_scan(uni, inv1, inv2)
@@ -74,7 +114,28 @@ def linear_partial_volume(
 ) -> TissueFractions:
     """Volume fractions of a T1-weighted image whose values are taken to mix linearly, as those of MPRAGE do.
 
-    UNI does not, and gives too little GM this way. The arguments are those of `bloch_partial_volume`.
+    UNI does not, and gives too little GM this way.
+
+    Parameters
+    ----------
+    image
+        A T1-weighted image, free of bias.
+    classes
+        Those of `segment`, or just its labels 1 to 3. They say which voxels are pure.
+    tissue_means
+        Where a pure tissue's value comes from: "local" is its mean within 20 mm, and "global" that in the whole image.
+        With "laminar", GM also follows the cortex through its depth, as in `run`.
+    denoise
+        Apply non-local means first.
+
+    Returns
+    -------
+    TissueFractions
+        GM, WM and CSF.
+
+    Examples
+    --------
+    >>> gm, wm, csf = mp2cortex.linear_partial_volume("t1w.nii.gz", "labels.nii.gz")
     """
     return _fractions(Scan(t1w=images.read(image, "the image")), classes, image, tissue_means, denoise)
 
@@ -82,7 +143,21 @@ def linear_partial_volume(
 def gray_white_ratio(image: ImageLike, classes: ImageLike) -> Image:
     """At each classified voxel, the mean of pure GM within 20 mm over that of pure WM (Duché 2017).
 
-    `image` is T1-weighted and free of bias, or UNI on any of its scales, of which U + 0.5 is taken.
+    Parameters
+    ----------
+    image
+        T1-weighted and free of bias; or UNI on any of its scales, of which U + 0.5 is taken.
+    classes
+        Those of `segment`, or just its labels 1 to 3. They say which voxels are pure.
+
+    Returns
+    -------
+    image
+        The ratio, and 0 where there is no class.
+
+    Examples
+    --------
+    >>> ratio = mp2cortex.gray_white_ratio("uni.nii.gz", "labels.nii.gz")
     """
     volume = images.read(image, "the image")
     labels = _read_classes(classes, volume)

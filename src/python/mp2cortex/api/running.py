@@ -55,23 +55,65 @@ def run(
 ) -> Result:
     """Measure the cortex of one head, in memory. `Result.save` writes the result.
 
-    Give `uni`, best with the magnitudes `inv1` and `inv2`; or `t1w`; or a `folder` that holds one scan, as images or
-    as DICOM. Without `uni` it is computed: `inv1` and `inv2` are then complex, or magnitudes with `inv1_phase` and
-    `inv2_phase`, or real parts with `inv1_imaginary` and `inv2_imaginary`. `inv2_late` is the magnitude of the last of
-    several echoes, which tells dura from cortex.
+    Give `uni`, best with `inv1` and `inv2`; or `t1w`; or a `folder`.
 
-    `protocol` is a Protocol, or a file or dict of BIDS keys. What it lacks comes from the sidecars of the images.
-    Without a whole protocol there is no T1 map. `b1` is a B1+ map on any grid, whose value at the nominal flip angle
-    is `b1_nominal`.
+    Parameters
+    ----------
+    uni
+        The uniform image, on any of its scales. Without it, it is computed from the two inversions.
+    inv1, inv2
+        Their magnitudes; or without `uni`, complex images, or the real parts.
+    inv1_phase, inv2_phase, inv1_imaginary, inv2_imaginary
+        Without `uni`, the phases of the magnitudes or the imaginary parts.
+    inv2_late
+        The magnitude of the last of several echoes of INV2, which tells dura from cortex.
+    t1w
+        A T1-weighted image, in place of MP2RAGE.
+    folder
+        One that holds one scan, as images or as DICOM.
+    protocol
+        A Protocol, or a file or dict of BIDS keys. What it lacks comes from the sidecars of the images. Without a whole
+        protocol there is no T1 map.
+    b1, b1_nominal
+        A B1+ map on any grid, and its value at the nominal flip angle.
+    mask, labels, atlas
+        Your own brain mask, tissue classes and regions. An atlas on fsaverage or fsLR is the path of an .annot,
+        .label.gii or .dlabel.nii file.
+    label_order
+        The tissues of the labels from 1, or their program: "fsl", "ants", "spm", "laynii" or "freesurfer".
+    atlas_names, atlas_space
+        A table or a dict of the atlas's names; and "scan" or "mni".
+    pv_model
+        "bloch", "empirical" or "linear". By default, the first of these that the input allows.
+    tissue_means
+        "laminar", "local" or "global".
+    beta
+        That of `robust_combination`.
+    thickness_smoothing
+        That of `laplacian_thickness`.
+    surfaces
+        Make meshes, and take the regions from them.
+    csf_skeleton, surface_thickness, surface_fwhm
+        Those of `reconstruct_surfaces`.
+    layers
+        Also divide the cortex into so many equivolume layers.
+    parcellations
+        Further atlases, such as "destrieux", "schaefer400" or "glasser".
+    freesurfer, slim, output_spaces
+        What `Result.save` writes: a FreeSurfer subject too; only what can be shared; also maps on "fsaverage" or
+        "fsLR", or volumes in "MNI152NLin2009aSym".
+    threads
+        By default, the cores that this process may use.
 
-    `mask`, `labels` and `atlas` take the place of our own brain mask, tissue classes and regions. `label_order`
-    names the tissues of the labels from 1, or their program: "fsl", "ants", "spm", "laynii" or "freesurfer".
-    `atlas_names` is a table or a dict, and `atlas_space` is "scan" or "mni". An `atlas` on fsaverage or fsLR is the
-    path of an .annot, .label.gii or .dlabel.nii file.
+    Returns
+    -------
+    Result
+        Its images are of the same class as the first one given.
 
-    `pv_model` is "bloch", "empirical" or "linear"; by default the first of these that the input allows.
-    `tissue_means` is "laminar", "local" or "global". `beta` is that of `robust_combination`. The other options are
-    those of `mp2cortex run`.
+    Examples
+    --------
+    >>> result = mp2cortex.run(uni="uni.nii.gz", inv1="inv1.nii.gz", inv2="inv2.nii.gz", surfaces=False)
+    >>> result.save("out")
     """
     inputs = Inputs(
         uni=uni,

@@ -21,7 +21,21 @@ _DARK_AIR = -0.25
 def brain_mask(image: ImageLike, *, inv1: ImageLike | None = None, inv2: ImageLike | None = None) -> Image:
     """1 in the cerebrum, cerebellum, brainstem and the CSF among them, without dura and sinuses.
 
-    `image` is a whole head: UNI, best with the magnitudes `inv1` and `inv2`, or a T1-weighted image.
+    Parameters
+    ----------
+    image
+        A whole head: UNI, or a T1-weighted image.
+    inv1, inv2
+        The magnitudes of the two inversions. They help to tell bone from brain.
+
+    Returns
+    -------
+    image
+        The result of the brain extraction, as 0 and 1.
+
+    Examples
+    --------
+    >>> mask = mp2cortex.brain_mask("uni.nii.gz", inv1="inv1.nii.gz", inv2="inv2.nii.gz")
     """
     return images.like(pipeline.segment_scan(_read_scan(image, inv1, inv2), Options()).mask, image)
 
@@ -36,9 +50,25 @@ def segment(
 ) -> Image:
     """Tissue classes: 1 GM, 2 WM, 3 CSF, 4 CSF with GM, 5 GM with WM, 6 subcortical GM, and 0 outside the brain.
 
-    `image` is UNI, best with the magnitudes `inv1` and `inv2`, or a T1-weighted image. A whole head needs no `mask`.
-    A slab or a slice does, and gets neither spatial priors nor the subcortical class. With `mixed=False` each voxel
-    has the label of its main tissue, 1 to 3, as `run` takes them.
+    Parameters
+    ----------
+    image
+        UNI, or a T1-weighted image.
+    mask
+        A whole head needs none. A slab or a slice does, and gets neither spatial priors nor the subcortical class.
+    inv1, inv2
+        The magnitudes of the two inversions.
+    mixed
+        If False, each voxel has the label of its main tissue, 1 to 3, as `run` takes them.
+
+    Returns
+    -------
+    image
+        The class of each voxel.
+
+    Examples
+    --------
+    >>> classes = mp2cortex.segment("uni.nii.gz", inv1="inv1.nii.gz", inv2="inv2.nii.gz")
     """
     scan = _read_scan(image, inv1, inv2)
     if mask is not None:

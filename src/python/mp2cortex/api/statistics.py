@@ -23,12 +23,34 @@ def regional_statistics(
 ) -> pd.DataFrame:
     """A row for each region, after one named "cortex" for each hemisphere.
 
-    `names` maps each label of `regions` to its name and hemisphere, "L" or "R"; the default is Desikan-Killiany's, with
-    FreeSurfer's numbers. Thickness is averaged over the area of the cortex, not over its voxels, of which thick cortex
-    has more: with `depth`, over the voxels at the mid-surface. `coverage` is the share of the region's voxels that have
-    a thickness, and `volume` is in mm3. With the fraction `gm`, only voxels that are mostly GM count towards coverage,
-    and each adds its fraction to the volume.
-    `t1_middepth`, in seconds, is the median of `t1` where `depth` is near 0.5, and needs both.
+    Thickness is averaged over the area of the cortex, not over its voxels, of which thick cortex has more.
+
+    Parameters
+    ----------
+    thickness
+        In mm, and 0 where it is not measured.
+    regions
+        The parcellation, on the same grid.
+    names
+        Each label's name and hemisphere, "L" or "R". The default is Desikan-Killiany's, with FreeSurfer's numbers.
+    gm
+        The fraction of grey matter. With it, only voxels that are mostly GM count towards coverage, and each adds its
+        fraction to the volume.
+    t1
+        In seconds. `t1_middepth` is its median where `depth` is near 0.5, and needs both.
+    depth
+        From 0 (white) to 1 (pial). With it, the voxels at the mid-surface stand for the area.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The first eight columns of `_stats.tsv`. `coverage` is the share of the region's voxels that have a thickness,
+        and `volume` is in mm3.
+
+    Examples
+    --------
+    >>> result = mp2cortex.Result.load("result")
+    >>> table = mp2cortex.regional_statistics(result.thickness, result.regions, gm=result.gm)
     """
     measured = images.read(thickness, "thickness")
 

@@ -68,12 +68,30 @@ def reconstruct_surfaces(
 ) -> Surfaces:
     """White and pial meshes after CLASP (Kim and others 2005), aligned with fsaverage, and maps on them.
 
-    `gm` and `wm` are the volume fractions of a whole brain, as 0..1, 0..100 or 0..255. The template parts the
-    hemispheres, removes the cerebellum and fills the ventricles and deep nuclei. With `t1w`, a T1-weighted image or a
-    UNI on the same grid, the white mesh follows its gradient at the insula.
+    The template parts the hemispheres, removes the cerebellum and fills the ventricles and deep nuclei.
 
-    `csf_skeleton` opens buried sulci. `surface_thickness` is "streamline", "linked" or "closest", and is smoothed along
-    the surface by `surface_fwhm` mm.
+    Parameters
+    ----------
+    gm, wm
+        The volume fractions of a whole brain, as 0..1, 0..100 or 0..255.
+    t1w
+        A T1-weighted image or a UNI on the same grid. The white mesh follows its gradient at the insula.
+    csf_skeleton
+        Open buried sulci for the pial mesh.
+    surface_thickness
+        "streamline", "linked" or "closest".
+    surface_fwhm
+        Smooth the thickness along the surface by so many mm.
+
+    Returns
+    -------
+    Surfaces
+        The hemispheres "L" and "R".
+
+    Examples
+    --------
+    >>> surfaces = mp2cortex.reconstruct_surfaces("gm.nii.gz", "wm.nii.gz")
+    >>> pial = surfaces["L"].meshes["pial"]
     """
     options = Options(csf_skeleton=csf_skeleton, surface_thickness=surface_thickness, surface_fwhm=surface_fwhm)
     check_options(options)

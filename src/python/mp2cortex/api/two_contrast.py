@@ -36,14 +36,29 @@ def two_contrast_partial_volume(
     Each voxel is solved as a mixture of its own tissue and one that it touches. The T1 of each tissue is estimated from
     the pair. A receive field that both images share changes no fraction.
 
-    Args:
-        image_1: A magnitude or a signed image.
-        image_2: Another, on the same grid and with the same receiver gain.
-        labels: 1 GM, 2 WM, 3 CSF. Without CSF, every labelled voxel is a mixture of GM and WM.
-        protocol: A JSON file or a dict. RepetitionTime and EchoTime describe a spin-echo pair, and with InversionTime
-            an inversion-recovery pair; each is one time or a list of two. The keys of an MP2RAGE protocol, or a
-            Protocol, describe FLAWS. T1, T2 and ProtonDensity may give values by tissue, as in {"T2": {"GM": 0.09}}.
-        label_order: The tissues of labels 1, 2 and 3.
+    Parameters
+    ----------
+    image_1
+        A magnitude or a signed image.
+    image_2
+        Another, on the same grid and with the same receiver gain.
+    labels
+        1 GM, 2 WM, 3 CSF. Without CSF, every labelled voxel is a mixture of GM and WM.
+    protocol
+        A JSON file or a dict. RepetitionTime and EchoTime describe a spin-echo pair, and with InversionTime an
+        inversion-recovery pair; each is one time or a list of two. The keys of an MP2RAGE protocol, or a Protocol,
+        describe FLAWS. T1, T2 and ProtonDensity may give values by tissue, as in {"T2": {"GM": 0.09}}.
+    label_order
+        The tissues of labels 1, 2 and 3.
+
+    Returns
+    -------
+    TwoContrastFractions
+        The fractions, and the T1 of each tissue.
+
+    Examples
+    --------
+    >>> found = mp2cortex.two_contrast_partial_volume("inv1.nii.gz", "inv2.nii.gz", "labels.nii.gz", "protocol.json")
     """
     pair = read_pair(protocol)
     first = images.read(image_1, "the first image")

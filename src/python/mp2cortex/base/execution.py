@@ -31,7 +31,25 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
-    """Use `count` threads for the calls that this thread makes within the block. None leaves the setting alone."""
+    """Use `count` threads for the calls that this thread makes within the block. None leaves the setting alone.
+
+    No result depends on it.
+
+    Parameters
+    ----------
+    count
+        At least 1. None leaves the setting alone.
+
+    Returns
+    -------
+    context manager
+        It restores the earlier setting.
+
+    Examples
+    --------
+    >>> with mp2cortex.threads(1):
+    ...     thickness = mp2cortex.laplacian_thickness("gm.nii.gz", "wm.nii.gz")
+    """
     from .. import _core
 
     if count is not None and count < 1:

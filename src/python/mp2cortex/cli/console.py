@@ -16,6 +16,7 @@ import click
 from ..base.cores import available_cores
 from ..base.errors import DataWarning, InputError, ProcessingError
 from ..base.execution import listening, threads
+from .epilogs import epilog
 
 PATH = click.Path(path_type=Path)
 
@@ -32,6 +33,7 @@ class Program(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         command: click.Command = importlib.import_module(f"{__package__}.commands.{cmd_name.replace('-', '_')}").command
+        command.epilog = epilog(cmd_name)
         return command
 
 

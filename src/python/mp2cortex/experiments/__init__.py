@@ -57,15 +57,29 @@ def experiment(
 ) -> Experiment:
     """Repeat an experiment of one of the papers on simulated data, through the code that measures real scans.
 
-    Args:
-        name: "pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp", "reproducibility" or
-            "late-echo".
-        seed: Of the noise, and of the heads' poses and coil fields.
-        heads: How many subjects to scan, in "sequences", "beta", "clasp" and "reproducibility".
-        voxel_size: Of the heads, in mm, in those, "two-contrast" and "late-echo".
-        protocol: "3T", "7T" or "7T-long": the MP2RAGE of "sequences", "beta" and "late-echo".
+    An option that is None takes the experiment's own default.
 
-    None takes the experiment's own default.
+    Parameters
+    ----------
+    name
+        "pv-bias", "gel-phantom", "two-contrast", "sequences", "beta", "clasp", "reproducibility" or "late-echo".
+    seed
+        Of the noise, and of the heads' poses and coil fields.
+    heads
+        How many subjects to scan, in "sequences", "beta", "clasp" and "reproducibility".
+    voxel_size
+        Of the heads, in mm, in those, "two-contrast" and "late-echo".
+    protocol
+        "3T", "7T" or "7T-long": the MP2RAGE of "sequences", "beta" and "late-echo".
+
+    Returns
+    -------
+    Experiment
+        The paper's figures beside ours, the data and a chart.
+
+    Examples
+    --------
+    >>> mp2cortex.experiment("pv-bias").table
     """
     if name not in NAMES:
         raise InputError(f"there is no experiment {name!r}: choose from {', '.join(NAMES)}")

@@ -77,20 +77,42 @@ def simulate(
 
     The scan has T1 that drifts across the brain, transmit and receive fields, ringing, noise and 12-bit rounding.
 
-    Args:
-        protocol: "3T", "7T", "7T-long" or "MPRAGE"; or an MP2RAGE Protocol or protocol file with a field strength.
-        seed: Another seed is a rescan: a new pose, new coil fields and new noise.
-        voxel_size: In mm, from 0.4 to 4.
-        noise: A multiple of what is usual for the field strength at 1 mm. 0 gives none.
-        atrophy: How far the pial surface is moved towards the white one, in mm.
-        subject: Any number but 0 stretches the head by up to 4 % and changes its pattern of T1. The folds stay.
-        features: Any of "myelin", "dura", "arteries", "lesions", "dropout" and "motion". None of them moves a true
-            surface, or changes the pose, the smooth fields or the noise of a seed.
-        myelin: A factor on the contrast of the feature "myelin".
-        repeat: Another number is a scan without lying down again: the same pose and coil fields, and new noise.
-        cortex_t1: In seconds, in place of the usual one. With myelin, it is that of ordinary cortex at mid-depth.
-        cortex_density: Likewise the proton density, relative to CSF's.
-        late_echo: Adds an echo of INV2 so many seconds after its first one, in which dura is dark.
+    Parameters
+    ----------
+    protocol
+        "3T", "7T", "7T-long" or "MPRAGE"; or an MP2RAGE Protocol or protocol file with a field strength.
+    seed
+        Another seed is a rescan: a new pose, new coil fields and new noise.
+    voxel_size
+        In mm, from 0.4 to 4.
+    noise
+        A multiple of what is usual for the field strength at 1 mm. 0 gives none.
+    atrophy
+        How far the pial surface is moved towards the white one, in mm.
+    subject
+        Any number but 0 stretches the head by up to 4 % and changes its pattern of T1. The folds stay.
+    features
+        Any of "myelin", "dura", "arteries", "lesions", "dropout" and "motion". None of them moves a true surface, or
+        changes the pose, the smooth fields or the noise of a seed.
+    myelin
+        A factor on the contrast of the feature "myelin".
+    repeat
+        Another number is a scan without lying down again: the same pose and coil fields, and new noise.
+    cortex_t1
+        In seconds, in place of the usual one. With myelin, it is that of ordinary cortex at mid-depth.
+    cortex_density
+        Likewise the proton density, relative to CSF's.
+    late_echo
+        Adds an echo of INV2 so many seconds after its first one, in which dura is dark.
+
+    Returns
+    -------
+    Simulation
+        The scan, its protocol and its Truth.
+
+    Examples
+    --------
+    >>> mp2cortex.simulate("7T", voxel_size=2.0, features=["myelin"]).save("simulated")
     """
     sequence = _choose(protocol)
     _check(sequence.field_strength, voxel_size, noise, atrophy, seed=seed, subject=subject, repeat=repeat)

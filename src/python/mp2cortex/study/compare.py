@@ -91,6 +91,20 @@ def compare(a: ResultLike, b: ResultLike) -> Comparison:
 
     They are aligned rigidly half-way, and every difference is found from both sides, so swapping them only changes
     signs. Unless both have surfaces, thickness is compared voxel by voxel and there are no displacements.
+
+    Parameters
+    ----------
+    a, b
+        The two results.
+
+    Returns
+    -------
+    Comparison
+        Every difference is `b` minus `a`.
+
+    Examples
+    --------
+    >>> mp2cortex.compare("result", "result-rescan").summary
     """
     sources = find_sources([a, b])
     with recording() as record:

@@ -80,12 +80,30 @@ def group(
 ) -> GroupResult:
     """Fit a linear mixed model, with a random intercept for each person, at each vertex and in each region.
 
-    `table` has a row a scan: its folder in the column `result`, its person in the column `person` (by default
-    `participant_id` or `subject`), and covariates. `formula` is such as "thickness ~ group + age", and may
-    be written as in R. Left of ~ stands thickness, T1, area, area_pial or volume; the last three are tested by region
-    only, and volume in the structures too. On the right, `icv` is each result's intracranial volume.
-    `fwhm` smooths each scan's map along the surface first, in mm. A region that a scan's table
-    flags is left out of that scan, with its vertices, and is tested in the other scans.
+    A region that a scan's table flags is left out of that scan, with its vertices, and is tested in the other scans.
+
+    Parameters
+    ----------
+    table
+        A row a scan: its folder in the column `result`, its person, and covariates.
+    formula
+        Such as "thickness ~ group + age", which may be written as in R. Left of ~ stands thickness, T1, area, area_pial
+        or volume; the last three are tested by region only, and volume in the structures too. On the right, `icv` is
+        each result's intracranial volume.
+    person
+        The column that says who it is. By default `participant_id` or `subject`.
+    fwhm
+        Smooth each scan's map along the surface first, by so many mm.
+
+    Returns
+    -------
+    GroupResult
+        Each term's effect, t, p and adjusted p.
+
+    Examples
+    --------
+    >>> effects = mp2cortex.group("table.tsv", "thickness ~ group + age", fwhm=10)
+    >>> effects.regions.query("fdr < 0.05")
     """
     if not 0 <= fwhm < np.inf:
         raise InputError(f"the FWHM must be zero or more millimetres, not {fwhm}")

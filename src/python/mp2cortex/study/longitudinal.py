@@ -121,9 +121,26 @@ class LongitudinalResult:
 def longitudinal(results: Sequence[ResultLike], *, surfaces: bool | None = None) -> LongitudinalResult:
     """Measure two or more scans of one person again, with one segmentation and one mesh. Their order has no effect.
 
-    Each of `results` is a Result or its folder. The mask, classes, regions and mesh are found on the average of the
-    scans in their mean position. Fractions and thickness then come from each scan's own voxels, with the options of
-    its own run. Surfaces are made if any of the results has them, unless `surfaces` says otherwise.
+    The mask, classes, regions and mesh are found on the average of the scans in their mean position. Fractions come
+    from each scan's own voxels, with the options of its own run. The fine detail of their thickness maps is then
+    regularised together, so the time points are not independent of each other.
+
+    Parameters
+    ----------
+    results
+        Each is a Result or its folder.
+    surfaces
+        Whether to make meshes. By default, if any of the results has them.
+
+    Returns
+    -------
+    LongitudinalResult
+        A Result for each time point, and their average.
+
+    Examples
+    --------
+    >>> series = mp2cortex.longitudinal(["result", "result-rescan"], surfaces=False)
+    >>> series.save("person")
     """
     series = prepare_series(results, surfaces=surfaces)
     return LongitudinalResult(dict(series.measured()), series)

@@ -15,8 +15,9 @@ from ..console import PATH, common
 def command(results: tuple[Path, ...], surfaces: bool | None, out: Path, overwrite: bool) -> None:
     """Measure one person's scans again, with one segmentation and one mesh.
 
-    Those are found on the average of the scans. Fractions and thickness come from each scan's own voxels. DIR gets an
-    ordinary result folder for each time point. The order of the results has no effect.
+    Those are found on the average of the scans. Fractions come from each scan's own voxels, and the fine detail of
+    thickness is regularised across the scans. DIR gets an ordinary result folder for each time point. The order of the
+    results has no effect.
     """
     from ...io import output
     from ...study.longitudinal import prepare_series
