@@ -1,4 +1,4 @@
-"""Simulated heads and the runs on them, which the sections share."""
+"""Simulated heads, and the runs on them and on real heads, which the sections share."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -68,18 +68,31 @@ def simulated(bench: Bench, name: str, features: Features = CLEAN) -> Path:
     return scan
 
 
-def measured(bench: Bench, name: str, features: Features = CLEAN, *, surfaces: bool = False) -> Run:
+def measured(
+    bench: Bench, name: str, features: Features = CLEAN, *, surfaces: bool = False, smoothing: bool = True
+) -> Run:
     """`run` on one of SCANS. Each benchmark makes the result anew, once."""
     # A cache tells a default from the same value given, and would then run twice.
-    return _measured(bench, name, features, surfaces)
+    return _measured(bench, name, features, surfaces, smoothing)
 
 
 @cache
-def _measured(bench: Bench, name: str, features: Features, surfaces: bool) -> Run:
+def _measured(bench: Bench, name: str, features: Features, surfaces: bool, smoothing: bool) -> Run:
     scan = simulated(bench, name, features)
-    out = bench.work / f"{'surfaces' if surfaces else 'result'}-{name}{features.suffix}"
-    options = [*inputs(scan), "--surfaces" if surfaces else "--no-surfaces"]
+    out = (
+        bench.work
+        / f"{'surfaces' if surfaces else 'result'}-{name}{features.suffix}{'' if smoothing else '-unsmoothed'}"
+    )
+    options = [*inputs(scan), *["--no-surfaces"] * (not surfaces), *["--no-thickness-smoothing"] * (not smoothing)]
     return Run(scan, out, bench.command("run", *options, "--overwrite", "-o", out, once=True))
+
+
+@cache
+def measured_real(bench: Bench, head: Path) -> Path:
+    """The result of a default `run` on the real head in that folder. Each benchmark makes it anew, once."""
+    out = bench.work / f"result-{head.name}"
+    bench.command("run", "--t1w", head / "T1w.nii.gz", "--overwrite", "-o", out, once=True)
+    return out
 
 
 def inputs(scan: Path) -> list[str]:

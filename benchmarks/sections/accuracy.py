@@ -27,8 +27,8 @@ def run(bench: Bench) -> Iterator[Row]:
     cortex = truth.in_cortex(sheets)
     closest, links = truth.closest(sheets)[cortex], truth.links(sheets)[cortex]
 
-    def thickness(name: str) -> Array:
-        result = measured(bench, name)
+    def thickness(name: str, *, smoothing: bool = True) -> Array:
+        result = measured(bench, name, smoothing=smoothing)
         return truth.sample(result.file("thickness"), result.sheets())[cortex]
 
     for name in ("3T", "7T", "MPRAGE"):
@@ -45,3 +45,8 @@ def run(bench: Bench) -> Iterator[Row]:
     yield Row("0.1 mm of atrophy: thinning seen", np.nanmean(first - thickness("3T-atrophy")), "mm", 0.07, 0.125)
     for name in ("7T", "MPRAGE"):
         yield Row(f"{name} less 3T: mean thickness", np.nanmean(thickness(name) - first), "mm", -0.04, 0.04)
+
+    first, again = (thickness(name, smoothing=False) for name in ("3T", "3T-rescan"))
+    yield Row("without smoothing, 3T: mean thickness", np.nanmean(first), "mm")
+    yield Row("without smoothing, 3T: correlation with the true thickness", truth.correlation(first, closest))
+    yield Row("without smoothing, rescan: mean absolute difference", np.nanmean(np.abs(again - first)), "mm")

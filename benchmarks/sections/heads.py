@@ -6,6 +6,7 @@ import numpy as np
 from mp2cortex.derivatives.result import Result
 
 from ..harness import Bench, Row
+from ..heads import measured_real
 from ..real_heads import LIMITS, Scored, both, score
 from .real import DATA
 
@@ -47,8 +48,7 @@ def _together(heads: dict[str, Scored]) -> Iterator[Row]:
 def run(bench: Bench) -> Iterator[Row]:
     heads = {}
     for scan in sorted(DATA.glob("heads/*/T1w.nii.gz")):
-        name, out = scan.parent.name, bench.work / f"result-{scan.parent.name}"
-        bench.command("run", "--t1w", scan, "--no-surfaces", "--overwrite", "-o", out, once=True)
-        heads[name] = score(scan.parent, Result.load(out))
+        name = scan.parent.name
+        heads[name] = score(scan.parent, Result.load(measured_real(bench, scan.parent)))
         yield _head(name, heads[name])
     yield from _together(heads) if heads else [Row("needs the heads in MP2CORTEX_TEST_DATA", None)]

@@ -9,6 +9,7 @@ import numpy as np
 from mp2cortex.derivatives.result import Result
 
 from ..harness import Bench, Row
+from ..heads import measured_real
 from .real import DATA
 
 
@@ -41,6 +42,5 @@ def run(bench: Bench) -> Iterator[Row]:
     results = {}
     for head in sorted(file.parent for file in DATA.glob("heads/*/freesurfer.nii.gz")):
         if "poor" not in json.loads((head / "about.json").read_text()):
-            results[head] = bench.work / f"regions-{head.name}"
-            bench.command("run", "--t1w", head / "T1w.nii.gz", "--overwrite", "-o", results[head], once=True)
+            results[head] = measured_real(bench, head)
     yield from rows(results) if results else [Row("needs the heads in MP2CORTEX_TEST_DATA", None)]

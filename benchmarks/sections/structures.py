@@ -11,6 +11,7 @@ from mp2cortex.segmentation.intracranial import intracranial_volume
 from mp2cortex.segmentation.segment import AFFINE_MARGIN
 
 from ..harness import Bench, Row
+from ..heads import measured_real
 from ..real_heads import STRUCTURES, structure_figures
 from .real import DATA
 
@@ -33,10 +34,7 @@ def _change_with_shrinking(result: Result) -> float:
 
 def run(bench: Bench) -> Iterator[Row]:
     def measured(name: str) -> Result:
-        out = bench.work / f"result-{name}"
-        scan = DATA / "heads" / name / "T1w.nii.gz"
-        bench.command("run", "--t1w", scan, "--no-surfaces", "--overwrite", "-o", out, once=True)
-        return Result.load(out)
+        return Result.load(measured_real(bench, DATA / "heads" / name))
 
     overlaps, ratios, changes = [], [], []
     for file in sorted(DATA.glob("heads/*/freesurfer.nii.gz")):
