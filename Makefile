@@ -21,7 +21,7 @@ export CCACHE_NOHASHDIR := 1
 export PYTHON
 CACHED := CMAKE_CXX_COMPILER_LAUNCHER=$$(command -v ccache) CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS)
 
-.PHONY: help demo test lint lint-python lint-cpp lint-reference sanitize examples wheel bench reference clean system
+.PHONY: help demo test lint lint-python lint-cpp lint-reference sanitize toolchains examples wheel bench reference clean system
 .NOTPARALLEL:
 
 help:
@@ -29,6 +29,7 @@ help:
 	@echo "make test       run the C++ and Python tests"
 	@echo "make lint       check format, types and the generated references"
 	@echo "make sanitize   run the C++ tests under AddressSanitizer and UndefinedBehaviorSanitizer"
+	@echo "make toolchains test with clang and ITK 5.4, under the oldest and the newest Python"
 	@echo "make examples   run the examples in README.md and docs/"
 	@echo "make wheel      build the sdist and a self-contained wheel in dist/"
 	@echo "make bench      measure accuracy and speed beside the peers"
@@ -90,6 +91,11 @@ sanitize: | system
 	    -DCMAKE_CXX_FLAGS_SANITIZE="-Og -g1 $(SANITIZERS)"
 	$(CACHED) cmake --build build/sanitize
 	UBSAN_OPTIONS=print_stacktrace=1 ctest --test-dir build/sanitize --parallel $(JOBS) --output-on-failure --no-tests=error
+
+# The first and the last of the classifiers in pyproject.toml.
+PYTHONS ?= $(shell grep -o 'Python :: 3\.[0-9]*' pyproject.toml | cut -d' ' -f3 | sed -n '1p;$$p')
+toolchains: | system
+	bash tools/other_toolchain.sh $(PYTHONS)
 
 examples: $(VENV)/.with-test
 	$(BIN)/python tools/run_examples.py $(PAGES)
