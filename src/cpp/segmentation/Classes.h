@@ -9,13 +9,13 @@
 namespace mp2cortex::segmentation {
 
 /** For CSF, GM and WM, the voxels of the mask that are mostly that tissue, as their face neighbours are. */
-std::array<imageops::Mask, 3> Majorities(imageops::FloatView scale, imageops::ByteView mask);
+std::array<imageops::Mask, 3> Majorities(imageops::FloatView values, imageops::ByteView mask);
 
 /** The class of each voxel, as in Labels.h, and the value on the tissue scale to expect once noise is allowed for.
  *
  * `priors` are weights for CSF, GM and WM, and may be without data. CSF is favoured between the banks of a sulcus.
  */
-void ClassifyTissues(imageops::FloatView scale, imageops::ByteView mask,
+void ClassifyTissues(imageops::FloatView values, imageops::ByteView mask,
                      const std::array<imageops::FloatView, 3>& priors, View<std::uint8_t> classes,
                      View<float> expected);
 
@@ -23,7 +23,7 @@ void ClassifyTissues(imageops::FloatView scale, imageops::ByteView mask,
  *
  * Sulci and cisterns are lined with cortex.
  */
-imageops::Mask FindVentricles(imageops::FloatView scale, imageops::ByteView mask);
+imageops::Mask FindVentricles(imageops::FloatView values, imageops::ByteView mask);
 
 }  // namespace mp2cortex::segmentation
 

@@ -169,7 +169,8 @@ def test_the_bids_validator_finds_no_error(copy):
     mc.Result(toy.measurement(t1w=True, prefix="sub-02_ses-2")).write(copy)
     without_protocol = toy.measurement(prefix="sub-03_ses-2")
     scan = replace(without_protocol.scan, protocol=None)
-    mc.Result(replace(without_protocol, scan=scan, t1=None)).write(copy)
+    options = replace(without_protocol.options, pv_model="empirical")
+    mc.Result(replace(without_protocol, scan=scan, options=options, t1=None)).write(copy)
     run = subprocess.run(["bids-validator-deno", "--json", copy], capture_output=True, text=True, check=False)
     found = json.loads(run.stdout)
     assert [issue for issue in found["issues"]["issues"] if issue["severity"] == "error"] == []

@@ -83,5 +83,5 @@ def test_names_stay_text(seen):
 
 def test_the_methods_cite_what_the_references_list(seen):
     cited = set(re.findall(r"([^\s(]+) et al\.,? \(?(\d{4})", seen["methods"]))
-    assert len(cited) == 7
+    assert len(cited) == 8
     assert cited == {re.match(r"(\S+) .*?\((\d{4})\)", line).groups() for line in seen["references"]}

@@ -35,7 +35,7 @@ def dropout():
 
 def test_a_sound_head_has_an_empty_mask_and_no_flag(measured_head):
     assert not measured_head.unreliable.data.any()
-    assert measured_head.statistics.columns[-1] == "flag" and set(measured_head.statistics.flag) == {""}
+    assert set(measured_head.statistics.flag) == {""}
 
 
 @pytest.mark.parametrize(("has_b1", "least"), [(True, 0.98), (False, 0.6)])

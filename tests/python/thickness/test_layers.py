@@ -110,7 +110,8 @@ def test_the_profile_of_t1_follows_the_simulated_myelin(tmp_path):
     head = mc.simulate("3T", features=["myelin"])
     result = mc.Result(pipeline.process(head.scan, Options(surfaces=False, layers=5)))
     rows = result.layers.profiles.query("name == 'cortex' and hemisphere == 'L'")
-    put_in = [myelin.properties(myelin.FALL * (0.5 - depth), 3.0, 1.0)[0] for depth in rows["depth"]]
+    levels = myelin.FALL * (0.5 - rows["depth"])
+    put_in = [myelin.properties(level, 3.0, myelin.CORTEX_T1[0], density=1.0)[0] for level in levels]
     assert rows["median"].is_monotonic_increasing
     # At 1 mm, the first and the last layer are mixed with white matter and CSF.
     assert rows["median"].to_numpy()[1:-1] == pytest.approx(put_in[1:-1], rel=0.05)
