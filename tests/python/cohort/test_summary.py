@@ -207,7 +207,7 @@ def test_wide_tables_have_enigmas_columns(tmp_path, out):
     with_volumes(out, "sub-001/ses-b", 7100, "template")
     done = bids(tmp_path, out, "group")
     assert done.exit_code == 0
-    assert "1 of 2 scans do not show the skull" in done.stderr and "left out of sub-001_ses-a" in done.stderr
+    assert "1 of 2 scans do not show the skull" in done.output and "left out of sub-001_ses-a" in done.output
     # The header that ENIGMA's own script writes.
     assert (out / "enigma/LandRvolumes.csv").read_text().splitlines() == [
         "SubjID,LLatVent,RLatVent,Lthal,Rthal,Lcaud,Rcaud,Lput,Rput,Lpal,Rpal,Lhippo,Rhippo,Lamyg,Ramyg,Laccumb,Raccumb,ICV",
