@@ -9,6 +9,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check
 unexport PYTHONDONTWRITEBYTECODE
 BUILD := build/editable
+BUILD_SANITIZED := build/sanitize
 # Not tests/releases, which must stay as it is.
 CPP := $(shell find include src/cpp wrapping tests/cpp tests/package examples -name '*.cpp' -o -name '*.h' -o -name '*.hxx')
 # Folders are listed too, so that removing a file also leads to a build.
@@ -87,10 +88,10 @@ lint-cpp: $(VENV)/.with-lint
 	@echo $(filter %.cpp,$(CPP)) | xargs -n 1 -P $(JOBS) $(BIN)/clang-tidy -p $(BUILD) --quiet
 
 sanitize: | system
-	$(CACHED) cmake -S . -B build/sanitize -G Ninja -DMP2CORTEX_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize \
+	$(CACHED) cmake -S . -B $(BUILD_SANITIZED) -G Ninja -DMP2CORTEX_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize \
 	    -DCMAKE_CXX_FLAGS_SANITIZE="-Og -g1 $(SANITIZERS)"
-	$(CACHED) cmake --build build/sanitize
-	UBSAN_OPTIONS=print_stacktrace=1 ctest --test-dir build/sanitize --parallel $(JOBS) --output-on-failure --no-tests=error
+	$(CACHED) cmake --build $(BUILD_SANITIZED)
+	UBSAN_OPTIONS=print_stacktrace=1 ctest --test-dir $(BUILD_SANITIZED) --parallel $(JOBS) --output-on-failure --no-tests=error
 
 # The first and the last of the classifiers in pyproject.toml.
 PYTHONS ?= $(shell grep -o 'Python :: 3\.[0-9]*' pyproject.toml | cut -d' ' -f3 | sed -n '1p;$$p')

@@ -9,4 +9,4 @@ if(NOT MSVC)
   target_compile_options(mp2cortex_tests PRIVATE -O1 -ffp-contract=off)
 endif()
 # Under the sanitizers on a busy machine, merely listing the tests can take longer than the default five seconds.
-gtest_discover_tests(mp2cortex_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 600)
+gtest_discover_tests(mp2cortex_tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 600)

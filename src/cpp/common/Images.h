@@ -3,6 +3,7 @@
 
 #include <itkImage.h>
 
+#include <algorithm>
 #include <type_traits>
 
 #include "mp2cortex/Grid.h"

@@ -1,6 +1,7 @@
 #ifndef MP2CORTEX_FILTERS_BLOCKS_H
 #define MP2CORTEX_FILTERS_BLOCKS_H
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>

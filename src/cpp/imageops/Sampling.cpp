@@ -1,5 +1,6 @@
 #include "imageops/Sampling.h"
 
+#include <cstdint>
 #include <vector>
 
 #include <functional>
