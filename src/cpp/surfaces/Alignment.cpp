@@ -37,79 +37,6 @@ Values MeanValueWeights(const Mesh& mesh, const Points& points, Index v) {
   return weights;
 }
 
-float LeastAreaAround(const Mesh& mesh, const Points& sphere, Index v) {
-  float least = Box::kFar;
-  Index before = mesh.Ring(v).back();
-  for (const Index next : mesh.Ring(v)) {
-    least = std::min(least, SignedArea({v, before, next}, sphere));
-    before = next;
-  }
-  return least;
-}
-
-/** Moves the corners of each sliver towards their neighbours, as far as that enlarges their smallest triangle. */
-Points WithoutSlivers(const Mesh& mesh, Points sphere) {
-  for (const Face& face : mesh.Triangles()) {
-    if (!IsCrushed(face, sphere)) {
-      continue;
-    }
-    for (const Index v : face) {
-      Point best = sphere[v];
-      float largest = LeastAreaAround(mesh, sphere, v);
-      for (const Index neighbour : mesh.Ring(v)) {
-        const Point from = best;
-        for (const float share : {0.3F, 0.1F, 0.01F}) {
-          sphere[v] = Unit(from + share * (sphere[neighbour] - from));
-          if (const float area = LeastAreaAround(mesh, sphere, v); area > largest) {
-            largest = area;
-            best = sphere[v];
-          }
-        }
-      }
-      sphere[v] = best;
-    }
-  }
-  return sphere;
-}
-
-/** As Shifted, for a sphere without slivers. */
-std::optional<Points> Evened(const Mesh& mesh, const Points& sphere, Points shifts) {
-  Points moved(sphere.size());
-  ForEach(mesh.VertexCount(), [&](Index v) { moved[v] = Unit(sphere[v] + shifts[v]); });
-  std::vector<bool> isLoose(sphere.size());
-  std::vector<std::pair<Index, Values>> loose;
-  for (int round = 0; round < kUnflipRounds; ++round) {
-    bool found = false;
-    for (const Face& face : mesh.Triangles()) {
-      if (IsCrushed(face, moved)) {
-        found = true;
-        for (const Index corner : face) {
-          for (const Index v : mesh.Ring(corner)) {
-            if (!isLoose[v]) {
-              isLoose[v] = true;
-              loose.emplace_back(v, MeanValueWeights(mesh, sphere, v));
-            }
-          }
-        }
-      }
-    }
-    if (!found) {
-      return moved;
-    }
-    // This makes the warp locally linear, so that the triangles keep about the shape that they had.
-    for (int pass = 0; pass < kUnflipPasses; ++pass) {
-      for (const auto& [v, weights] : loose) {
-        shifts[v] = std::inner_product(weights.begin(), weights.end(), mesh.Ring(v).begin(), Point{}, std::plus<>(),
-                                       [&](float weight, Index neighbour) { return weight * shifts[neighbour]; });
-      }
-    }
-    for (const auto& [v, weights] : loose) {
-      moved[v] = Unit(sphere[v] + shifts[v]);
-    }
-  }
-  return std::nullopt;
-}
-
 }  // namespace
 
 Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& nearest) {
@@ -169,7 +96,40 @@ std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& po
 }
 
 std::optional<Points> Shifted(const Mesh& mesh, const Points& sphere, Points shifts) {
-  return Evened(mesh, WithoutSlivers(mesh, sphere), std::move(shifts));
+  Points moved(sphere.size());
+  ForEach(mesh.VertexCount(), [&](Index v) { moved[v] = Unit(sphere[v] + shifts[v]); });
+  std::vector<bool> isLoose(sphere.size());
+  std::vector<std::pair<Index, Values>> loose;
+  for (int round = 0; round < kUnflipRounds; ++round) {
+    bool found = false;
+    for (const Face& face : mesh.Triangles()) {
+      if (IsCrushed(face, moved)) {
+        found = true;
+        for (const Index corner : face) {
+          for (const Index v : mesh.Ring(corner)) {
+            if (!isLoose[v]) {
+              isLoose[v] = true;
+              loose.emplace_back(v, MeanValueWeights(mesh, sphere, v));
+            }
+          }
+        }
+      }
+    }
+    if (!found) {
+      return moved;
+    }
+    // This makes the warp locally linear, so that the triangles keep about the shape that they had.
+    for (int pass = 0; pass < kUnflipPasses; ++pass) {
+      for (const auto& [v, weights] : loose) {
+        shifts[v] = std::inner_product(weights.begin(), weights.end(), mesh.Ring(v).begin(), Point{}, std::plus<>(),
+                                       [&](float weight, Index neighbour) { return weight * shifts[neighbour]; });
+      }
+    }
+    for (const auto& [v, weights] : loose) {
+      moved[v] = Unit(sphere[v] + shifts[v]);
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace mp2cortex::surfaces

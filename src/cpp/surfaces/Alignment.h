@@ -34,7 +34,6 @@ std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& po
 
 /** Moves the vertices of a valid unit sphere by `shifts`, evened out wherever they would flip a triangle.
  *
- * Slivers that the sphere already has are opened first.
  * Gives nothing if that is not enough, as when the warp itself has a large fold.
  */
 std::optional<Points> Shifted(const Mesh& mesh, const Points& sphere, Points shifts);

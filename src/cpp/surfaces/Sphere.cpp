@@ -19,7 +19,9 @@ constexpr Index kFewestSweeps = 2;
 constexpr Index kMostSweeps = 100;
 constexpr double kPadding = 0.2;  // Of the mean area, added to each squared edge, so that no reference is degenerate.
 constexpr int kHalvings = 40;
-constexpr double kCrushed = 15;  // A distortion, on the scale where an undistorted triangle has 2.
+constexpr int kAttempts = 4;             // Of a step, each half as long as the last.
+constexpr double kOverrelaxation = 1.5;  // Overshooting speeds up the sweeps, as in successive over-relaxation.
+constexpr double kCrushed = 15;          // A distortion, on the scale where an undistorted triangle has 2.
 
 /** A triangle at the vertex that moves. Its energy is the symmetric Dirichlet one: D (1 + (reference area / area)^2).
  */
@@ -169,8 +171,7 @@ class Mapping {
     return sum;
   }
 
-  /** One step of Newton's method in the tangent plane, halved until it lowers the energy. Returns the distortion
-   * before. */
+  /** One step in the tangent plane, by Newton's method or else by steepest descent. Returns the distortion before. */
   double Improve(Direction& p) const {
     const Direction u = Perpendicular(p);
     const Direction w = Cross(p, u);
@@ -198,14 +199,24 @@ class Mapping {
     }
     const double su = Dot(slope, u);
     const double sw = Dot(slope, w);
-    Direction step = (1.5 / (uu * ww - uw * uw)) * ((uw * sw - ww * su) * u + (uw * su - uu * sw) * w);
-    for (int halving = 0; halving < 4; ++halving, step = 0.5 * step) {
-      if (const Direction next = Unit(p + step); Energy(next) < energy) {
-        p = next;
-        break;
-      }
+    const Direction newton = (1 / (uu * ww - uw * uw)) * ((uw * sw - ww * su) * u + (uw * su - uu * sw) * w);
+    if (!Descend(p, kOverrelaxation * newton, energy) && energy > kCrushed * reference) {
+      // At a long sliver Newton's step runs along it, and flips its small neighbours. The slope points across it.
+      const double length = (su * su + sw * sw) / (uu * su * su + 2 * uw * su * sw + ww * sw * sw);
+      Descend(p, -kOverrelaxation * length * (su * u + sw * w), energy);
     }
     return energy / reference;
+  }
+
+  /** Takes a step, halved until it leads below `energy`. Returns whether one did. */
+  bool Descend(Direction& p, Direction step, double energy) const {
+    for (int attempt = 0; attempt < kAttempts; ++attempt, step = 0.5 * step) {
+      if (const Direction next = Unit(p + step); Energy(next) < energy) {
+        p = next;
+        return true;
+      }
+    }
+    return false;
   }
 
   const Points& m_Shape;

@@ -10,7 +10,7 @@ from mp2cortex.model.cortex import Ribbon
 from mp2cortex.model.scan import Options
 from mp2cortex.model.segmentation import Segmentation
 from mp2cortex.model.volume import Volume
-from mp2cortex.surfaces import fsaverage, maps
+from mp2cortex.surfaces import fsaverage, maps, registration
 from mp2cortex.surfaces.fitting import Fractions
 from mp2cortex.surfaces.geometry import signed_distance
 from mp2cortex.surfaces.reconstruct import refine
@@ -81,10 +81,10 @@ def test_where_there_is_no_cortex_is_the_medial_wall():
     assert np.array_equal(pial[wall], inner[wall])
 
 
-def sponge(seed, size):
+def sponge(seed, size, grain=1.2, trend=0):
     """Smoothed noise, with handles, cavities and spurs everywhere."""
-    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(size,) * 3), 1.2)
-    field /= field.std()
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(size,) * 3), grain)
+    field = field / field.std() + trend
     white, tissue = (np.clip(field + level, 0, 1).astype("f4") for level in (0.3, 1.5))
     affine = from_matvec(np.eye(3), CENTRE)
     return Volume(white, affine), Volume(tissue - white, affine)
@@ -99,6 +99,17 @@ def test_any_fractions_give_valid_meshes(seed):
     assert len(moved) > len(pial) / 2
     assert mesh_checks.winding(white, faces, moved[::8]).max() < 0.5
     assert mesh_checks.flipped(mesh.map_to_sphere(mesh.inflate(white)[0], white), faces) == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thorny_ball_leaves_no_sliver_on_the_sphere(seed):
+    """Any warp would flip a sliver, and registration would refuse the hemisphere."""
+    radius = np.linalg.norm(np.indices((48,) * 3) - 24, axis=0)
+    mesh, faces, white, _, _ = fit(*sponge(seed, 48, grain=1.0, trend=(12 - radius) / 8))
+    corners = registration.to_sphere(mesh, white).astype(float)[faces]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    # The least height is over 4e-4. By Newton's steps alone it is under 3e-5.
+    assert (np.linalg.det(corners) / longest).min() > 1e-4
 
 
 def test_the_number_of_threads_changes_nothing():
