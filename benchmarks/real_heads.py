@@ -46,6 +46,8 @@ class Scored:
     thickness: dict[str, float]
     #: Those of LIMITS that the folder has a reference for.
     figures: dict[str, float]
+    #: FreeSurfer's thickness, like ours. It is empty if the folder has none.
+    freesurfer: dict[str, float]
 
     @property
     def missed(self) -> list[str]:
@@ -79,7 +81,8 @@ def score(head: Path, result: Result) -> Scored:
         found, expected, area = np.array(rows).T
         figures["less FreeSurfer"] = np.average(found - expected, weights=area)
         figures["regions r"] = np.corrcoef(found, expected)[0, 1]
-    return Scored(result.quality.verdict, "poor" in about, about.get("twin"), thickness, figures)
+    freesurfer = {key: region["thickness"] for key, region in about.get("regions", {}).items()}
+    return Scored(result.quality.verdict, "poor" in about, about.get("twin"), thickness, figures, freesurfer)
 
 
 def structure_figures(head: Path, result: Result) -> dict[str, float]:

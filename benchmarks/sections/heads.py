@@ -19,6 +19,13 @@ def _head(name: str, head: Scored) -> Row:
     return Row(label, head.figures["mean"], "mm", low, high)
 
 
+def _against_histology(heads: list[dict[str, float]]) -> float:
+    """The correlation of the regions' mean thickness over the heads with BigBrain's."""
+    histology = [line.split() for line in (DATA / "heads/bigbrain.tsv").read_text().splitlines()[1:]]
+    pairs = np.array([(np.mean([both(head, region) for head in heads]), float(value)) for region, value in histology])
+    return float(np.corrcoef(pairs.T)[0, 1])
+
+
 def _together(heads: dict[str, Scored]) -> Iterator[Row]:
     sound = [head for head in heads.values() if not head.is_poor]
     yield Row(f"sound heads that miss a limit, of {len(sound)}", sum(bool(head.missed) for head in sound), at_most=0)
@@ -34,9 +41,11 @@ def _together(heads: dict[str, Scored]) -> Iterator[Row]:
 
     yield Row("precentral less the whole cortex", mean("precentral") - mean("cortex"), "mm", at_least=0)
     yield Row("pericalcarine, thinnest", min(both(h.thickness, "pericalcarine") for h in sound), "mm", at_least=1.4)
-    histology = [line.split() for line in (DATA / "heads/bigbrain.tsv").read_text().splitlines()[1:]]
-    pairs = np.array([(mean(region), float(value)) for region, value in histology])
-    yield Row("regional means against histology, r", np.corrcoef(pairs.T)[0, 1], at_least=0.7)
+    yield Row("regional means against histology, r", _against_histology([h.thickness for h in sound]), at_least=0.7)
+    shared = [head for head in sound if head.freesurfer]
+    ours, theirs = [head.thickness for head in shared], [head.freesurfer for head in shared]
+    yield Row(f"the same, on the {len(shared)} heads with FreeSurfer's thickness", _against_histology(ours))
+    yield Row("the same, by FreeSurfer", _against_histology(theirs))
     for head in sound:
         if head.twin in heads:
             change = {key: value - heads[head.twin].thickness[key] for key, value in head.thickness.items()}
