@@ -47,7 +47,6 @@ Floats Resampled(FloatView image, const Grid& grid);
 /** Normalised convolution: the mean over the mask within about `scale` mm, on a coarse grid. Far from it, `fallback`.
  *
  * With `sigma`, the sums are smoothed further on that grid, by so many mm.
-
  */
 Floats LocalAverage(FloatView image, ByteView mask, double scale, float fallback, double sigma = 0);
 

@@ -21,7 +21,7 @@ namespace {
  * each neighbour, a kernel has the variance of that box, 1/12 of a voxel squared. It also damps the Gibbs ringing. */
 constexpr float kVoxelMeanSide = 1.0F / 24;
 /** mm. A rough mask reaches this far into the skull, whose noise in MP2RAGE is far above the brain's. */
-constexpr double kMaskError = 5.0;
+constexpr double kMaskError = 2.5;
 /** Under this share of a brain mask is CSF, or close to it. */
 constexpr double kCsfShare = 0.35;
 /** Even a child's brain within a tight mask is this much CSF. */
