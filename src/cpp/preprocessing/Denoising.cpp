@@ -20,7 +20,7 @@ namespace {
 /** A scanner samples a band-limited image at points, while a fraction is a mean over the voxel. With this weight for
  * each neighbour, a kernel has the variance of that box, 1/12 of a voxel squared. It also damps the Gibbs ringing. */
 constexpr float kVoxelMeanSide = 1.0F / 24;
-/** mm. A rough mask reaches this far into the skull, whose noise in MP2RAGE is far above the brain's. */
+/** mm. A rough mask reaches this far, or a voxel, into the skull, whose noise in MP2RAGE is far above the brain's. */
 constexpr double kMaskError = 2.5;
 /** Under this share of a brain mask is CSF, or close to it. */
 constexpr double kCsfShare = 0.35;
@@ -69,7 +69,7 @@ void FillBlanksWithCsf(View<float> first, View<float> second, ByteView brain) {
 void DenoiseAround(FloatView noisy, ByteView brain, const DenoisingOptions& options, View<float> output) {
   // CSF has less signal, and so a noisier angle. Denoising the cortex at that level would erase its narrow sulci.
   const Floats soft = Smoothed(noisy, FinestSpacing(noisy.grid));
-  const Mask sure = Core(brain, kMaskError);
+  const Mask sure = Core(brain, std::max(kMaskError, FinestSpacing(brain.grid)));
   const float darkest = Quantile(Samples(sure, kBrainStride, FloatView(soft)), kCsfShare);
   const Mask tissue = Where(brain.grid, [&](auto i) { return sure[i] && soft[i] >= darkest; });
   const Floats noise = preprocessing::NoiseMap(noisy, tissue, options.voxelMean ? kVoxelMeanSide : 0.0F);

@@ -74,8 +74,10 @@ def test_two_contrast(monkeypatch):
 
 
 def test_sequences_at_7_t_find_the_linear_model_thinner():
-    result = mc.experiment("sequences", voxel_size=3, protocol="7T")
+    result = mc.experiment("sequences", voxel_size=2, protocol="7T")
     found = values(result.table)
+    # Voxels thicker than the cortex would not repeat, and the sign below would depend on the seed.
+    assert found["local means: Bloch, rescan R squared"] > 0.6
     # At 7 T the linear model takes GM from both boundaries, by 0.05 and 0.11 of a mixed voxel.
     assert found["local means: Bloch minus linear"] > 0.1
     assert found["global means: Bloch minus linear"] > 0.1
