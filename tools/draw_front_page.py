@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from mp2cortex.derivatives.result import Result
 from mp2cortex.model.measurement import Measurement
 from mp2cortex.report.scale import THICKNESS, Scale
-from mp2cortex.report.scan import BRAIN_MARGIN, COLORS, ONE_ROW
+from mp2cortex.report.scan import BRAIN_MARGIN, ONE_ROW, with_contours
 from mp2cortex.report.slices import Sheet
 from mp2cortex.report.views import Views
 from PIL import Image
@@ -23,10 +23,8 @@ WIDTH, DPI = 12, 110
 
 def contours(found: Measurement) -> Image.Image:
     sheet = Sheet(found.segmentation.mask, ONE_ROW, margin=BRAIN_MARGIN).paint(found.denoised, Scale("gray", -0.5, 0.5))
-    for half in found.surfaces.values():
-        for name in ("white", "pial"):
-            sheet.mesh(half.meshes[name], half.faces, COLORS[name])
-    return Image.open(io.BytesIO(base64.b64decode(sheet.picture().source.partition(",")[2])))
+    picture = with_contours(sheet, found).picture()
+    return Image.open(io.BytesIO(base64.b64decode(picture.source.partition(",")[2])))
 
 
 def main() -> None:

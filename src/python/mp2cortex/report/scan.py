@@ -86,11 +86,16 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
             sheet([_fullest(marked, mask)]).paint(after, gray, where=head).outline(marked, COLORS["unreliable"])
         )
     if measurement.surfaces:
-        sheets["meshes"] = sheet(THREE_ROWS[:2]).paint(after, gray, where=head)
-        for half in measurement.surfaces.values():
-            for name in ("white", "pial"):
-                sheets["meshes"].mesh(half.meshes[name], half.faces, COLORS[name])
+        sheets["meshes"] = with_contours(sheet(THREE_ROWS[:2]).paint(after, gray, where=head), measurement)
     return {name: drawn.picture() for name, drawn in sheets.items()}
+
+
+def with_contours(sheet: Sheet, measurement: Measurement) -> Sheet:
+    """Draw the white and pial surfaces of each hemisphere on the sheet."""
+    for half in measurement.surfaces.values():
+        for name in ("white", "pial"):
+            sheet.mesh(half.meshes[name], half.faces, COLORS[name])
+    return sheet
 
 
 def _histograms(measurement: Measurement) -> page.Picture:
