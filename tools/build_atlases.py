@@ -181,7 +181,7 @@ def up_to_edge(putamen: Volume, t1: Volume) -> Array:
 
 def watershed(seeds: Volume, cost: Array) -> Array:
     """From 0 to 1: what seed 1 reaches before seed 2. They meet where the `cost` of a mm is high."""
-    winner = _core.propagate(seeds.data.astype(np.uint8), seeds.spacing, cost, 1e30)[0]
+    winner = _core.propagate(seeds.data.astype(np.uint8), seeds.spacing, cost, 1e30)
     return symmetric(smooth(seeds.with_data((winner == 1).astype(np.float32)), EDGE).data)
 
 

@@ -15,10 +15,7 @@ segmentation::AtlasModel Model(const Bytes& atlas, const Bytes& image, const ima
   if (atlas.ndim() != 4 || atlas.shape(0) != 2 * kAtlasRanks || atlas.size() == 0) {
     throw std::invalid_argument("an atlas must hold four labels and four priors a voxel");
   }
-  std::uint8_t highest = 0;
-  for (const std::uint8_t* entry = atlas.data(); entry < atlas.data() + atlas.size(); entry += 2 * kAtlasRanks) {
-    highest = std::max({highest, entry[0], entry[1], entry[2], entry[3]});
-  }
+  const auto highest = segmentation::HighestLabel(atlas.data(), atlas.size() / atlas.shape(0));
   if (likelihood.ndim() != 2 || likelihood.shape(0) <= highest || likelihood.shape(1) != segmentation::kByteValues) {
     throw std::invalid_argument("the likelihood must have a row a label and 256 columns");
   }

@@ -1,5 +1,6 @@
 #include <cstdint>
 #include <optional>
+#include <tuple>
 #include <vector>
 
 #include "Volumes.h"
@@ -7,11 +8,16 @@
 #include "imageops/Distance.h"
 #include "imageops/Grids.h"
 #include "imageops/Morphology.h"
+#include "imageops/Propagation.h"
 #include "imageops/Sampling.h"
 #include "imageops/Smoothing.h"
 
 namespace mp2cortex::wrapping {
 namespace {
+
+imageops::Interpolation InterpolationOf(bool nearest) {
+  return nearest ? imageops::Interpolation::Nearest : imageops::Interpolation::Linear;
+}
 
 void BindGrids(py::module_& module) {
   module.def(
@@ -23,10 +29,27 @@ void BindGrids(py::module_& module) {
           mapping.displacement = ReadTriple(*displacement, GridOf((*displacement)[0]));
         }
         const auto source = Read(input, GridOf(input));
-        const auto interpolation = nearest ? imageops::Interpolation::Nearest : imageops::Interpolation::Linear;
+        const auto interpolation = InterpolationOf(nearest);
         return Fill<float>({shape}, [&](auto out) { imageops::Resample(source, mapping, interpolation, extend, out); });
       },
       "input"_a, "shape"_a, "first"_a, "displacement"_a, "second"_a, "nearest"_a, "extend"_a);
+  module.def(
+      "resample_all",
+      [](const std::vector<std::tuple<Floats, imageops::Affine, bool>>& inputs,
+         const std::array<std::ptrdiff_t, 3>& shape, const imageops::Affine& first, const Triple& displacement) {
+        const Grid grid{shape};
+        std::vector<Floats> outputs;
+        std::vector<imageops::Resampling> volumes;
+        volumes.reserve(inputs.size());
+        for (const auto& [input, second, nearest] : inputs) {
+          volumes.push_back({Read(input, GridOf(input)), second, InterpolationOf(nearest),
+                             Write(outputs.emplace_back(Allocate<float>(grid)), grid)});
+        }
+        const auto field = ReadTriple(displacement, GridOf(displacement[0]));
+        Compute([&] { imageops::ResampleAll(first, field, volumes, true); });
+        return outputs;
+      },
+      "inputs"_a, "shape"_a, "first"_a, "displacement"_a);
   module.def(
       "convolve",
       [](const Floats& input, const imageops::Kernels& kernels) {
@@ -94,16 +117,14 @@ void BindDistances(py::module_& module) {
       "mask"_a, "spacing"_a, "radius"_a);
   module.def(
       "propagate",
-      [](const Bytes& seeds, const Spacing& spacing, const Floats& cost, float limit,
-         const std::optional<Floats>& height, float climb, float tolerance) {
+      [](const Bytes& seeds, const Spacing& spacing, const Floats& cost, float limit) {
         const Grid grid = GridOf(seeds, spacing);
-        const imageops::Terrain terrain{Read(cost, grid), height ? Read(*height, grid) : View<const float>{}, climb,
-                                        tolerance};
-        return FillTwo<std::uint8_t, float>(grid, [&](auto labels, auto spent) {
-          imageops::Propagate({seeds.data(), grid}, terrain, limit, labels, spent);
+        const imageops::Terrain terrain{Read(cost, grid), {}};
+        return Fill<std::uint8_t>(grid, [&](auto labels) {
+          imageops::Propagate({seeds.data(), grid}, terrain, limit, labels, imageops::Floats(grid));
         });
       },
-      "seeds"_a, "spacing"_a, "cost"_a, "limit"_a, "height"_a = py::none(), "climb"_a = 0.0F, "tolerance"_a = 0.0F);
+      "seeds"_a, "spacing"_a, "cost"_a, "limit"_a);
 }
 
 void BindComponents(py::module_& module) {

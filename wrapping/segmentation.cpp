@@ -4,6 +4,7 @@
 #include "Volumes.h"
 #include "common/TissueScale.h"
 #include "segmentation/Classes.h"
+#include "segmentation/Reach.h"
 #include "segmentation/Registration.h"
 
 namespace mp2cortex::wrapping {
@@ -87,6 +88,17 @@ void Bind(py::module_& module) {
       },
       "scale"_a, "mask"_a, "spacing"_a);
   module.def(
+      "within_reach",
+      [](const Floats& scale, const Spacing& spacing, const Bytes& seeds, const Bytes& solid, const Bytes& sheltered,
+         const Bytes& likely) {
+        const Grid grid = GridOf(scale, spacing);
+        const std::array masks{Read(seeds, grid), Read(solid, grid), Read(sheltered, grid), Read(likely, grid)};
+        return Computed([&, values = Read(scale, grid)] {
+          return segmentation::WithinReach(values, masks[0], masks[1], masks[2], masks[3]);
+        });
+      },
+      "scale"_a, "spacing"_a, "seeds"_a, "solid"_a, "sheltered"_a, "likely"_a);
+  module.def(
       "hold",
       [](const Floats& levels, const Bytes& classes) {
         const Grid grid = GridOf(levels);
@@ -101,9 +113,7 @@ void Bind(py::module_& module) {
       [](const Floats& image, const Triple& means, float range) {
         const Grid grid = GridOf(image);
         return Computed([&, values = Read(image, grid), pure = ReadTriple(means, grid)] {
-          const float least = scale::LeastStep(range);
-          return imageops::Map(
-              grid, [&](auto i) { return scale::Linear(values[i], pure[0][i], pure[1][i], pure[2][i], least); });
+          return segmentation::OnTissueScale(values, pure, range);
         });
       },
       "image"_a, "means"_a, "range"_a);

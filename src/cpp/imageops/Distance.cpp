@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <map>
-#include <utility>
 #include <vector>
 
 #include "common/VectorClones.h"
@@ -87,27 +85,6 @@ MP2CORTEX_VECTOR_CLONES void MarkWithin(const std::uint8_t* gaps, std::uint8_t r
   }
 }
 
-struct Step {
-  std::array<std::ptrdiff_t, 3> shift;
-  std::ptrdiff_t offset;
-  float length;
-};
-
-/** To the 18 neighbours that share a face or an edge. Corner steps would slip through thin barriers. */
-std::vector<Step> Steps(const Grid& grid) {
-  std::vector<Step> steps;
-  for (int k = 0; k < 27; ++k) {
-    const int x = k % 3 - 1;
-    const int y = k / 3 % 3 - 1;
-    const int z = k / 9 - 1;
-    if (const int axes = x * x + y * y + z * z; axes == 1 || axes == 2) {
-      const auto length = std::hypot(x * grid.spacing[0], y * grid.spacing[1], z * grid.spacing[2]);
-      steps.push_back({{x, y, z}, grid.Offset(x, y, z), static_cast<float>(length)});
-    }
-  }
-  return steps;
-}
-
 }  // namespace
 
 void NearestLabel(View<const std::int32_t> labels, View<float> distance, View<std::int32_t> nearest) {
@@ -169,64 +146,6 @@ void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> out
       std::copy_n(row.begin(), length, &output(0, y, z));
     }
   });
-}
-
-void Propagate(View<const std::uint8_t> seeds, const Terrain& terrain, float limit, View<std::uint8_t> labels,
-               View<float> spent) {
-  // Dijkstra's search, with buckets for a heap. Each bucket is visited in memory order, and a voxel that becomes
-  // cheaper is visited again, so the bucket width affects only the speed.
-  constexpr float kBucketWidth = 0.5F;
-  const Grid& grid = seeds.grid;
-  const auto steps = Steps(grid);
-  std::vector<std::uint8_t> pending(grid.Count());
-  ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
-    labels[i] = seeds[i];
-    spent[i] = seeds[i] != 0 ? 0.0F : kInfinity;
-    const auto faces = Faces(grid, x, y, z);
-    pending[i] = seeds[i] != 0 && std::any_of(faces.begin(), faces.end(), [&](auto j) { return seeds[j] == 0; });
-  });
-  std::map<std::int64_t, std::vector<std::ptrdiff_t>> buckets;
-  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
-    if (pending[i] != 0) {
-      buckets[0].push_back(i);
-    }
-  }
-  const auto leave = [&](std::ptrdiff_t i) {
-    const auto at = grid.Index(i);
-    const bool inner = grid.Contains(at[0] - 1, at[1] - 1, at[2] - 1) && grid.Contains(at[0] + 1, at[1] + 1, at[2] + 1);
-    const float here = spent[i];
-    for (const Step& step : steps) {
-      const auto j = i + step.offset;
-      if (!inner && !grid.Contains(at[0] + step.shift[0], at[1] + step.shift[1], at[2] + step.shift[2])) {
-        continue;
-      }
-      float total = here + step.length * terrain.cost[j];
-      // Most steps lead nowhere cheaper, so this one test is easy to predict.
-      if (total >= spent[j]) {
-        continue;
-      }
-      if (terrain.height.data != nullptr) {
-        total += terrain.climb * std::max(terrain.height[j] - terrain.height[i] - terrain.tolerance, 0.0F);
-      }
-      if (total < spent[j] && total <= limit) {
-        spent[j] = total;
-        labels[j] = labels[i];
-        pending[j] = 1;
-        buckets[static_cast<std::int64_t>(total / kBucketWidth)].push_back(j);
-      }
-    }
-  };
-  while (!buckets.empty()) {
-    Execution::Poll();
-    auto voxels = std::move(buckets.begin()->second);
-    buckets.erase(buckets.begin());
-    std::sort(voxels.begin(), voxels.end());
-    for (const auto i : voxels) {
-      if (std::exchange(pending[i], 0) != 0) {
-        leave(i);
-      }
-    }
-  }
 }
 
 }  // namespace mp2cortex::imageops

@@ -98,36 +98,45 @@ MP2CORTEX_VECTOR_CLONES void Transform(const Affine& matrix, const Points& from,
   }
 }
 
-/** `count` voxels of an output row from `start` on. It gives what Map and Cell give for each. */
-void ResampleRun(View<const float> input, const Mapping& mapping, const std::array<std::ptrdiff_t, 3>& start, int count,
-                 Interpolation interpolation, bool extend, float* output) {
+/** Where `count` voxels of an output row, from `start` on, lie after `first` and the displacement. */
+Points Displaced(const Affine& first, const Field<const float>& field, const std::array<std::ptrdiff_t, 3>& start,
+                 int count) {
   Points from, points;
   std::iota(from[0].begin(), from[0].end(), static_cast<float>(start[0]));
   from[1].fill(static_cast<float>(start[1]));
   from[2].fill(static_cast<float>(start[2]));
-  Transform(mapping.first, from, &points);
-  Cells cells;
-  if (const auto& field = mapping.displacement; field[0].data != nullptr) {
+  Transform(first, from, &points);
+  if (field[0].data != nullptr) {
+    Cells cells;
     Locate(field[0].grid, points, &cells);
     for (int axis = 0; axis < 3; ++axis) {
       Interpolate(field[axis].data, cells, count, from[axis].data());
-      std::transform(from[axis].begin(), from[axis].end(), points[axis].begin(), from[axis].begin(), std::plus<>());
+      std::transform(from[axis].begin(), from[axis].end(), points[axis].begin(), points[axis].begin(), std::plus<>());
     }
-    Transform(mapping.second, from, &points);
   }
+  return points;
+}
+
+/** The input at `count` points. It gives what Cell gives for each. */
+void Sample(View<const float> input, const Points& points, int count, Interpolation interpolation, float* output) {
+  Cells cells;
   if (interpolation == Interpolation::Linear) {
     Locate(input.grid, points, &cells);
     Interpolate(input.data, cells, count, output);
   } else {
+    Points from;
     for (int axis = 0; axis < 3; ++axis) {
       std::transform(points[axis].begin(), points[axis].end(), from[axis].begin(), [](float at) { return at + 0.5F; });
     }
     Locate(input.grid, from, &cells);
     std::transform(cells.offset.begin(), cells.offset.begin() + count, output, [&](auto at) { return input[at]; });
   }
-  // A line leaves a box only at its ends, unless a displacement bends it.
-  const auto covered = [&](int i) { return Covers(input.grid, {points[0][i], points[1][i], points[2][i]}); };
-  if (!extend && (mapping.displacement[0].data != nullptr || !covered(0) || !covered(count - 1))) {
+}
+
+/** Zeroes the values of the points outside the grid. A line leaves a box only at its ends, unless it is `bent`. */
+void ClearOutside(const Grid& grid, const Points& points, int count, bool bent, float* output) {
+  const auto covered = [&](int i) { return Covers(grid, {points[0][i], points[1][i], points[2][i]}); };
+  if (bent || !covered(0) || !covered(count - 1)) {
     for (int i = 0; i < count; ++i) {
       output[i] = covered(i) ? output[i] : 0.0F;
     }
@@ -141,15 +150,35 @@ void Resample(View<const float> input, const Mapping& mapping, Interpolation int
   const auto& field = mapping.displacement;
   if (field[0].data == nullptr && extend && interpolation == Interpolation::Linear && KeepsRows(mapping.first)) {
     ResampleRows(input, mapping.first, output);
-    return;
+  } else {
+    ResampleAll(mapping.first, field, {{input, mapping.second, interpolation, output}}, extend);
   }
-  if (std::max(input.grid.Count(), field[0].grid.Count()) > std::numeric_limits<std::int32_t>::max()) {
-    throw std::invalid_argument("an image of more than 2^31 voxels cannot be resampled");
+}
+
+void ResampleAll(const Affine& first, const Field<const float>& displacement, const std::vector<Resampling>& volumes,
+                 bool extend) {
+  for (const Resampling& volume : volumes) {
+    if (std::max(volume.input.grid.Count(), displacement[0].grid.Count()) > std::numeric_limits<std::int32_t>::max()) {
+      throw std::invalid_argument("an image of more than 2^31 voxels cannot be resampled");
+    }
   }
-  ForEachRow(output.grid, [&](auto y, auto z, auto start) {
-    for (std::ptrdiff_t x = 0; x < output.grid.size[0]; x += kRun) {
-      const int count = static_cast<int>(std::min<std::ptrdiff_t>(kRun, output.grid.size[0] - x));
-      ResampleRun(input, mapping, {x, y, z}, count, interpolation, extend, &output[start + x]);
+  const Grid& grid = volumes.at(0).output.grid;
+  const bool bent = displacement[0].data != nullptr;
+  ForEachRow(grid, [&](auto y, auto z, auto start) {
+    for (std::ptrdiff_t x = 0; x < grid.size[0]; x += kRun) {
+      const int count = static_cast<int>(std::min<std::ptrdiff_t>(kRun, grid.size[0] - x));
+      const Points displaced = Displaced(first, displacement, {x, y, z}, count);
+      for (const Resampling& volume : volumes) {
+        Points moved;
+        if (bent) {
+          Transform(volume.second, displaced, &moved);
+        }
+        const Points& points = bent ? moved : displaced;
+        Sample(volume.input, points, count, volume.interpolation, &volume.output[start + x]);
+        if (!extend) {
+          ClearOutside(volume.input.grid, points, count, bent, &volume.output[start + x]);
+        }
+      }
     }
   });
 }

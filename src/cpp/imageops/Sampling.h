@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <utility>
+#include <vector>
 
 #include "mp2cortex/Grid.h"
 
@@ -97,6 +98,18 @@ enum class Interpolation : unsigned char { Linear, Nearest };
 /** Outside the input, gives zero, or with `extend` the value of its border. */
 void Resample(View<const float> input, const Mapping& mapping, Interpolation interpolation, bool extend,
               View<float> output);
+
+/** One of several volumes whose mappings differ only in `second`, and whose outputs share a grid. */
+struct Resampling {
+  View<const float> input;
+  Affine second{};
+  Interpolation interpolation = Interpolation::Linear;
+  View<float> output;
+};
+
+/** Gives what Resample gives for each, and looks up the displacement once, which is most of the work. */
+void ResampleAll(const Affine& first, const Field<const float>& displacement, const std::vector<Resampling>& volumes,
+                 bool extend);
 
 }  // namespace mp2cortex::imageops
 

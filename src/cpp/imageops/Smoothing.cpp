@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "common/VectorClones.h"
-#include "imageops/Volume.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::imageops {
@@ -81,12 +80,6 @@ void Convolve(View<const float> input, const Kernels& kernels, const std::array<
       }
     }
   });
-}
-
-void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch) {
-  scratch.resize(volume.grid.Count());
-  Assign(View<float>{scratch.data(), volume.grid}, [&](auto i) { return volume[i]; });
-  Convolve({scratch.data(), volume.grid}, kernels, {1, 1, 1}, volume);
 }
 
 void FaceMaximum(View<const float> input, View<float> output) {

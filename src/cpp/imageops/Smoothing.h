@@ -14,10 +14,7 @@ using Kernels = std::array<std::vector<float>, 3>;
 /** A Gaussian of `sigma` mm, cut at `reach` times that. */
 Kernels GaussianKernels(const Grid& grid, double sigma, double reach = 3.0);
 
-/** Convolves in place, continuing the border. `scratch` is resized as needed, and can be reused. */
-void Convolve(View<float> volume, const Kernels& kernels, std::vector<float>& scratch);
-
-/** Convolves into another volume, which holds every `steps`-th voxel. What it does not hold is not computed. */
+/** Convolves, continuing the border, into another volume. That holds every `steps`-th voxel: no other is computed. */
 void Convolve(View<const float> input, const Kernels& kernels, const std::array<std::ptrdiff_t, 3>& steps,
               View<float> output);
 

@@ -6,6 +6,7 @@
 #include "common/TissueScale.h"
 #include "imageops/Morphology.h"
 #include "mp2cortex/detail/Voxelwise.h"
+#include "segmentation/Classes.h"
 
 namespace mp2cortex::partial_volume {
 
@@ -65,12 +66,11 @@ float WhiteStep(const Pair& pair, const PureVoxels& pure) {
 ScaledScan Linear(FloatView image, const PureVoxels& pure, bool local) {
   const auto means = Means(image, pure, local);
   const auto count = image.grid.Count();
-  const float least = scale::LeastStep(*std::max_element(means[2].data, means[2].data + count) -
-                                       *std::min_element(means[0].data, means[0].data + count));
+  const float range =
+      *std::max_element(means[2].data, means[2].data + count) - *std::min_element(means[0].data, means[0].data + count);
   const auto medians = Medians(image, pure);
-  return {
-      Map(image.grid, [&](auto i) { return scale::Linear(image[i], means[0][i], means[1][i], means[2][i], least); }),
-      StepRatio(medians[2] - medians[1], medians[1] - medians[0])};
+  return {segmentation::OnTissueScale(image, {means[0], means[1], means[2]}, range),
+          StepRatio(medians[2] - medians[1], medians[1] - medians[0])};
 }
 
 /** Least squares along the lines that join the pure tissues' pairs of signals. */

@@ -5,9 +5,9 @@
 #include <string>
 
 #include "common/TissueScale.h"
-#include "imageops/Distance.h"
 #include "imageops/Grids.h"
 #include "imageops/Morphology.h"
+#include "imageops/Propagation.h"
 #include "mp2cortex/detail/LocalMeans.h"
 
 namespace mp2cortex::partial_volume {

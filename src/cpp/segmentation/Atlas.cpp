@@ -144,4 +144,14 @@ void AtlasLabels(const AtlasModel& model, View<std::uint8_t> labels) {
   });
 }
 
+std::uint8_t HighestLabel(const std::uint8_t* atlas, std::ptrdiff_t voxels) {
+  std::uint8_t highest = 0;
+  for (std::ptrdiff_t at = 0; at < 2 * kAtlasRanks * voxels; at += 2 * kAtlasRanks) {
+    for (std::ptrdiff_t rank = 0; rank < kAtlasRanks; ++rank) {
+      highest = std::max(highest, atlas[at + rank]);
+    }
+  }
+  return highest;
+}
+
 }  // namespace mp2cortex::segmentation

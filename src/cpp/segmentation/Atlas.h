@@ -40,6 +40,9 @@ std::vector<double> AtlasExpectation(const AtlasModel& model, std::ptrdiff_t blo
 /** The most probable label of each voxel, and 0 where it is left out. */
 void AtlasLabels(const AtlasModel& model, View<std::uint8_t> labels);
 
+/** Of an atlas of so many voxels. */
+std::uint8_t HighestLabel(const std::uint8_t* atlas, std::ptrdiff_t voxels);
+
 }  // namespace mp2cortex::segmentation
 
 #endif

@@ -68,6 +68,11 @@ Floats SulcalSheet(FloatView values, ByteView mask) {
 
 }  // namespace
 
+Floats OnTissueScale(FloatView image, const std::array<FloatView, 3>& means, float range) {
+  const float least = scale::LeastStep(range);
+  return Map(image.grid, [&](auto i) { return scale::Linear(image[i], means[0][i], means[1][i], means[2][i], least); });
+}
+
 std::array<Mask, 3> Majorities(FloatView values, ByteView mask) {
   std::array<Mask, 3> parts;
   for (int tissue = 0; tissue < 3; ++tissue) {

@@ -8,6 +8,9 @@
 // Tissue classification with partial volume classes under a Markov random field (Shattuck and others 2001).
 namespace mp2cortex::segmentation {
 
+/** `image` between the `means` of CSF, GM and WM, which span `range` in all. */
+imageops::Floats OnTissueScale(imageops::FloatView image, const std::array<imageops::FloatView, 3>& means, float range);
+
 /** For CSF, GM and WM, the voxels of the mask that are mostly that tissue, as their face neighbours are. */
 std::array<imageops::Mask, 3> Majorities(imageops::FloatView values, imageops::ByteView mask);
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "imageops/Volume.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::segmentation {
@@ -76,7 +77,7 @@ void Classify(const Mixture& mixture, int iterations, View<std::uint8_t> classes
     expected[i] = mixture.mask[i] != 0 ? std::clamp(mixture.scale[i], 1.0F, 3.0F) : 1.0F;
     classes[i] = 0;
   });
-  std::vector<float> previous(grid.Count());
+  const Floats previous(grid);
   const auto update = [&](auto x, auto y, auto z, auto i) {
     if (mixture.mask[i] == 0) {
       return;
@@ -108,7 +109,7 @@ void Classify(const Mixture& mixture, int iterations, View<std::uint8_t> classes
     classes[i] = static_cast<std::uint8_t>(1 + std::max_element(weights.begin(), weights.end()) - weights.begin());
   };
   for (int iteration = 0; iteration < iterations; ++iteration) {
-    std::copy_n(expected.data, grid.Count(), previous.begin());
+    Assign(previous, [&](auto i) { return expected[i]; });
     ForEachVoxel(grid, update);
   }
 }

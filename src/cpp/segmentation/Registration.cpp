@@ -3,8 +3,11 @@
 #include "segmentation/Registration.h"
 
 #include <limits>
+#include <utility>
 
+#include "common/VectorClones.h"
 #include "imageops/Smoothing.h"
+#include "imageops/Volume.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::segmentation {
@@ -40,16 +43,15 @@ std::array<double, kColumns> Row(const float* sample, const Point& index, View<c
   return row;
 }
 
-class Buffer {
- public:
-  explicit Buffer(const Grid& grid) : m_Values(grid.Count()), m_Grid(grid) {}
-  float& operator[](std::ptrdiff_t i) { return m_Values[i]; }
-  View<float> AsView() { return {m_Values.data(), m_Grid}; }
-
- private:
-  std::vector<float> m_Values;
-  Grid m_Grid;
-};
+/** Adds the upper triangle of row' row. */
+MP2CORTEX_VECTOR_CLONES void AddProducts(const std::array<double, kColumns>& row, double* __restrict products) {
+#pragma GCC unroll 18
+  for (int a = 0; a < kColumns; ++a) {
+    for (int b = a; b < kColumns; ++b) {
+      products[a * kColumns + b] += row[a] * row[b];
+    }
+  }
+}
 
 float Dot(const Point& a, const Point& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
 
@@ -130,11 +132,7 @@ NormalEquations AffineNormalEquations(const float* samples, std::ptrdiff_t count
         continue;
       }
       const auto row = Row(sample, index, image, intensity);
-      for (int a = 0; a < kColumns; ++a) {
-        for (int b = a; b < kColumns; ++b) {
-          part.products[a * kColumns + b] += row[a] * row[b];
-        }
-      }
+      AddProducts(row, part.products.data());
       part.count += 1.0;
     }
   });
@@ -154,10 +152,13 @@ void Demons(View<const float> fixed, View<const float> moving, int iterations, d
   const Grid& grid = fixed.grid;
   const Kernels fluidKernels = GaussianKernels(grid, fluid);
   const Kernels elasticKernels = GaussianKernels(grid, elastic);
-  Buffer warped(grid);
-  Buffer stiffness(grid);
-  std::array<Buffer, 3> update{Buffer(grid), Buffer(grid), Buffer(grid)};
-  std::vector<float> scratch;
+  Floats warped(grid), stiffness(grid);
+  std::array<Floats, 3> update{Floats(grid), Floats(grid), Floats(grid)};
+  // Once the update is known, the warped image is free to take what is smoothed.
+  const auto smooth = [&](Floats& volume) {
+    Convolve(volume, fluidKernels, {1, 1, 1}, warped);
+    std::swap(volume, warped);
+  };
   const auto shifted = [](auto x, auto y, auto z, const Point& by) {
     return Point{static_cast<float>(x) + by[0], static_cast<float>(y) + by[1], static_cast<float>(z) + by[2]};
   };
@@ -179,9 +180,9 @@ void Demons(View<const float> fixed, View<const float> moving, int iterations, d
         stiffness[i] += slope * slope;
       }
     });
-    Convolve(stiffness.AsView(), fluidKernels, scratch);
-    for (Buffer& component : update) {
-      Convolve(component.AsView(), fluidKernels, scratch);
+    smooth(stiffness);
+    for (Floats& component : update) {
+      smooth(component);
     }
     ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
       const Point step{update[0][i] / stiffness[i], update[1][i] / stiffness[i], update[2][i] / stiffness[i]};
@@ -191,8 +192,7 @@ void Demons(View<const float> fixed, View<const float> moving, int iterations, d
       }
     });
     for (int axis = 0; axis < 3; ++axis) {
-      std::copy_n(update[axis].AsView().data, grid.Count(), displacement[axis].data);
-      Convolve(displacement[axis], elasticKernels, scratch);
+      Convolve(update[axis], elasticKernels, {1, 1, 1}, displacement[axis]);
     }
   }
 }

@@ -1,6 +1,7 @@
 #include "Fronts.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 #include <utility>
 
@@ -73,24 +74,26 @@ Buffer<Arrival> SpreadFronts(const Box& box, const Lattice& lattice) {
   Buffer<Arrival> nextArrivals(lattice.count);
   Buffer<std::uint8_t> moved(lattice.count);
   Buffer<std::uint8_t> nextMoved(lattice.count);
+  // Whether a node or a neighbour moved in the last sweep. Any of them may say so.
+  Buffer<std::atomic<bool>> awake(lattice.count);
+  Buffer<std::atomic<bool>> nextAwake(lattice.count);
   Buffer<float> slowness(lattice.count);
   ForEach(lattice.count, [&](Node node) {
     arrivals[node] = nextArrivals[node] = Start(lattice, node);
     moved[node] = arrivals[node].Reached() ? 1 : 0;
+    awake[node].store(true, std::memory_order_relaxed);
+    nextAwake[node].store(false, std::memory_order_relaxed);
     slowness[node] = 1 + kFluidDelay * std::max(box.voxels[lattice.Offset(node)].fluid - kFluidNoise, 0.0F);
   });
 
   // Each sweep reads only the previous one, so the order of the nodes, and the number of threads, do not matter.
   const auto advance = [&](Node node) {
-    const Sides<Node>& neighbors = lattice.neighbor[node];
-    int news = moved[node];
-    for (const Node other : neighbors) {
-      news |= moved[other];
-    }
     nextMoved[node] = 0;
-    if (news == 0) {
+    if (!awake[node].load(std::memory_order_relaxed)) {
       return 0;
     }
+    awake[node].store(false, std::memory_order_relaxed);
+    const Sides<Node>& neighbors = lattice.neighbor[node];
     Arrival best = arrivals[node];
     const Vector here = lattice.Position(node);
     for (int side = 0; side < kSides; ++side) {
@@ -109,11 +112,19 @@ Buffer<Arrival> SpreadFronts(const Box& box, const Lattice& lattice) {
       }
     }
     nextArrivals[node] = best;
-    return static_cast<int>(nextMoved[node]);
+    if (nextMoved[node] == 0) {
+      return 0;
+    }
+    nextAwake[node].store(true, std::memory_order_relaxed);
+    for (const Node other : neighbors) {
+      nextAwake[other].store(true, std::memory_order_relaxed);
+    }
+    return 1;
   };
   while (SumEach(lattice.count, advance) > 0) {
     std::swap(arrivals, nextArrivals);
     std::swap(moved, nextMoved);
+    std::swap(awake, nextAwake);
   }
   SlideOrigins(box, lattice, arrivals);
   return arrivals;

@@ -1,7 +1,9 @@
 #include "Streamlines.h"
 
 #include <algorithm>
+#include <cstdint>
 #include <limits>
+#include <numeric>
 
 #include "Potential.h"
 
@@ -13,6 +15,12 @@ constexpr float kFar = std::numeric_limits<float>::infinity();
 constexpr float kStep = 0.55F;
 // A line has arrived when the nodes next to the boundary carry this share of the weight around it.
 constexpr float kRim = 0.5F;
+
+constexpr int kCorners = 8;
+using Corners = std::array<float, kCorners>;
+/** By axis, the places of a cell's corners. */
+constexpr std::array<Corners, 3> kCorner{
+    {{0, 1, 0, 1, 0, 1, 0, 1}, {0, 0, 1, 1, 0, 0, 1, 1}, {0, 0, 0, 0, 1, 1, 1, 1}}};
 
 constexpr int EndOf(Meets boundary) { return boundary == kPial ? 1 : 0; }
 constexpr float Sense(Meets boundary) { return boundary == kPial ? 1.0F : -1.0F; }
@@ -47,7 +55,8 @@ struct Streamlines::Sample {
 };
 
 Streamlines::Streamlines(const Lattice& lattice, const Buffer<float>& potential, float longest)
-    : m_Lattice(lattice), m_Flow(lattice.count), m_Longest(longest) {
+    : m_Lattice(lattice), m_Flow(lattice.count + 1), m_Longest(longest) {
+  m_Flow[lattice.count] = {{}, {kFar, kFar}};
   ForEach(lattice.count, [&](Node node) {
     const Vector uphill = Uphill(lattice, potential, node);
     m_Flow[node] = {uphill, {Remaining(lattice, node, uphill, kWhite), Remaining(lattice, node, uphill, kPial)}};
@@ -66,30 +75,39 @@ Streamlines::Sample Streamlines::Look(const Vector& point, const Vector& heading
     first[axis] = static_cast<std::ptrdiff_t>(index);
     within[axis] = index - static_cast<float>(first[axis]);
   }
-  Sample sample;
-  for (int corner = 0; corner < 8; ++corner) {
-    const int x = corner % 2;
-    const int y = corner / 2 % 2;
-    const int z = corner / 4;
-    const Node node = m_Lattice.nodeAt[m_Lattice.grid.Offset(first[0] + x, first[1] + y, first[2] + z)];
-    if (node < 0) {
-      continue;
+  // Which corners count is hard to predict, so all are worked out together, and the others get no weight.
+  std::array<Corners, 3> onward;
+  Corners remaining;
+  for (int corner = 0; corner < kCorners; ++corner) {
+    const Node node =
+        m_Lattice
+            .nodeAt[m_Lattice.grid.Offset(first[0] + corner % 2, first[1] + corner / 2 % 2, first[2] + corner / 4)];
+    const Flow& flow = m_Flow[std::min<std::uint32_t>(node, m_Lattice.count)];
+    for (int axis = 0; axis < 3; ++axis) {
+      onward[axis][corner] = flow.uphill[axis];
     }
-    const Vector onward = Sense(boundary) * m_Flow[node].uphill;
-    if (Dot(onward, heading) <= 0) {
-      continue;  // The flow of the facing bank, or of the other side of a blade.
-    }
-    const Vector offset{within[0] - x, within[1] - y, within[2] - z};
-    const float weight = (1 - std::abs(offset[0])) * (1 - std::abs(offset[1])) * (1 - std::abs(offset[2]));
-    sample.heading = sample.heading + weight * onward;
-    sample.bank += weight;
-    if (const float remaining = m_Flow[node].remaining[EndOf(boundary)]; remaining < kFar) {
-      const Vector shift{offset[0] * spacing[0], offset[1] * spacing[1], offset[2] * spacing[2]};
-      sample.rim += weight;
-      sample.remaining += weight * (remaining - Dot(shift, onward));
-    }
+    remaining[corner] = flow.remaining[EndOf(boundary)];
   }
-  return sample;
+  Corners weights, rims;
+#pragma GCC unroll 1
+  for (int corner = 0; corner < kCorners; ++corner) {
+    const Vector flow = Sense(boundary) * Vector{onward[0][corner], onward[1][corner], onward[2][corner]};
+    const Vector offset{within[0] - kCorner[0][corner], within[1] - kCorner[1][corner], within[2] - kCorner[2][corner]};
+    const float nearness = (1 - std::abs(offset[0])) * (1 - std::abs(offset[1])) * (1 - std::abs(offset[2]));
+    const Vector shift{offset[0] * spacing[0], offset[1] * spacing[1], offset[2] * spacing[2]};
+    // Not the flow of the facing bank, or of the other side of a blade.
+    const float weight = Dot(flow, heading) > 0 ? nearness : 0.0F;
+    const bool isRim = remaining[corner] < kFar;
+    const float distance = weight * (remaining[corner] - Dot(shift, flow));
+    weights[corner] = weight;
+    rims[corner] = isRim ? weight : 0.0F;
+    remaining[corner] = isRim ? distance : 0.0F;
+    onward[0][corner] = weight * flow[0];
+    onward[1][corner] = weight * flow[1];
+    onward[2][corner] = weight * flow[2];
+  }
+  const auto sum = [](const Corners& values) { return std::accumulate(values.begin(), values.end(), 0.0F); };
+  return {{sum(onward[0]), sum(onward[1]), sum(onward[2])}, sum(weights), sum(rims), sum(remaining)};
 }
 
 std::optional<float> Streamlines::LengthTo(Meets boundary, Node node) const {

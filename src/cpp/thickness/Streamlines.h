@@ -28,6 +28,7 @@ class Streamlines {
   [[nodiscard]] Sample Look(const Vector& point, const Vector& heading, Meets boundary) const;
 
   const Lattice& m_Lattice;
+  /** By node. One more, without flow, stands for the voxels that are no node. */
   Buffer<Flow> m_Flow;
   float m_Longest;
 };

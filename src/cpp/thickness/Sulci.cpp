@@ -27,15 +27,18 @@ struct Crossing {
   float cosine;
 };
 
+/** Whether the fronts at a link's ends may be of two banks. That rules out most links, and costs little. */
+bool AreApart(const Arrival& one, const Arrival& other) {
+  const Vector across = other.origin - one.origin;
+  return Dot(across, across) >= kNarrowestSulcus * kNarrowestSulcus && one.Reached() && other.Reached();
+}
+
+/** Of a link whose ends AreApart. */
 std::optional<Crossing> Cross(const Box& box, const Buffer<Arrival>& arrivals, const Lattice& lattice, Node node,
                               int side) {
   const Node next = lattice.neighbor[node][side];
   const Arrival& one = arrivals[node];
   const Arrival& other = arrivals[next];
-  const Vector across = other.origin - one.origin;
-  if (Dot(across, across) < kNarrowestSulcus * kNarrowestSulcus || !one.Reached() || !other.Reached()) {
-    return std::nullopt;
-  }
   const Vector pathOne = lattice.Position(node) - one.origin;
   const Vector pathOther = lattice.Position(next) - other.origin;
   if (Dot(pathOne, pathOther) > kOpposed * Length(pathOne) * Length(pathOther)) {
@@ -69,6 +72,9 @@ void Settle(const Box& box, const Lattice& lattice, Buffer<Arrival>& arrivals) {
       settled[node] = arrivals[node];
       float steepest = 0;
       for (int side = 0; side < kSides; ++side) {
+        if (!AreApart(arrivals[node], arrivals[lattice.neighbor[node][side]])) {
+          continue;
+        }
         const auto crossing = Cross(box, arrivals, lattice, node, side);
         if (crossing && crossing->cosine > steepest) {
           steepest = crossing->cosine;
@@ -92,6 +98,9 @@ void OpenSulci(const Box& box, Buffer<Arrival> arrivals, Lattice& lattice) {
   // A link belongs to the node before it, so no two threads touch the same side.
   ForEach(lattice.count, [&](Node node) {
     for (int side = 1; side < kSides; side += 2) {
+      if (!AreApart(arrivals[node], arrivals[lattice.neighbor[node][side]])) {
+        continue;
+      }
       if (const auto crossing = Cross(box, arrivals, lattice, node, side)) {
         cut(lattice.neighbor[node][side], Opposite(side), 1 - crossing->middle - crossing->gap / 2);
         cut(node, side, crossing->middle - crossing->gap / 2);

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .base.errors import ProcessingError
-from .base.execution import beside, note, recording, stage, warn
+from .base.execution import beside, each, note, recording, stage, warn
 from .model.cortex import Hemisphere
 from .model.frames import Frames, each_volume, upright
 from .model.measurement import Measurement
@@ -151,6 +152,10 @@ def _measure(
             tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
             alignment = np.nan if segmentation.is_slab else agreement(tissue, segmentation.to_template)
 
+        maps = {"gm": fractions.gm, "wm": fractions.wm, "csf": fractions.csf, "labels": labels, "depth": depth}
+        maps |= {"thickness": between, "regions": main.regions, "unreliable": poor.mask}
+        maps["gwr"] = ratio.with_data(ratio.data * (main.regions.data > 0))
+        restored: dict[str, Any] = dict(zip(maps, each(frames.restore, maps.values()), strict=True))
         with recording() as record:
             measurement = Measurement(
                 scan=frames.given,
@@ -159,15 +164,7 @@ def _measure(
                 denoised=work.denoised and frames.reorient(work.denoised),
                 signals=_signals(frames.given, image),
                 t1=whole_t1 and frames.reorient(whole_t1),
-                gm=frames.restore(fractions.gm),
-                wm=frames.restore(fractions.wm),
-                csf=frames.restore(fractions.csf),
-                labels=frames.restore(labels),
-                thickness=frames.restore(between),
-                depth=frames.restore(depth),
-                gwr=frames.restore(ratio.with_data(ratio.data * (main.regions.data > 0))),
-                regions=frames.restore(main.regions),
-                unreliable=frames.restore(poor.mask),
+                **restored,
                 statistics=main.statistics,
                 surfaces=surfaces,
                 parcellations={name: each_volume(found, frames.restore) for name, found in further.items()},

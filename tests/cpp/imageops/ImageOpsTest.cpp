@@ -5,11 +5,14 @@
 #include <cstdint>
 #include <limits>
 #include <random>
+#include <utility>
 #include <vector>
 
 #include "imageops/Distance.h"
+#include "imageops/Propagation.h"
 #include "imageops/Sampling.h"
 #include "imageops/Smoothing.h"
+#include "mp2cortex/Execution.h"
 #include "segmentation/Mixture.h"
 
 namespace mp2cortex::imageops {
@@ -80,6 +83,62 @@ TEST_P(Kernels3D, AFrontPaysForEachMillimetreAndStopsAtItsLimit) {
     const double price = 2 * static_cast<double>(grid.Index(i)[axis]) * grid.spacing[axis];
     ASSERT_EQ(labels.voxels[i], price <= 10.5 ? 4 : 0);
   }
+}
+
+/** The cost of the cheapest path from one voxel to each, by Bellman and Ford's relaxation. */
+std::vector<float> CheapestPaths(View<const float> cost, std::ptrdiff_t seed) {
+  const Grid& grid = cost.grid;
+  std::vector<float> spent(grid.Count(), std::numeric_limits<float>::infinity());
+  spent[seed] = 0;
+  for (bool changed = true; std::exchange(changed, false);) {
+    for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+      const auto [x, y, z] = grid.Index(i);
+      for (int k = 0; k < 27; ++k) {
+        const int dx = k % 3 - 1, dy = k / 3 % 3 - 1, dz = k / 9 - 1;
+        if (dx * dy * dz == 0 && grid.Contains(x + dx, y + dy, z + dz)) {
+          const auto j = grid.Offset(x + dx, y + dy, z + dz);
+          const float total = spent[j] + static_cast<float>(Distance(grid, i, j)) * cost[i];
+          changed = changed || total < spent[i];
+          spent[i] = std::min(spent[i], total);
+        }
+      }
+    }
+  }
+  return spent;
+}
+
+TEST(Propagation, EachVoxelGoesToTheSeedWithTheCheapestPath) {
+  const Grid grid{{6, 5, 35}, {0.7, 1.0, 1.3}};
+  std::mt19937 random(3);
+  Image<float> cost(grid);
+  std::generate(cost.voxels.begin(), cost.voxels.end(),
+                [&] { return std::exp(static_cast<float>(random() % 500) / 100 - 3); });
+  const std::array<std::ptrdiff_t, 2> starts{grid.Offset(1, 1, 7), grid.Offset(4, 3, 32)};
+  Image<std::uint8_t> seeds(grid), labels(grid);
+  seeds.voxels[starts[0]] = 1;
+  seeds.voxels[starts[1]] = 2;
+  Image<float> spent(grid);
+  Propagate(seeds.Read(), {cost.Read(), {}}, 1e6F, labels.Write(), spent.Write());
+  const auto first = CheapestPaths(cost.Read(), starts[0]), second = CheapestPaths(cost.Read(), starts[1]);
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    ASSERT_NEAR(spent.voxels[i], std::min(first[i], second[i]), 1e-4);
+    ASSERT_EQ(labels.voxels[i], first[i] < second[i] ? 1 : 2);
+  }
+}
+
+TEST(Propagation, TiesFallAlikeForAnyNumberOfThreads) {
+  const Grid grid{{40, 40, 50}};
+  std::mt19937 random(4);
+  Image<std::uint8_t> seeds(grid);
+  std::generate(seeds.voxels.begin(), seeds.voxels.end(), [&] { return random() % 10 == 0 ? 1 + random() % 9 : 0; });
+  const Image<float> cost(grid, 1.0F);
+  const auto spread = [&](unsigned threads) {
+    const Execution execution(threads);
+    Image<std::uint8_t> labels(grid);
+    Propagate(seeds.Read(), {cost.Read(), {}}, 1e6F, labels.Write(), Image<float>(grid).Write());
+    return labels.voxels;
+  };
+  EXPECT_EQ(spread(1), spread(5));
 }
 
 TEST_P(Kernels3D, LinearResamplingIsExactOnARamp) {

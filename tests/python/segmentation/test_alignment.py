@@ -3,6 +3,7 @@ import pytest
 from mp2cortex import InputError, simulate
 from mp2cortex.imageops import grids
 from mp2cortex.model.volume import Volume
+from mp2cortex.model.warp import Warp
 from mp2cortex.segmentation import template
 from mp2cortex.segmentation.alignment import LEVELS, RIM, align_affine
 from mp2cortex.segmentation.head import equalised
@@ -97,6 +98,14 @@ def test_a_smooth_deformation_is_recovered():
     x = t1.with_data(np.asfortranarray(np.indices(t1.shape, "f4")[0]))
     error = (warp(bent, t1, np.eye(4), LEVELS).pull(x, bent) - index[0])[bent.data > 0.3]
     assert np.abs(error).mean() < 0.25 * np.abs(shift).mean()
+
+
+def test_volumes_on_several_grids_are_pulled_together_as_they_are_alone():
+    t1, depth, parts = (template.load(name) for name in ("t1", "depth", "parts"))
+    field = [np.asfortranarray(np.sin(index / 9)) for index in np.indices(t1.shape, "f4")[::-1]]
+    bend, onto = Warp(pose((6, -4, 5), (4, -6, 3)), field, t1), grids.subsampled(parts, 3.0)
+    alone = [bend.pull(t1, onto), bend.pull(depth, onto), bend.pull(parts, onto, nearest=True)]
+    assert np.array_equal(bend.pull_all(onto, linear=[t1, depth], nearest=[parts]), alone)
 
 
 def test_an_upside_down_brain_is_refused():

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -24,6 +24,7 @@ class Record:
     unused: dict[str, str] = field(default_factory=dict)
 
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
@@ -146,3 +147,16 @@ def beside(work: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]:
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(copy_context().run, run)
         yield wait
+
+
+def each(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """`work` of every item, in their order, with a thread an item. For short work that could not use more itself.
+
+    It must neither warn nor note: their order would depend on the threads.
+    """
+    from .. import _core
+
+    if _core.threads() < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(_core.threads(), initializer=_core.set_threads, initargs=(1,)) as pool:
+        return list(pool.map(work, items))

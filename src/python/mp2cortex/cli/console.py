@@ -83,7 +83,19 @@ def _limit_libraries(_context: click.Context, _option: click.Parameter, count: i
         else:
             # Both libraries fall back on this one, so a user's own settings still hold.
             os.environ.setdefault("OMP_NUM_THREADS", str(available_cores()))
+        # By default each of OpenBLAS's threads keeps a core busy for a tenth of a second after its work.
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     return count
+
+
+def _load_nibabel() -> None:
+    """Without pydicom, which takes it longer than all else, and serves only a header extension that we do not read."""
+    if "nibabel" not in sys.modules and "pydicom" not in sys.modules:
+        sys.modules["pydicom"] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("nibabel")
+        finally:
+            del sys.modules["pydicom"]
 
 
 def common(callback: Callback) -> Callback:
@@ -105,6 +117,7 @@ def common(callback: Callback) -> Callback:
     @wraps(callback)
     def wrapper(count: int | None, quiet: bool, **arguments: Any) -> None:
         start = time.perf_counter()
+        _load_nibabel()
 
         def announce(name: str) -> None:
             click.echo(f"[{time.perf_counter() - start:5.0f} s] {name}", err=True)

@@ -57,7 +57,7 @@ def _slices(volume: Volume, axis: int) -> tuple[Array, Array, Array] | None:
 def is_phase(volume: Volume) -> bool:
     """Whether the air is noise over the whole range, around a middle that is smooth."""
     axis = int(np.argmin(volume.shape))
-    plane = np.take(volume.data, [volume.shape[axis] // 2], axis=axis)
+    plane = volume.data[(slice(None),) * axis + (slice(half := volume.shape[axis] // 2, half + 1),)]
     if (found := _slices(volume.with_data(plane), axis)) is None:
         return False
     values = plane.squeeze(axis)

@@ -1,5 +1,6 @@
 """The non-linear mapping between a scan and a template."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,6 +33,11 @@ class Warp:
     def pull(self, volume: Volume, onto: Volume, *, nearest: bool = False) -> Array:
         """A volume of the template's world, on the grid of `onto`. Its border continues outwards."""
         return _core.resample(volume.data, onto.shape, *self.mapping(onto, volume), nearest, True)
+
+    def pull_all(self, onto: Volume, *, linear: Sequence[Volume], nearest: Sequence[Volume]) -> list[Array]:
+        """`pull` of each, in that order, and in half the time."""
+        inputs = [(v.data, self.mapping(onto, v)[2], n >= len(linear)) for n, v in enumerate([*linear, *nearest])]
+        return _core.resample_all(inputs, onto.shape, *self.mapping(onto, self.grid)[:2])
 
     def mapping(self, onto: Volume, volume: Volume) -> tuple[Array, list[Array], Array]:
         """From the voxels of `onto` to those of `volume`, as Mapping in Sampling.h."""

@@ -1,12 +1,12 @@
 """The table by region."""
 
 from collections.abc import Mapping
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError
+from ..base.execution import each
 from ..model.cortex import Hemisphere
 from ..model.volume import Array, Volume
 from ..surfaces.smoothing import vertex_areas
@@ -51,16 +51,21 @@ def tabulate(
     area = gray * step / np.maximum(lengths, step)
     if depth is not None:
         area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
-    voxels = np.stack([lengths, gray, area, np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)])
     order = np.argsort(_sortable(lengths))
-    voxels, keys = voxels[:, order], regions.data.T[inside][order].round().astype(np.int32)
+    middle = np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)
+    voxels = [column.take(order) for column in (lengths, gray, area, middle)]
+    keys = regions.data.T[inside].take(order).round().astype(np.int32)
     if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
-    members = [(("cortex", side), np.isin(keys, [key for key in names if names[key][1] == side])) for side in "LR"]
-    rows = [
-        (*name, *_summary(voxels[:, np.flatnonzero(part)], thickness.voxel_volume))
-        for name, part in chain(members, ((names[key], keys == key) for key in names))
-    ]
+    members = [(("cortex", side), [key for key in names if names[key][1] == side]) for side in "LR"]
+    members += [(name, [key]) for key, name in names.items()]
+
+    def summary(wanted: list[int]) -> tuple[float, ...]:
+        part = np.flatnonzero(np.isin(keys, wanted) if len(wanted) != 1 else keys == wanted[0])
+        return _summary([column.take(part) for column in voxels], thickness.voxel_volume)
+
+    summaries = each(summary, [wanted for _, wanted in members])
+    rows = [(*name, *found) for (name, _), found in zip(members, summaries, strict=True)]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -71,7 +76,7 @@ def _sortable(lengths: Array) -> Array:
     return keys
 
 
-def _summary(voxels: Array, voxel_volume: float) -> tuple[float, ...]:
+def _summary(voxels: list[Array], voxel_volume: float) -> tuple[float, ...]:
     """Of the rows thickness, GM, area and T1 of voxels that are sorted by thickness."""
     thickness, gm, area, t1 = voxels
     found = (thickness > 0) & (gm > 0)

@@ -1,6 +1,8 @@
 """The limits of a trustworthy measurement, each with its reason."""
 
-from ..base.execution import beside
+from collections.abc import Callable
+
+from ..base.execution import each
 from ..model.brain import GREATEST_TILT
 from ..model.measurement import Measurement
 from ..model.protocol import BIDS_KEYS
@@ -198,32 +200,37 @@ _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
 
 def assess(measurement: Measurement) -> Quality:
     """Quality control: whether `measurement` can be trusted."""
-    with beside(lambda: _of_artefacts(measurement)) as artefact_checks:
-        checks = _of_anatomy(measurement)
-        checks += [*artefact_checks(), *_of_signal(measurement)]
+    groups: list[Callable[[Measurement], list[Check]]] = [
+        _of_contrast,
+        _of_anatomy,
+        _against_the_template,
+        _of_artefacts,
+        _of_signal,
+    ]
+    if measurement.segmentation.is_slab:
+        groups[1:3] = [lambda _: [SLAB]]
+    checks = [check for found in each(lambda group: group(measurement), groups) for check in found]
     parameters = measurement.record.parameters
     estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
     return Quality(checks=tuple(checks), estimated=estimated)
 
 
-def _of_anatomy(measurement: Measurement) -> list[Check]:
+def _of_contrast(measurement: Measurement) -> list[Check]:
     noise, contrast = metrics.noise_and_contrast(measurement)
-    checks = [NOISE.check(100 * noise), CONTRAST.check(100 * contrast)]
-    if measurement.segmentation.is_slab:
-        checks.append(SLAB)
-    else:
-        volumes = metrics.tissue_volumes(measurement)
-        checks += [
-            ALIGNMENT.check(measurement.alignment),
-            TILT.check(metrics.tilt(measurement)),
-            CUT.check(cropping.cut_area(measurement)),
-            MISSING.check(100 * metrics.missing_share(measurement)),
-            BRAIN_VOLUME.check(volumes["GM"] + volumes["WM"]),
-            THICKNESS_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "thickness_mean")),
-            VOLUME_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "volume")),
-            *_against_the_template(measurement),
-        ]
-    return checks
+    return [NOISE.check(100 * noise), CONTRAST.check(100 * contrast)]
+
+
+def _of_anatomy(measurement: Measurement) -> list[Check]:
+    volumes = metrics.tissue_volumes(measurement)
+    return [
+        ALIGNMENT.check(measurement.alignment),
+        TILT.check(metrics.tilt(measurement)),
+        CUT.check(cropping.cut_area(measurement)),
+        MISSING.check(100 * metrics.missing_share(measurement)),
+        BRAIN_VOLUME.check(volumes["GM"] + volumes["WM"]),
+        THICKNESS_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "thickness_mean")),
+        VOLUME_ASYMMETRY.check(100 * metrics.asymmetry(measurement, "volume")),
+    ]
 
 
 def _of_signal(measurement: Measurement) -> list[Check]:

@@ -37,11 +37,14 @@ def boundary_levels(measurement: Measurement) -> tuple[float, float]:
 
 def _at_boundary(image: Array, inside: Array, cortex: Array) -> float:
     """The median of `image`, interpolated to the places between two voxels of `cortex` where `inside` is one half."""
-    found, above = [], inside > 0.5
+    found, above, values, shares = [], inside > 0.5, image.ravel("F"), inside.ravel("F")
     for axis in range(3):
         low, high = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        crossed = ((above[low] != above[high]) & cortex[low] & cortex[high]).T
-        first, second, start, end = (data[side].T[crossed] for data in (inside, image) for side in (low, high))
+        crossed = np.zeros(inside.shape, bool, order="F")
+        crossed[low] = (above[low] != above[high]) & cortex[low] & cortex[high]
+        at = np.flatnonzero(crossed.T)
+        ends = at, at + math.prod(inside.shape[:axis])
+        first, second, start, end = (data.take(side) for data in (shares, values) for side in ends)
         found.append(start + (end - start) * (first - 0.5) / (first - second))
-    values = np.concatenate(found)
-    return float(np.median(values)) if values.size else math.nan
+    levels = np.concatenate(found)
+    return float(np.median(levels)) if levels.size else math.nan

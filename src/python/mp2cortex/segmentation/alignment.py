@@ -1,6 +1,5 @@
 """Template registration: a search by masked normalised cross-correlation (Padfield 2012), then affine fits."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -11,6 +10,7 @@ from scipy import fft
 from scipy.spatial.transform import Rotation
 
 from ..base.errors import InputError
+from ..base.execution import each
 from ..imageops.grids import coarsened, resample, smooth, subsampled
 from ..imageops.morphology import dilate
 from ..model.brain import GREATEST_TILT
@@ -100,15 +100,23 @@ def _search(head: Volume) -> Fit:
         # Where the skull is thin, the scalp's outline matches as well as the brain's. The inside tells them apart.
         return _match(fit) * interior.match(coarse, fit.matrix).correlation
 
-    fits = []
+    def posed(start: Array) -> tuple[float, Array]:
+        pose = sparse.fit(coarse, start, rigid=True, iterations=CANDIDATE_STEPS)
+        return score(pose), pose.matrix
+
+    def stretched(pose: Array) -> Fit:
+        # The inside leads, since it cannot catch on the scalp.
+        led = interior.fit(coarse, pose, rigid=False, iterations=LEADING_STEPS)
+        return samples.fit(coarse, led.matrix, rigid=False, iterations=CANDIDATE_STEPS)
+
+    poses = []
     for scale in START_SCALES:
-        starts = sorted(_placings(blurred, scale), key=lambda placing: -placing[0])[:RIGID_FITS]
-        poses = [sparse.fit(coarse, start, rigid=True, iterations=CANDIDATE_STEPS) for _, start in starts]
-        for pose in sorted(poses, key=score, reverse=True)[:AFFINE_FITS]:
-            # The inside leads, since it cannot catch on the scalp.
-            led = interior.fit(coarse, pose.matrix, rigid=False, iterations=LEADING_STEPS)
-            fits.append(samples.fit(coarse, led.matrix, rigid=False, iterations=CANDIDATE_STEPS))
-    return max(fits, key=score)
+        poses += _best(each(posed, _best(_placings(blurred, scale), RIGID_FITS)), AFFINE_FITS)
+    return max(each(stretched, poses), key=score)
+
+
+def _best(scored: list[tuple[float, Array]], count: int) -> list[Array]:
+    return [matrix for _, matrix in sorted(scored, key=lambda pair: -pair[0])[:count]]
 
 
 def refine_affine(tissue: Volume, to_template: Array) -> Array:
@@ -181,7 +189,7 @@ def _turns() -> list[Array]:
     return [*upright, *(layout @ nod for layout, nod in product(layouts, nods))]
 
 
-def _placings(head: Volume, scale: float) -> Iterator[tuple[float, Array]]:
+def _placings(head: Volume, scale: float) -> list[tuple[float, Array]]:
     """For each turn of the template at `scale`, its best correlation with `head` over all shifts, and that matrix.
 
     The sums under the template's mask come for all shifts at once, as cross-correlations by Fourier transform.
@@ -197,7 +205,8 @@ def _placings(head: Volume, scale: float) -> Iterator[tuple[float, Array]]:
     (t1, inside), centre = _blurred_template(), _samples(COARSE, AFFINE_STRIDE, -RIM).centre
     side = int(TEMPLATE_EXTENT / spacing) + 1
     box = Volume(np.zeros((side,) * 3, np.float32), from_matvec(np.eye(3) * spacing, [-(side // 2) * spacing] * 3))
-    for turn in _turns():
+
+    def placed(turn: Array) -> tuple[float, Array]:
         matrix = from_matvec(turn * scale) @ translation(-centre)
         back = np.linalg.inv(matrix)
         mask, values = resample(inside, box, back, nearest=True).data, resample(t1, box, back).data
@@ -210,7 +219,9 @@ def _placings(head: Volume, scale: float) -> Iterator[tuple[float, Array]]:
         spread = np.maximum(power - total * total / count, FLAT**2 * count)
         correlation = products / np.sqrt(spread * max(float(np.square(values).sum()), FLAT**2))
         best = np.array(np.unravel_index(correlation.argmax(), grid.shape))
-        yield float(correlation.max()), translation(apply_affine(grid.affine, (best + side // 2) % shape)) @ matrix
+        return float(correlation.max()), translation(apply_affine(grid.affine, (best + side // 2) % shape)) @ matrix
+
+    return each(placed, _turns())
 
 
 def _match(fit: Fit) -> float:

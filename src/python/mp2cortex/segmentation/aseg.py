@@ -80,7 +80,7 @@ def _with_horns(labels: Volume, cisterns: Array, cerebrum: Array) -> Array:
     fluid = labels.data == Aseg.CSF
     seeds = np.where(_IS_VENTRICLE.take(labels.data.T).T | (fluid & cisterns), labels.data, np.uint8(0))
     cost = np.where((fluid & cerebrum) | (seeds > 0), np.float32(1), np.float32(np.inf))
-    winner = _core.propagate(seeds, labels.spacing, cost, LONGEST_HORN)[0]
+    winner = _core.propagate(seeds, labels.spacing, cost, LONGEST_HORN)
     return np.where(winner == Aseg.LATERAL_VENTRICLE, np.uint8(Aseg.LATERAL_VENTRICLE), labels.data)
 
 

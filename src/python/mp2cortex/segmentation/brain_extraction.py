@@ -16,23 +16,12 @@ from ..model.volume import Array, Volume
 from ..preprocessing.image import Preprocessed, roughness
 from .structures import ATLAS_TOLERANCE, SMALL_PART
 
-#: The longest path from white matter through grey, mm. The thickest cortex is 5 mm.
-REACH = 6.0
-#: A path is lengthened by this many mm for each unit of the tissue scale that it climbs, beyond a step of `RIPPLE`.
-CLIMB, RIPPLE = 15.0, 0.06
-#: Above this on the tissue scale only `BLADE_SLOPE` of a climb counts: a blade of white matter has thin stretches.
-BLADE, BLADE_SLOPE = 2.4, 0.2
 #: mm. White matter lies under at least this much tissue. What is bright and nearer to the dark is vessel or marrow.
 SHELTER = 2.3
 #: mm under the edge of the template's brain, from where a sheet three voxels thick counts as sheltered.
 DEEP = 8.0
-#: The cost of 1 mm is 1 up to the first of these on the tissue scale. At the second it is that of a blade of white
-#: matter where it is sheltered, and at the third that of a vessel where it is not.
-GRAY, BRIGHT, BRIGHTER = 2.1, 2.5, 2.9
-BLADE_COST, VESSEL_COST = 0.2, 9.0
-#: Where the template's probability of GM is over the first, 1 mm costs at most the second: at the poles and in the
-#: cerebellum, white matter is often too fine to show.
-LIKELY, LIKELY_COST = 0.6, 0.5
+#: Where the template's probability of GM is over this, paths are cheap.
+LIKELY = 0.6
 #: mm. What hangs on the brain by a bridge under twice this wide is dura or vessel.
 BRIDGE = 1.8
 #: On the tissue scale. A thin blade of white matter is darker than its body, so what is thin and above this is blood.
@@ -94,12 +83,9 @@ def grow_tissue(scale: Volume, allowed: Array, certain: Array, depth: Array, gm_
         raise InputError(f"found no white matter in {scale.name}")
     seeds = (dilate(white, SHELTER, spacing) & bright) | (certain & solid)
 
-    cost = _path_cost(values, sheltered, (gm_prior > LIKELY) & erode(solid, 1.0))
-    cost[~solid] = np.inf
-    height = np.minimum(values, BLADE + BLADE_SLOPE * (values - BLADE))
-    reached = (
-        filled(_core.propagate(seeds.view("u1"), spacing, cost, REACH, height, CLIMB, RIPPLE)[0].view(bool)) & solid
-    )
+    likely = (gm_prior > LIKELY) & erode(solid, 1.0)
+    masks = (mask.view("u1") for mask in (seeds, solid, sheltered, likely))
+    reached = filled(_core.within_reach(values, spacing, *masks).view(bool)) & solid
 
     core = large_components(erode(reached | certain, BRIDGE, spacing) | seeds, SMALL_PART)
     body = reached & dilate(dilate(core, BRIDGE, spacing), 1.0)
@@ -109,14 +95,6 @@ def grow_tissue(scale: Volume, allowed: Array, certain: Array, depth: Array, gm_
     tissue |= filled(tissue) & (values > PIAL)
     arteries = (values > ARTERY) & ~dilate(white, SHELTER, spacing) & ~certain
     return tissue & ~arteries
-
-
-def _path_cost(values: Array, sheltered: Array, likely: Array) -> Array:
-    excess = values - np.float32(GRAY)
-    blade = np.clip(1 + excess * ((BLADE_COST - 1) / (BRIGHT - GRAY)), BLADE_COST, 1)
-    vessel = np.clip(1 + excess * ((VESSEL_COST - 1) / (BRIGHTER - GRAY)), 1, VESSEL_COST)
-    cost: Array = np.where(sheltered, blade, vessel)
-    return np.minimum(cost, LIKELY_COST, out=cost, where=likely)
 
 
 def with_sulci(tissue: Array, spacing: Spacing) -> Array:

@@ -21,15 +21,17 @@ RIM = 4.0
 
 def template_priors(grid: Volume, warp: Warp, brain: Array) -> Priors:
     """Within `brain`. Deep nuclei and brainstem are not sampled: they are neither GM nor WM as the cortex has them."""
-    gm, wm, depth = (warp.pull(template.load(name), grid) for name in ("gm", "wm", "depth"))
-    parts = warp.pull(template.load("parts"), grid, nearest=True)
+    gm, wm, depth, parts, ventricles = warp.pull_all(
+        grid,
+        linear=[template.load(name) for name in ("gm", "wm", "depth")],
+        nearest=[template.load("parts"), _near_ventricles()],
+    )
     inside = np.clip(depth / np.float32(RIM), 0, 1)
-    ventricles = warp.pull(_near_ventricles(), grid, nearest=True) > 0
     apart = np.isin(parts, (Part.NUCLEI, Part.DIENCEPHALON, Part.BRAINSTEM))
     return Priors(
         tissues=(np.maximum(1 - gm - wm, 0) * inside, gm, wm),
         sampled=brain & (depth > 0) & ~apart,
-        ventricles=ventricles,
+        ventricles=ventricles > 0,
     )
 
 

@@ -95,23 +95,27 @@ def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple
             tissue = _first_tissue(scale, allowed, to_template)
     with stage("warp the template"):
         warp = align_nonlinear(_unit(scale, tissue), to_template)
-        parts = warp.pull(template.load("parts"), scale, nearest=True).astype(np.uint8)
-        gm, wm = (warp.pull(template.load(name), scale) for name in ("gm", "wm"))
+        gm, wm, depth, rightward, parts, gyri = warp.pull_all(
+            scale,
+            linear=[*(template.load(name) for name in ("gm", "wm", "depth")), template.rightward()],
+            nearest=[template.load("parts"), template.load("regions")],
+        )
+        parts, gyri = parts.astype(np.uint8), gyri.astype(np.uint8)
     with stage("classify"):
         if scan.labels is None:
             priors = template_priors(grid, warp, sampled)
             scale = fit_levels(image, priors, has_gain=has_gain, start=levels).scale(image)
             allowed = plausible(scan, preprocessed, scale, brain) & (brain if own else True)
-            depth = warp.pull(template.load("depth"), scale)
             inner = erode(parts >= Part.NUCLEI, ATLAS_TOLERANCE, scale.spacing)
             inner |= (depth > SURELY_WHITE) & (parts == Part.WHITE)
             allowed &= own or depth > -WARP_MARGIN
             tissue = grow_tissue(scale, allowed, inner, depth, gm)
         mask = brain if own else enclose(tissue, scale)
         scale = _only(tissue, scale)
-        structures = find_structures(scale, mask, parts, warp.pull(template.rightward(), scale))
+        structures = find_structures(scale, mask, parts, rightward)
+        del depth, rightward
         mask = structures > 0
-        with beside(partial(_regions, scale, structures, warp)) as regions:
+        with beside(partial(_regions, gyri, scale, structures)) as regions:
             classes = classify(scale, mask, [PRIOR_FLOOR + prior for prior in (np.maximum(1 - gm - wm, 0), gm, wm)])
             if scan.labels is None:
                 classes[_nuclei(scale, parts, structures)] = Tissue.SUBCORTICAL_GM
@@ -167,9 +171,8 @@ def _nuclei(scale: Volume, parts: Array, structures: Array) -> Array:
     return nuclei
 
 
-def _regions(scale: Volume, structures: Array, warp: Warp) -> Array:
-    labels = cortex_labels.by_gyrus(warp.pull(template.load("regions"), scale, nearest=True), scale, structures)
-    return cortex_labels.with_sides(labels, structures)
+def _regions(gyri: Array, scale: Volume, structures: Array) -> Array:
+    return cortex_labels.with_sides(cortex_labels.by_gyrus(gyri, scale, structures), structures)
 
 
 def _slab(scale: Volume, mask: Array) -> Segmentation:

@@ -99,7 +99,7 @@ def find_ventricles(scale: Volume, mask: Array) -> Array:
 
 
 def _spread(seeds: Array, scale: Volume, cost: Array) -> Array:
-    return _core.propagate(seeds, scale.spacing, cost, float(np.finfo(np.float32).max))[0]
+    return _core.propagate(seeds, scale.spacing, cost, float(np.finfo(np.float32).max))
 
 
 def sides(structures: Array) -> Array:

@@ -66,7 +66,7 @@ def _load_ahead() -> None:
 
     for name in get_args(template.Name):
         template.load(name)
-    import_module("matplotlib.figure")
+    import_module("mp2cortex.report.scan")
 
 
 def _mention_other_scan(out: Path, prefix: str) -> None:
