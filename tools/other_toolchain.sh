@@ -28,7 +28,8 @@ fi
 
 for version; do
     python=$PWD/build/conda/python-$version
-    provide "$python" "python=$version"
+    # As in one environment that holds both. NumPy would load the system's C++ library, which is too old for this ITK.
+    provide "$python" "python=$version" libstdcxx
     make test PYTHON="$python/bin/python" VENV="build/conda/venv-$version" BUILD="build/python-$version"
     check_itk "build/python-$version"
 done

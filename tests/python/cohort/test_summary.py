@@ -46,7 +46,9 @@ def test_one_table_with_the_participants_from_a_spreadsheet(tmp_path, out):
     assert bids(tmp_path, out, "group").exit_code == 0
     table = read_tsv(out / "group_stats.tsv", text=["name", "site"])
     assert len(table) == 12
-    rows = table[(table["name"] == "=sum") & (table["hemisphere"] == "R")].astype(object).fillna("-")
+    rows = table[(table["name"] == "=sum") & (table["hemisphere"] == "R")].map(
+        lambda cell: "-" if pd.isna(cell) else cell
+    )
     assert rows[["participant_id", "session_id", "quality", "thickness_mean", "age", "site"]].to_numpy().tolist() == [
         ["sub-001", "ses-a", "pass", 2.5, 31.5, "Zürich"],
         ["sub-001", "ses-b", "fail", 1.5, 31.5, "Zürich"],

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from .. import _core
 from ..base.errors import ProcessingError
+from ..imageops.grids import resample
 from ..model.cortex import Ribbon
 from ..model.volume import Array, Volume, voxels
 from .geometry import moved
@@ -72,8 +73,7 @@ class Fractions:
 
     def follow_gradient(self, mesh: _core.Mesh, white: Array, weights: Array, image: Volume) -> Array:
         """Move the vertices that have a weight to the edge in a T1-weighted `image`, which is on the ribbon's grid."""
-        shift = np.linalg.solve(image.affine, self.white.affine)[:3, 3].round()
-        data = ndimage.affine_transform(image.data, np.ones(3), shift, self.white.shape, order=0, mode="nearest")
+        data = resample(image, self.white, nearest=True, extend=True).data
         blurred = ndimage.gaussian_filter(data, _GRADIENT_FWHM / FWHM_PER_SIGMA / np.array(image.spacing))
         points = mesh.follow_gradient(self._to_grid(white), weights, blurred, 1 - self._tissue(), self.white.spacing)
         return self._to_world(points)
