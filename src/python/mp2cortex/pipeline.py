@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .base.errors import ProcessingError
 from .base.execution import beside, each, note, recording, stage, warn
 from .model.cortex import Hemisphere
 from .model.frames import Frames, each_volume, upright
-from .model.measurement import Measurement
+from .model.measurement import Measurement, Parcellation
 from .model.scan import Options, Scan
 from .model.segmentation import Segmentation
 from .model.volume import Volume
@@ -90,6 +91,22 @@ class _Work:
     preprocessed: Preprocessed
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Found:
+    """What a Measurement keeps of the work. It is cropped, but for `t1`, which is upright."""
+
+    #: By their names in Measurement.
+    maps: dict[str, Volume]
+    segmentation: Segmentation
+    t1: Volume | None
+    field: Volume
+    statistics: pd.DataFrame
+    volumes: pd.DataFrame | None
+    surfaces: dict[str, Hemisphere]
+    parcellations: dict[str, Parcellation]
+    alignment: float
+
+
 def _segment(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
     turned = upright(scan)
     denoised = _combine(turned, options)
@@ -108,6 +125,41 @@ def _measure(
     given: Volume | None = None,
     also: Volume | None = None,
 ) -> Measurement:
+    frames, found = work.frames, _find(work, segmentation, options, meshes, given, also)
+    # Each cropped map goes as its whole one comes, or this would be the peak of memory.
+    names = list(found.maps)
+    whole = each(lambda name: frames.restore(found.maps.pop(name)), names)
+    maps: dict[str, Any] = dict(zip(names, whole, strict=True))
+    with recording() as record:
+        measurement = Measurement(
+            scan=frames.given,
+            options=options,
+            segmentation=each_volume(found.segmentation, frames.restore),
+            denoised=work.denoised and frames.reorient(work.denoised),
+            signals=_signals(frames.given, found.field),
+            t1=found.t1 and frames.reorient(found.t1),
+            statistics=found.statistics,
+            volumes=found.volumes,
+            surfaces=found.surfaces,
+            parcellations={name: each_volume(one, frames.restore) for name, one in found.parcellations.items()},
+            alignment=found.alignment,
+            record=record,
+            **maps,
+        )
+    if options.layers:
+        with stage("layers"):
+            measurement = replace(measurement, layers=layers_of(measurement, options.layers, {}))
+    return measurement
+
+
+def _find(
+    work: _Work,
+    segmentation: Segmentation,
+    options: Options,
+    meshes: dict[str, Hemisphere] | None,
+    given: Volume | None,
+    also: Volume | None,
+) -> _Found:
     frames, scan = work.frames, work.frames.cropped
     image = without_dura(without_residual_bias(work.preprocessed, segmentation), scan, segmentation)
     if segmentation.is_slab:
@@ -155,31 +207,22 @@ def _measure(
         maps = {"gm": fractions.gm, "wm": fractions.wm, "csf": fractions.csf, "labels": labels, "depth": depth}
         maps |= {"thickness": between, "regions": main.regions, "unreliable": poor.mask}
         maps["gwr"] = ratio.with_data(ratio.data * (main.regions.data > 0))
-        restored: dict[str, Any] = dict(zip(maps, each(frames.restore, maps.values()), strict=True))
-        with recording() as record:
-            measurement = Measurement(
-                scan=frames.given,
-                options=options,
-                segmentation=each_volume(segmentation, frames.restore),
-                denoised=work.denoised and frames.reorient(work.denoised),
-                signals=_signals(frames.given, image),
-                t1=whole_t1 and frames.reorient(whole_t1),
-                **restored,
-                statistics=main.statistics,
-                surfaces=surfaces,
-                parcellations={name: each_volume(found, frames.restore) for name, found in further.items()},
-                alignment=alignment,
-                record=record,
-            )
-        if found := structures():
-            aseg, head = found
+        volumes = None
+        if labelled := structures():
+            maps["aseg"], head = labelled
             tissues = {"GM": fractions.gm, "WM": fractions.wm, "CSF": fractions.csf}
-            volumes = tabulate_volumes(aseg, tissues, main.statistics, head, t1)
-            measurement = replace(measurement, aseg=frames.restore(aseg), volumes=volumes)
-    if options.layers:
-        with stage("layers"):
-            measurement = replace(measurement, layers=layers_of(measurement, options.layers, {}))
-    return measurement
+            volumes = tabulate_volumes(maps["aseg"], tissues, main.statistics, head, t1)
+    return _Found(
+        maps=maps,
+        segmentation=segmentation,
+        t1=whole_t1,
+        field=image.field,
+        statistics=main.statistics,
+        volumes=volumes,
+        surfaces=surfaces,
+        parcellations=further,
+        alignment=alignment,
+    )
 
 
 def _combine(scan: Scan, options: Options) -> Volume | None:
@@ -224,8 +267,8 @@ def _structures(
         return aseg, intracranial_volume(signal, aseg.data, segmentation.to_template, dark_bone=has_magnitude)
 
 
-def _signals(scan: Scan, image: Preprocessed) -> dict[str, Volume]:
+def _signals(scan: Scan, field: Volume) -> dict[str, Volume]:
     if scan.uni is None:
-        return {"t1w": corrected(scan.grid, image.field)}
+        return {"t1w": corrected(scan.grid, field)}
     s1, s2 = signal_pair(scan.uni, scan.inv1, scan.inv2)
     return {"inv1": s1, "inv2": s2} | ({"b1": scan.b1} if scan.b1 else {})
