@@ -57,16 +57,19 @@ def tabulate(
     keys = regions.data.T[inside].take(order).round().astype(np.int32)
     if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
-    members = [(("cortex", side), [key for key in names if names[key][1] == side]) for side in "LR"]
-    members += [(name, [key]) for key, name in names.items()]
 
     def summary(wanted: list[int]) -> tuple[float, ...]:
         part = np.flatnonzero(np.isin(keys, wanted) if len(wanted) != 1 else keys == wanted[0])
         return _summary([column.take(part) for column in voxels], thickness.voxel_volume)
 
-    summaries = each(summary, [wanted for _, wanted in members])
-    rows = [(*name, *found) for (name, _), found in zip(members, summaries, strict=True)]
+    titles = [("cortex", "L"), ("cortex", "R"), *names.values()]
+    rows = [(*title, *found) for title, found in zip(titles, each(summary, _members(names)), strict=True)]
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _members(names: Mapping[int, tuple[str, str]]) -> list[list[int]]:
+    """The labels of each row: the two hemispheres, then the regions."""
+    return [[key for key in names if names[key][1] == side] for side in "LR"] + [[key] for key in names]
 
 
 def _sortable(lengths: Array) -> Array:
@@ -104,6 +107,5 @@ def surface_columns(
         white, pial = (vertex_areas(half.meshes[name], half.faces) for name in ("white", "pial"))
         for total, values in zip(sums, (white, pial, white * np.abs(half.maps["curv"])), strict=True):
             total += np.bincount(vertices[side], values, len(total))
-    members = [[key for key in names if names[key][1] == side] for side in "LR"] + [[key] for key in names]
-    white, pial, bending = np.array([sums[:, keys].sum(axis=1) for keys in members]).T
+    white, pial, bending = np.array([sums[:, keys].sum(axis=1) for keys in _members(names)]).T
     return {"area_white": white, "area_pial": pial, "curvature": bending / np.where(white > 0, white, np.nan)}

@@ -200,15 +200,8 @@ _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
 
 def assess(measurement: Measurement) -> Quality:
     """Quality control: whether `measurement` can be trusted."""
-    groups: list[Callable[[Measurement], list[Check]]] = [
-        _of_contrast,
-        _of_anatomy,
-        _against_the_template,
-        _of_artefacts,
-        _of_signal,
-    ]
-    if measurement.segmentation.is_slab:
-        groups[1:3] = [lambda _: [SLAB]]
+    of_brain = [_of_slab] if measurement.segmentation.is_slab else [_of_anatomy, _against_the_template]
+    groups: list[Callable[[Measurement], list[Check]]] = [_of_contrast, *of_brain, _of_artefacts, _of_signal]
     checks = [check for found in each(lambda group: group(measurement), groups) for check in found]
     parameters = measurement.record.parameters
     estimated = tuple(name for name in _INPUTS if "estimated" in parameters.get(name, {}).get("source", "").split(", "))
@@ -218,6 +211,10 @@ def assess(measurement: Measurement) -> Quality:
 def _of_contrast(measurement: Measurement) -> list[Check]:
     noise, contrast = metrics.noise_and_contrast(measurement)
     return [NOISE.check(100 * noise), CONTRAST.check(100 * contrast)]
+
+
+def _of_slab(measurement: Measurement) -> list[Check]:
+    return [SLAB]
 
 
 def _of_anatomy(measurement: Measurement) -> list[Check]:
