@@ -5,6 +5,7 @@
 
 #include "Volumes.h"
 #include "imageops/Components.h"
+#include "imageops/Dilation.h"
 #include "imageops/Distance.h"
 #include "imageops/Grids.h"
 #include "imageops/Morphology.h"

@@ -10,9 +10,6 @@ namespace mp2cortex::imageops {
 /** The exact distance in mm to the nearest non-zero voxel, and that voxel's label. Infinite when there is none. */
 void NearestLabel(View<const std::int32_t> labels, View<float> distance, View<std::int32_t> nearest);
 
-/** Marks the voxels within `radius` mm of a marked one. Its cost grows with the radius: it is for small ones. */
-void Dilate(View<const std::uint8_t> mask, double radius, View<std::uint8_t> output);
-
 }  // namespace mp2cortex::imageops
 
 #endif

@@ -1,7 +1,7 @@
 #include "imageops/Morphology.h"
 
 #include "imageops/Components.h"
-#include "imageops/Distance.h"
+#include "imageops/Dilation.h"
 
 namespace mp2cortex::imageops {
 namespace {

@@ -55,14 +55,14 @@ class Front {
         m_Steps(Steps(m_Grid)),
         m_Pending(m_Grid),
         m_Slabs((m_Grid.size[2] + kSlices - 1) / kSlices) {
-    ForEachVoxel(m_Grid, [&](auto x, auto y, auto z, auto i) {
-      labels[i] = seeds[i];
-      spent[i] = seeds[i] != 0 ? 0.0F : std::numeric_limits<float>::infinity();
-      m_Pending[i] = 0;
-      if (seeds[i] != 0) {
-        const auto faces = Faces(m_Grid, x, y, z);
-        m_Pending[i] = std::any_of(faces.begin(), faces.end(), [&](auto j) { return seeds[j] == 0; });
+    Assign(labels, [&](auto i) { return seeds[i]; });
+    Assign(spent, [&](auto i) { return seeds[i] != 0 ? 0.0F : std::numeric_limits<float>::infinity(); });
+    AssignByFaces(m_Pending, [&](auto i, const auto& faces) {
+      std::uint8_t open = 0;
+      for (const auto j : faces) {
+        open |= static_cast<std::uint8_t>(seeds[j] == 0);
       }
+      return static_cast<std::uint8_t>(open & (seeds[i] != 0));
     });
     const auto voxels = kSlices * m_Grid.Strides()[2];
     ParallelFor(m_Grid.Count(), voxels, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {

@@ -1,12 +1,11 @@
 #include "imageops/Sampling.h"
 
 #include <cstdint>
-#include <vector>
-
+#include <cstring>
 #include <functional>
 #include <limits>
-#include <numeric>
 #include <stdexcept>
+#include <vector>
 
 #include "common/VectorClones.h"
 #include "imageops/Voxels.h"
@@ -54,10 +53,13 @@ struct Cells {
   std::array<std::int32_t, kRun> offset;
   std::array<std::array<std::int32_t, kRun>, 3> step;
   Points weight;
+  /** Whether no point lies on the last voxel of an axis, so that each step is the stride. */
+  bool inner;
 };
 
 MP2CORTEX_VECTOR_CLONES void Locate(const Grid& grid, const Points& points, Cells* __restrict cells) {
   cells->offset.fill(0);
+  std::int32_t atEnd = 0;
   for (int axis = 0; axis < 3; ++axis) {
     const auto last = static_cast<std::int32_t>(grid.size[axis] - 1);
     const auto stride = static_cast<std::int32_t>(grid.Strides()[axis]);
@@ -68,24 +70,37 @@ MP2CORTEX_VECTOR_CLONES void Locate(const Grid& grid, const Points& points, Cell
       cells->offset[i] += below * stride;
       cells->step[axis][i] = below < last ? stride : 0;
       cells->weight[axis][i] = at - static_cast<float>(below);
+      atEnd |= below < last ? 0 : 1;
     }
   }
+  cells->inner = atEnd == 0;
 }
 
 MP2CORTEX_VECTOR_CLONES void Interpolate(const float* volume, const Cells& cells, int count, float* __restrict values) {
-  std::array<Run, 8> corners;
-  for (int i = 0; i < count; ++i) {
-    const float* at = volume + cells.offset[i];
-    for (int corner = 0; corner < 8; ++corner) {
-      corners[corner][i] =
-          at[corner % 2 * cells.step[0][i] + corner / 2 % 2 * cells.step[1][i] + corner / 4 * cells.step[2][i]];
+  // The four edges of each cell that run along x. Their two ends lie together, and are mostly fetched as one.
+  std::array<std::array<float, 2 * kRun>, 4> edges;
+  if (cells.inner) {
+    const std::ptrdiff_t row = cells.step[1][0], slice = cells.step[2][0];
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+      const float* at = volume + cells.offset[i];
+      for (int edge = 0; edge < 4; ++edge) {
+        std::memcpy(&edges[edge][2 * i], at + edge % 2 * row + edge / 2 * slice, 2 * sizeof(float));
+      }
+    }
+  } else {
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+      for (int edge = 0; edge < 4; ++edge) {
+        const float* at = volume + cells.offset[i] + edge % 2 * cells.step[1][i] + edge / 2 * cells.step[2][i];
+        edges[edge][2 * i] = at[0];
+        edges[edge][2 * i + 1] = at[cells.step[0][i]];
+      }
     }
   }
   const auto mix = [](float a, float b, float weight) { return a + weight * (b - a); };
-  for (int i = 0; i < count; ++i) {
-    const auto row = [&](int first) { return mix(corners[first][i], corners[first + 1][i], cells.weight[0][i]); };
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    const auto row = [&](int edge) { return mix(edges[edge][2 * i], edges[edge][2 * i + 1], cells.weight[0][i]); };
     values[i] =
-        mix(mix(row(0), row(2), cells.weight[1][i]), mix(row(4), row(6), cells.weight[1][i]), cells.weight[2][i]);
+        mix(mix(row(0), row(1), cells.weight[1][i]), mix(row(2), row(3), cells.weight[1][i]), cells.weight[2][i]);
   }
 }
 
@@ -98,20 +113,45 @@ MP2CORTEX_VECTOR_CLONES void Transform(const Affine& matrix, const Points& from,
   }
 }
 
+/** The indices of `count` voxels of a row, from `start` on. The last one fills the rest of the run. */
+Points Indices(const std::array<std::ptrdiff_t, 3>& start, int count) {
+  Points indices;
+  for (int i = 0; i < kRun; ++i) {
+    indices[0][i] = static_cast<float>(static_cast<int>(start[0]) + std::min(i, count - 1));
+  }
+  indices[1].fill(static_cast<float>(start[1]));
+  indices[2].fill(static_cast<float>(start[2]));
+  return indices;
+}
+
+/** Calls body(index of the first voxel, its offset, count) for the runs of every row, in parallel. */
+template <typename Body>
+void ForEachRun(const Grid& grid, const Body& body) {
+  ForEachRow(grid, [&](std::ptrdiff_t y, std::ptrdiff_t z, std::ptrdiff_t start) {
+    for (std::ptrdiff_t x = 0; x < grid.size[0]; x += kRun) {
+      body(std::array{x, y, z}, start + x, static_cast<int>(std::min<std::ptrdiff_t>(kRun, grid.size[0] - x)));
+    }
+  });
+}
+
+void RequireShortOffsets(const Grid& grid) {
+  if (grid.Count() > std::numeric_limits<std::int32_t>::max()) {
+    throw std::invalid_argument("an image of more than 2^31 voxels cannot be resampled");
+  }
+}
+
 /** Where `count` voxels of an output row, from `start` on, lie after `first` and the displacement. */
 Points Displaced(const Affine& first, const Field<const float>& field, const std::array<std::ptrdiff_t, 3>& start,
                  int count) {
-  Points from, points;
-  std::iota(from[0].begin(), from[0].end(), static_cast<float>(start[0]));
-  from[1].fill(static_cast<float>(start[1]));
-  from[2].fill(static_cast<float>(start[2]));
+  Points from = Indices(start, count), points;
   Transform(first, from, &points);
   if (field[0].data != nullptr) {
     Cells cells;
     Locate(field[0].grid, points, &cells);
     for (int axis = 0; axis < 3; ++axis) {
       Interpolate(field[axis].data, cells, count, from[axis].data());
-      std::transform(from[axis].begin(), from[axis].end(), points[axis].begin(), points[axis].begin(), std::plus<>());
+      std::transform(from[axis].begin(), from[axis].begin() + count, points[axis].begin(), points[axis].begin(),
+                     std::plus<>());
     }
   }
   return points;
@@ -157,28 +197,40 @@ void Resample(View<const float> input, const Mapping& mapping, Interpolation int
 
 void ResampleAll(const Affine& first, const Field<const float>& displacement, const std::vector<Resampling>& volumes,
                  bool extend) {
+  RequireShortOffsets(displacement[0].grid);
   for (const Resampling& volume : volumes) {
-    if (std::max(volume.input.grid.Count(), displacement[0].grid.Count()) > std::numeric_limits<std::int32_t>::max()) {
-      throw std::invalid_argument("an image of more than 2^31 voxels cannot be resampled");
-    }
+    RequireShortOffsets(volume.input.grid);
   }
-  const Grid& grid = volumes.at(0).output.grid;
   const bool bent = displacement[0].data != nullptr;
-  ForEachRow(grid, [&](auto y, auto z, auto start) {
-    for (std::ptrdiff_t x = 0; x < grid.size[0]; x += kRun) {
-      const int count = static_cast<int>(std::min<std::ptrdiff_t>(kRun, grid.size[0] - x));
-      const Points displaced = Displaced(first, displacement, {x, y, z}, count);
-      for (const Resampling& volume : volumes) {
-        Points moved;
-        if (bent) {
-          Transform(volume.second, displaced, &moved);
-        }
-        const Points& points = bent ? moved : displaced;
-        Sample(volume.input, points, count, volume.interpolation, &volume.output[start + x]);
-        if (!extend) {
-          ClearOutside(volume.input.grid, points, count, bent, &volume.output[start + x]);
-        }
+  ForEachRun(volumes.at(0).output.grid, [&](const auto& index, auto offset, int count) {
+    const Points displaced = Displaced(first, displacement, index, count);
+    for (const Resampling& volume : volumes) {
+      Points moved;
+      if (bent) {
+        Transform(volume.second, displaced, &moved);
       }
+      const Points& points = bent ? moved : displaced;
+      Sample(volume.input, points, count, volume.interpolation, &volume.output[offset]);
+      if (!extend) {
+        ClearOutside(volume.input.grid, points, count, bent, &volume.output[offset]);
+      }
+    }
+  });
+}
+
+void Displace(const Field<const float>& displacement, const std::vector<std::pair<const float*, float*>>& volumes) {
+  const Grid& grid = displacement[0].grid;
+  RequireShortOffsets(grid);
+  ForEachRun(grid, [&](const auto& index, auto offset, int count) {
+    Points points = Indices(index, count);
+    for (int axis = 0; axis < 3; ++axis) {
+      const float* by = &displacement[axis][offset];
+      std::transform(by, by + count, points[axis].begin(), points[axis].begin(), std::plus<>());
+    }
+    Cells cells;
+    Locate(grid, points, &cells);
+    for (const auto& [input, output] : volumes) {
+      Interpolate(input, cells, count, output + offset);
     }
   });
 }

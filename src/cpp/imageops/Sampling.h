@@ -111,6 +111,9 @@ struct Resampling {
 void ResampleAll(const Affine& first, const Field<const float>& displacement, const std::vector<Resampling>& volumes,
                  bool extend);
 
+/** Interpolates each input at the displaced voxels, into its output. All share one grid, whose border continues. */
+void Displace(const Field<const float>& displacement, const std::vector<std::pair<const float*, float*>>& volumes);
+
 }  // namespace mp2cortex::imageops
 
 #endif

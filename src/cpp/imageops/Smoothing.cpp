@@ -9,23 +9,55 @@
 namespace mp2cortex::imageops {
 namespace {
 
-MP2CORTEX_VECTOR_CLONES void AddPair(const float* before, const float* after, float weight, std::ptrdiff_t length,
-                                     float* __restrict out) {
+/** Pairs of rows that are added in one pass. More would not fit into the registers. */
+constexpr std::ptrdiff_t kPairs = 3;
+
+struct Pair {
+  const float *before, *after;
+  float weight;
+};
+
+/** Sets `out` to `factor` times `start`, which may be `out` itself, and adds the pairs in their order. */
+template <int kCount>
+inline void AddPairs(const float* start, float factor, const Pair* given, std::ptrdiff_t length, float* out) {
+  std::array<Pair, kCount> pairs;
+  std::copy_n(given, kCount, pairs.begin());
+#ifndef __clang__
+#pragma GCC ivdep  // Or GCC would test the rows for overlap, and not vectorise where `start` is `out`.
+#endif
   for (std::ptrdiff_t x = 0; x < length; ++x) {
-    out[x] += weight * (before[x] + after[x]);
+    float sum = factor * start[x];
+    for (const Pair& pair : pairs) {
+      sum += pair.weight * (pair.before[x] + pair.after[x]);
+    }
+    out[x] = sum;
+  }
+}
+
+MP2CORTEX_VECTOR_CLONES void AddPairs(const float* start, float factor, const Pair* pairs, std::ptrdiff_t count,
+                                      std::ptrdiff_t length, float* out) {
+  if (count == kPairs) {
+    AddPairs<kPairs>(start, factor, pairs, length, out);
+  } else if (count == 2) {
+    AddPairs<2>(start, factor, pairs, length, out);
+  } else if (count == 1) {
+    AddPairs<1>(start, factor, pairs, length, out);
+  } else {
+    AddPairs<0>(start, factor, pairs, length, out);
   }
 }
 
 /** Sums the rows row(-r) to row(r) under the kernel. */
 template <typename Row>
 void Blend(const std::vector<float>& kernel, const Row& row, std::ptrdiff_t length, float* out) {
-  const float* centre = row(0);
-  const float first = kernel[0];
-  for (std::ptrdiff_t x = 0; x < length; ++x) {
-    out[x] = first * centre[x];
-  }
-  for (std::ptrdiff_t k = 1; k < static_cast<std::ptrdiff_t>(kernel.size()); ++k) {
-    AddPair(row(-k), row(k), kernel[k], length, out);
+  const auto reach = static_cast<std::ptrdiff_t>(kernel.size()) - 1;
+  for (std::ptrdiff_t done = 0; done == 0 || done < reach; done += kPairs) {
+    const auto count = std::min(kPairs, reach - done);
+    std::array<Pair, kPairs> pairs{};
+    for (std::ptrdiff_t k = 1; k <= count; ++k) {
+      pairs[k - 1] = {row(-done - k), row(done + k), kernel[done + k]};
+    }
+    AddPairs(done == 0 ? row(0) : out, done == 0 ? kernel[0] : 1.0F, pairs.data(), count, length, out);
   }
 }
 
@@ -83,12 +115,13 @@ void Convolve(View<const float> input, const Kernels& kernels, const std::array<
 }
 
 void FaceMaximum(View<const float> input, View<float> output) {
-  ForEachVoxel(input.grid, [&](auto x, auto y, auto z, auto offset) {
+  AssignByFaces(output, [&](auto offset, const auto& faces) {
     float greatest = input[offset];
-    for (const auto neighbour : Faces(input.grid, x, y, z)) {
-      greatest = std::max(greatest, input[neighbour]);
+    for (const auto neighbour : faces) {
+      const float value = input[neighbour];
+      greatest = value > greatest ? value : greatest;
     }
-    output[offset] = greatest;
+    return greatest;
   });
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 
+#include "imageops/Volume.h"
 #include "mp2cortex/Execution.h"
 #include "mp2cortex/Grid.h"
 
@@ -39,6 +40,26 @@ inline std::array<std::ptrdiff_t, 6> Faces(const Grid& grid, std::ptrdiff_t x, s
   return {offset - (x > 0 ? 1 : 0),          offset + (x + 1 < grid.size[0] ? 1 : 0),
           offset - (y > 0 ? strides[1] : 0), offset + (y + 1 < grid.size[1] ? strides[1] : 0),
           offset - (z > 0 ? strides[2] : 0), offset + (z + 1 < grid.size[2] ? strides[2] : 0)};
+}
+
+/** Sets each voxel to value(offset, its Faces), in parallel. `value` must not read `output`. */
+template <typename T, typename Value>
+void AssignByFaces(View<T> output, const Value& value) {
+  const Grid& grid = output.grid;
+  ForEachRow(grid, [&](std::ptrdiff_t y, std::ptrdiff_t z, std::ptrdiff_t start) {
+    const auto last = grid.size[0] - 1;
+    if (last < 0) {
+      return;
+    }
+    const auto first = Faces(grid, 0, y, z);
+    output[start] = value(start, first);
+    output[start + last] = value(start + last, Faces(grid, last, y, z));
+    // Between the ends every neighbour is a fixed step away, which lets the compiler vectorise.
+    AssignRange(output.data + start, 1, last, [&value, first, start](std::ptrdiff_t x) {
+      const auto i = start + x;
+      return value(i, std::array{i - 1, i + 1, first[2] + x, first[3] + x, first[4] + x, first[5] + x});
+    });
+  });
 }
 
 }  // namespace mp2cortex::imageops

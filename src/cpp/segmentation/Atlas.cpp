@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <utility>
 
 #include "imageops/Voxels.h"
 
@@ -132,14 +133,26 @@ void AtlasLabels(const AtlasModel& model, View<std::uint8_t> labels) {
       }
       const Surroundings around(model, x, y, z);
       const float* likelihood = model.likelihood + model.labels * model.image[start + x];
-      std::fill(joint.begin(), joint.end(), 0.0F);
+      // A voxel meets few of the labels, so only those are compared, and cleared for the next.
+      std::array<std::uint8_t, kCorners * kAtlasRanks> met{};
+      std::size_t count = 0;
       for (int k = 0; k < kCorners; ++k) {
         const std::uint8_t* entry = around.corners[k];
+        const float weight = around.Weight(k);
         for (std::ptrdiff_t rank = 0; rank < kAtlasRanks && entry[kAtlasRanks + rank] != 0; ++rank) {
-          joint[entry[rank]] += around.Weight(k) * Joint(entry, rank, likelihood);
+          met[count] = entry[rank];
+          count += joint[entry[rank]] == 0 ? 1 : 0;
+          joint[entry[rank]] += weight * Joint(entry, rank, likelihood);
         }
       }
-      labels[start + x] = static_cast<std::uint8_t>(std::max_element(joint.begin(), joint.end()) - joint.begin());
+      float most = 0;
+      for (std::size_t k = 0; k < count; ++k) {
+        if (const float value = std::exchange(joint[met[k]], 0.0F);
+            value > most || (value == most && met[k] < labels[start + x])) {
+          most = value;
+          labels[start + x] = met[k];
+        }
+      }
     }
   });
 }

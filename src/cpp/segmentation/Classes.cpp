@@ -77,8 +77,9 @@ std::array<Mask, 3> Majorities(FloatView values, ByteView mask) {
   std::array<Mask, 3> parts;
   for (int tissue = 0; tissue < 3; ++tissue) {
     parts[tissue] = CoreByVoxels(Where(mask.grid, [&](auto i) {
-      const int main = (values[i] >= scale::kPialBoundary ? 1 : 0) + (values[i] >= scale::kWhiteBoundary ? 1 : 0);
-      return mask[i] != 0 && main == tissue;
+      const int main =
+          static_cast<int>(values[i] >= scale::kPialBoundary) + static_cast<int>(values[i] >= scale::kWhiteBoundary);
+      return (mask[i] != 0) & (main == tissue);
     }));
   }
   return parts;

@@ -78,6 +78,7 @@ void Classify(const Mixture& mixture, int iterations, View<std::uint8_t> classes
     classes[i] = 0;
   });
   const Floats previous(grid);
+  int sweepsLeft = iterations;
   const auto update = [&](auto x, auto y, auto z, auto i) {
     if (mixture.mask[i] == 0) {
       return;
@@ -106,9 +107,11 @@ void Classify(const Mixture& mixture, int iterations, View<std::uint8_t> classes
       sum += weights[k] * evidence.value[k];
     }
     expected[i] = std::clamp(sum / total, 1.0F, 3.0F);
-    classes[i] = static_cast<std::uint8_t>(1 + std::max_element(weights.begin(), weights.end()) - weights.begin());
+    if (sweepsLeft == 1) {
+      classes[i] = static_cast<std::uint8_t>(1 + std::max_element(weights.begin(), weights.end()) - weights.begin());
+    }
   };
-  for (int iteration = 0; iteration < iterations; ++iteration) {
+  for (; sweepsLeft > 0; --sweepsLeft) {
     Assign(previous, [&](auto i) { return expected[i]; });
     ForEachVoxel(grid, update);
   }

@@ -152,21 +152,14 @@ void Demons(View<const float> fixed, View<const float> moving, int iterations, d
   const Grid& grid = fixed.grid;
   const Kernels fluidKernels = GaussianKernels(grid, fluid);
   const Kernels elasticKernels = GaussianKernels(grid, elastic);
-  Floats warped(grid), stiffness(grid);
+  Floats warped(grid), stiffness(grid), spare(grid);
   std::array<Floats, 3> update{Floats(grid), Floats(grid), Floats(grid)};
-  // Once the update is known, the warped image is free to take what is smoothed.
   const auto smooth = [&](Floats& volume) {
-    Convolve(volume, fluidKernels, {1, 1, 1}, warped);
-    std::swap(volume, warped);
-  };
-  const auto shifted = [](auto x, auto y, auto z, const Point& by) {
-    return Point{static_cast<float>(x) + by[0], static_cast<float>(y) + by[1], static_cast<float>(z) + by[2]};
+    Convolve(volume, fluidKernels, {1, 1, 1}, spare);
+    std::swap(volume, spare);
   };
   for (int iteration = 0; iteration < iterations; ++iteration) {
-    ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
-      const Point by{displacement[0][i], displacement[1][i], displacement[2][i]};
-      warped[i] = Cell(grid, shifted(x, y, z, by)).Interpolate(moving.data);
-    });
+    Displace({displacement[0], displacement[1], displacement[2]}, {{moving.data, warped.data}});
     ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
       const auto faces = Faces(grid, x, y, z);
       const float difference = fixed[i] - warped[i];
@@ -183,16 +176,16 @@ void Demons(View<const float> fixed, View<const float> moving, int iterations, d
     smooth(stiffness);
     for (Floats& component : update) {
       smooth(component);
+      ForEachOffset(grid, [&](auto i) { component[i] /= stiffness[i]; });
     }
-    ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
-      const Point step{update[0][i] / stiffness[i], update[1][i] / stiffness[i], update[2][i] / stiffness[i]};
-      const Cell cell(grid, shifted(x, y, z, step));
-      for (int axis = 0; axis < 3; ++axis) {
-        update[axis][i] = step[axis] + cell.Interpolate(displacement[axis].data);
-      }
-    });
+    // The update is composed with the displacement so far, in volumes that are free by now.
+    const Field<float> composed{warped, stiffness, spare};
+    Displace({update[0], update[1], update[2]}, {{displacement[0].data, composed[0].data},
+                                                 {displacement[1].data, composed[1].data},
+                                                 {displacement[2].data, composed[2].data}});
     for (int axis = 0; axis < 3; ++axis) {
-      Convolve(update[axis], elasticKernels, {1, 1, 1}, displacement[axis]);
+      ForEachOffset(grid, [&](auto i) { composed[axis][i] += update[axis][i]; });
+      Convolve(composed[axis], elasticKernels, {1, 1, 1}, displacement[axis]);
     }
   }
 }

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <iterator>
 #include <limits>
 #include <random>
 #include <utility>
 #include <vector>
 
+#include "imageops/Dilation.h"
 #include "imageops/Distance.h"
 #include "imageops/Propagation.h"
 #include "imageops/Sampling.h"
@@ -66,6 +68,93 @@ TEST_P(Kernels3D, DistanceAndDilationMatchASearchOfAllPairs) {
     ASSERT_NEAR(Distance(grid, i, nearest.voxels[i]), least, 1e-4);
     ASSERT_EQ(dilated.voxels[i] != 0, least <= kRadius);
   }
+}
+
+TEST(Dilation, CrossesTheWordsOfARowAndTakesAnyValueAsAMark) {
+  std::mt19937 random(5);
+  for (const std::ptrdiff_t length : {63, 64, 65, 128, 141}) {
+    const Grid grid{{length, 5, 4}, {0.6, 1.0, 1.4}};
+    Image<std::uint8_t> mask(grid), dilated(grid);
+    const std::array marks{grid.Offset(length - 1, 0, 0), grid.Offset(0, 3, 1), grid.Offset(62, 4, 3),
+                           grid.Offset(std::min<std::ptrdiff_t>(64, length - 1), 1, 3)};
+    for (const auto mark : marks) {
+      mask.voxels[mark] = 1 << random() % 8;
+    }
+    // The last is wider than the grid along two axes.
+    for (const double radius : {0.0, 0.65, 1.0, 3.3, 44.5}) {
+      Dilate(mask.Read(), radius, dilated.Write());
+      for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+        const auto near = [&](auto mark) { return Distance(grid, i, mark) <= radius + 1e-3; };
+        ASSERT_EQ(dilated.voxels[i] != 0, std::any_of(marks.begin(), marks.end(), near)) << length << ", " << radius;
+      }
+    }
+  }
+}
+
+TEST_P(Kernels3D, ConvolutionMatchesThePlainSumForKernelsOfAnyLength) {
+  const Grid grid = GetParam();
+  std::mt19937 random(6);
+  const auto draw = [&] { return static_cast<float>(random() % 100) / 100; };
+  Image<float> input(grid), output(grid);
+  std::generate(input.voxels.begin(), input.voxels.end(), draw);
+  for (int longest = 2; longest <= 7; ++longest) {
+    Kernels kernels;
+    for (int axis = 0; axis < 3; ++axis) {
+      std::generate_n(std::back_inserter(kernels[axis]), longest - axis + 1, draw);
+    }
+    Convolve(input.Read(), kernels, {1, 1, 1}, output.Write());
+    for (std::ptrdiff_t i = 0; i < grid.Count(); i += 29) {
+      const auto at = [&](int axis, int shift) {
+        return std::clamp<std::ptrdiff_t>(grid.Index(i)[axis] + shift, 0, grid.size[axis] - 1);
+      };
+      double sum = 0;
+      for (int z = 2 - longest; z <= longest - 2; ++z) {
+        for (int y = 1 - longest; y <= longest - 1; ++y) {
+          for (int x = -longest; x <= longest; ++x) {
+            sum += kernels[0][std::abs(x)] * kernels[1][std::abs(y)] * kernels[2][std::abs(z)] *
+                   input.Read()(at(0, x), at(1, y), at(2, z));
+          }
+        }
+      }
+      // Single precision, over some dozens of roundings.
+      ASSERT_NEAR(output.voxels[i], sum, 1e-5 * sum);
+    }
+  }
+}
+
+TEST_P(Kernels3D, TheFaceMaximumIsThatOfTheVoxelsOneStepAway) {
+  const Grid grid{GetParam().size};
+  std::mt19937 random(7);
+  Image<float> input(grid), output(grid);
+  std::generate(input.voxels.begin(), input.voxels.end(), [&] { return static_cast<float>(random() % 1000) - 900; });
+  FaceMaximum(input.Read(), output.Write());
+  for (std::ptrdiff_t i = 0; i < grid.Count(); i += 3) {
+    float greatest = input.voxels[i];
+    for (std::ptrdiff_t j = 0; j < grid.Count(); ++j) {
+      greatest = Distance(grid, i, j) < 1.1 ? std::max(greatest, input.voxels[j]) : greatest;
+    }
+    ASSERT_EQ(output.voxels[i], greatest);
+  }
+}
+
+TEST(Sampling, DisplacingARampAddsTheDisplacementUpToTheBorder) {
+  // Runs that lie within the grid and runs that leave it take different paths.
+  const Grid grid{{150, 6, 5}};
+  std::mt19937 random(8);
+  Image<float> ramp(grid), moved(grid);
+  std::array shifts{ramp, ramp, ramp};
+  constexpr std::array kSlopes{1.0F, 3.0F, -2.0F};
+  std::vector<float> expected(grid.Count());
+  for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
+    for (int axis = 0; axis < 3; ++axis) {
+      const auto index = static_cast<float>(grid.Index(i)[axis]), shift = static_cast<float>(random() % 25) / 8 - 1.5F;
+      shifts[axis].voxels[i] = shift;
+      ramp.voxels[i] += kSlopes[axis] * index;
+      expected[i] += kSlopes[axis] * std::clamp(index + shift, 0.0F, static_cast<float>(grid.size[axis] - 1));
+    }
+  }
+  Displace({shifts[0].Read(), shifts[1].Read(), shifts[2].Read()}, {{ramp.voxels.data(), moved.voxels.data()}});
+  EXPECT_EQ(moved.voxels, expected);  // Eighths are exact.
 }
 
 TEST_P(Kernels3D, AFrontPaysForEachMillimetreAndStopsAtItsLimit) {
