@@ -6,6 +6,8 @@ import sys
 import nibabel as nb
 import numpy as np
 import pydicom
+import pytest
+from small_scans import mp2rage
 
 
 def test_a_header_that_holds_dicom_is_read_and_pydicom_still_loads(tmp_path):
@@ -22,3 +24,24 @@ def test_a_header_that_holds_dicom_is_read_and_pydicom_still_loads(tmp_path):
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert np.allclose(nb.load(tmp_path / "out.nii").get_fdata()[4, 4, 4:7], 3, atol=0.01)
+
+
+@pytest.mark.parametrize("command", ["run", "t1map", "denoise"])
+def test_no_command_on_nifti_files_loads_pydicom(tmp_path, command):
+    arguments = [command, "--uni", "missing.nii", "-o", "out.nii"]
+    script = (
+        "import sys\nfrom click.testing import CliRunner\nfrom mp2cortex.cli import main\n"
+        f"assert 'does not exist' in CliRunner().invoke(main, {arguments}).output\n"
+        "assert 'nibabel' in sys.modules and 'pydicom' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_a_scan_is_read_without_the_libraries_that_load_meanwhile(tmp_path):
+    files = {role: str(file) for role, file in mp2rage(tmp_path).items()}
+    script = (
+        "import sys\nimport mp2cortex.cohort.ledger\nfrom mp2cortex.inputs import given, reading\n"
+        f"reading.read_scan(given.Inputs(**{files}))\n"
+        "assert not {'pandas', 'scipy.ndimage', 'scipy.sparse', 'matplotlib'} & sys.modules.keys()"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

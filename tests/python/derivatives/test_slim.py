@@ -98,7 +98,8 @@ def test_studies_of_one_person_need_a_full_result(saved, tmp_path, command):
 
 def test_run_takes_the_option(saved, tmp_path, monkeypatch):
     made = head(0).measurement
-    monkeypatch.setattr("mp2cortex.api.running.read_scan", lambda inputs: made.scan)
+    for module in ("api.running", "inputs.reading"):
+        monkeypatch.setattr(f"mp2cortex.{module}.read_scan", lambda inputs: made.scan)
     monkeypatch.setattr("mp2cortex.pipeline.process", lambda scan, options: replace(made, options=options))
     nb.save(nb.Nifti1Image(made.scan.inv2.data, np.eye(4)), image := tmp_path / "sub-0_T1w.nii")
     arguments = ["run", "--t1w", str(image), "--slim", "-o", str(tmp_path / "command")]

@@ -1,7 +1,7 @@
 import mp2cortex as mc
 import numpy as np
 import pytest
-from mp2cortex.api.running import with_folder
+from mp2cortex.inputs.discovery import with_folder
 from mp2cortex.inputs.given import Inputs
 from mp2cortex.inputs.reading import read_scan
 from small_scans import head, mp2rage, nifti, save

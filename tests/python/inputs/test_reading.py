@@ -5,9 +5,9 @@ import pydicom
 import pytest
 from click.testing import CliRunner
 from mp2cortex import DataWarning, InputError
-from mp2cortex.api.running import with_folder
 from mp2cortex.base.execution import recording
 from mp2cortex.cli import main
+from mp2cortex.inputs.discovery import with_folder
 from mp2cortex.inputs.given import Inputs
 from mp2cortex.inputs.protocol.metadata import read_protocol
 from mp2cortex.inputs.reading import read_scan

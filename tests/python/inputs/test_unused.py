@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from mp2cortex import DataWarning, InputError
-from mp2cortex.api.running import with_folder
 from mp2cortex.base.execution import recording
 from mp2cortex.cli import main
 from mp2cortex.cohort.filters import Filters
 from mp2cortex.cohort.planning import plan
 from mp2cortex.derivatives.stored import Stored
-from mp2cortex.inputs.discovery import find_scans, scan_in_folder
+from mp2cortex.inputs.discovery import find_scans, scan_in_folder, with_folder
 from mp2cortex.inputs.given import Inputs
 from small_scans import dataset, head, mp2rage, save
 

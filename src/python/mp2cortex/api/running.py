@@ -1,14 +1,11 @@
 """One scan from its images to its result."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
 
 from .. import pipeline
 from ..base import execution
-from ..base.errors import InputError
 from ..derivatives.result import Result
-from ..inputs.discovery import scan_in_folder
+from ..inputs.discovery import with_folder
 from ..inputs.given import Inputs
 from ..inputs.protocol.metadata import ProtocolLike
 from ..inputs.reading import read_scan
@@ -152,20 +149,6 @@ def run(
     )
     with execution.threads(threads), execution.recording():
         return measure(with_folder(inputs, folder), options)
-
-
-def with_folder(inputs: Inputs, folder: PathLike | None) -> Inputs:
-    """`inputs` with the images of the one scan in `folder`. A folder given as the only image counts as one."""
-    given = inputs.files()
-    if folder is None and "uni" in given and given["uni"].is_dir() and inputs.inv1 is None and inputs.inv2 is None:
-        inputs, folder = replace(inputs, uni=None), given["uni"]
-    if folder is None:
-        return inputs
-    if clash := next((role for role in inputs.images() if role.startswith(("uni", "inv", "t1w"))), None):
-        raise InputError(f"--folder finds the images itself: leave out either it or --{clash.replace('_', '-')}")
-    scan = scan_in_folder(Path(folder)).beside(inputs)
-    scan.record()
-    return replace(scan.completing(inputs), folder=Path(folder))
 
 
 def measure(inputs: Inputs, options: Options) -> Result:

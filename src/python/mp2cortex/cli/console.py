@@ -75,8 +75,8 @@ def exit_status() -> Iterator[None]:
         raise click.ClickException("out of memory") from error
 
 
-def _limit_libraries(_context: click.Context, _option: click.Parameter, count: int | None) -> int | None:
-    """NumPy and SciPy size their own pools as they load, which is after the options are read."""
+def _set_up_libraries(_context: click.Context, _option: click.Parameter, count: int | None) -> int | None:
+    """This runs as the options are read, before any library loads. NumPy and SciPy size their own pools then."""
     if "numpy" not in sys.modules:
         if count is not None:
             os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count)))
@@ -85,6 +85,7 @@ def _limit_libraries(_context: click.Context, _option: click.Parameter, count: i
             os.environ.setdefault("OMP_NUM_THREADS", str(available_cores()))
         # By default each of OpenBLAS's threads keeps a core busy for a tenth of a second after its work.
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    _load_nibabel()
     return count
 
 
@@ -109,7 +110,7 @@ def common(callback: Callback) -> Callback:
         "count",
         type=click.IntRange(min=1),
         metavar="N",
-        callback=_limit_libraries,
+        callback=_set_up_libraries,
         help="Threads. Default: the cores that this process may use.",
     )
     @click.option("--overwrite", is_flag=True, help="Replace earlier results.")
@@ -117,7 +118,6 @@ def common(callback: Callback) -> Callback:
     @wraps(callback)
     def wrapper(count: int | None, quiet: bool, **arguments: Any) -> None:
         start = time.perf_counter()
-        _load_nibabel()
 
         def announce(name: str) -> None:
             click.echo(f"[{time.perf_counter() - start:5.0f} s] {name}", err=True)

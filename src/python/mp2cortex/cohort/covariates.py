@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..base.execution import pass_over, warn
-from ..io.tables import MISSING, ages, check_spellings, is_table, numbers, read_table
+from ..io.rows import is_table
+from ..io.tables import MISSING, ages, check_spellings, numbers, read_table
 from ..io.text import UNFETCHED, is_unfetched
 
 SUBJECT, SESSION = "participant_id", "session_id"

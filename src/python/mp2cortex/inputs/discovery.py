@@ -10,8 +10,9 @@ from ..base.errors import InputError
 from ..base.execution import pass_over, warn
 from ..io import dicom
 from ..io.images import read_header
+from ..io.output import PathLike
+from ..io.rows import is_table
 from ..io.sidecars import entities, is_image, read_sidecar
-from ..io.tables import is_table
 from ..io.text import UNFETCHED, is_unfetched
 from . import distortion, listing
 from .b1_maps import NO_MAP, Maps
@@ -131,6 +132,20 @@ def _preferred(scans: list[Found], unused: dict[Path, str], *, t1w: bool) -> lis
     taken = {scan.completing(Inputs()).prefix for scan in fallback}
     kept = [scan for scan in mp2rage if scan.completing(Inputs()).prefix not in taken]
     return kept + [replace(scan, warnings=instead) for scan in fallback]
+
+
+def with_folder(inputs: Inputs, folder: PathLike | None) -> Inputs:
+    """`inputs` with the images of the one scan in `folder`. A folder given as the only image counts as one."""
+    given = inputs.files()
+    if folder is None and "uni" in given and given["uni"].is_dir() and inputs.inv1 is None and inputs.inv2 is None:
+        inputs, folder = replace(inputs, uni=None), given["uni"]
+    if folder is None:
+        return inputs
+    if clash := next((role for role in inputs.images() if role.startswith(("uni", "inv", "t1w"))), None):
+        raise InputError(f"--folder finds the images itself: leave out either it or --{clash.replace('_', '-')}")
+    scan = scan_in_folder(Path(folder)).beside(inputs)
+    scan.record()
+    return replace(scan.completing(inputs), folder=Path(folder))
 
 
 def scan_in_folder(folder: Path) -> Found:

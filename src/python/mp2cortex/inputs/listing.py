@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..base.execution import pass_over
+from ..io.rows import is_table
 from ..io.sidecars import entities, is_image
-from ..io.tables import is_table
 
 #: Folders at the top of a dataset, and in a session, that hold no raw anatomical images.
 _NOT_RAW = ("code", "derivatives", "sourcedata", "stimuli", "models", "phenotype")

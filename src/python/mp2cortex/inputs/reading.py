@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from ..base.errors import InputError
 from ..base.execution import note, pass_over, stage, warn
+from ..imageops.morphology import components
 from ..io import dicom, images
 from ..io.images import matched, read_header
 from ..io.sidecars import stem
@@ -189,7 +189,7 @@ def _with_dark_surround(uni: Volume) -> Volume:
     zeros = uni.data == 0
     if zeros.mean() < appearance.MASKED_SHARE:
         return uni
-    parts, _ = ndimage.label(zeros.T)
+    parts = components(zeros).T
     masked = (np.bincount(parts.ravel()) >= _SMALLEST_HOLE)[parts].T & zeros
     return uni.with_data(np.asfortranarray(np.where(masked, np.float32(-0.5), uni.data)))
 

@@ -8,7 +8,7 @@ from ..base.errors import InputError
 from ..base.execution import warn
 from ..base.numbers import number
 from .output import PathLike
-from .tables import read_rows
+from .rows import read_rows
 from .text import read_text
 
 #: line -> its cells, or its words.

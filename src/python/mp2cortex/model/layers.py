@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 from numbers import Integral
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from ..base.errors import InputError
 from .volume import Array, Volume
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: More layers would be far thinner than any voxel, and their depths could not be told apart in per cent.
 MOST_LAYERS = 100
@@ -33,7 +35,7 @@ class Layers:
     #: uint8, Rim.
     rim: Volume
     #: A row a region, image and layer.
-    profiles: pd.DataFrame
+    profiles: "pd.DataFrame"
     #: "L" and "R" -> (count + 1, vertices, 3): the boundaries of the layers, from the white mesh to the pial one.
     meshes: dict[str, Array] = field(default_factory=dict)
     #: "L" and "R" -> the triangles that those meshes share.

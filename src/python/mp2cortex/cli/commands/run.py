@@ -12,6 +12,8 @@ from ..console import PATH, Listing, common
 from ..options import atlas_options, b1_options, label_order_option, method_options, protocol_options, signal_options
 
 if TYPE_CHECKING:
+    from ...derivatives.result import Result
+    from ...inputs.given import Inputs
     from ...model.scan import Options
 
 
@@ -34,10 +36,10 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
 
     Writes a denoised image, a T1 map, tissue fractions, thickness, surfaces, a table by region and a report.
     """
-    from ...api.running import measure, with_folder
     from ...base import execution
     from ...cohort.ledger import is_cohort
     from ...derivatives import layout
+    from ...inputs.discovery import with_folder
     from ...inputs.given import Inputs
     from ...io import output
 
@@ -52,12 +54,29 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
         names = ["dataset_description.json", *layout.volume_patterns(inputs.prefix)]
         output.check_folder(out, overwrite=overwrite, patterns=names)
         _mention_other_scan(out, inputs.prefix)
-        with execution.beside(_load_ahead):
-            result = measure(inputs, options)
+        result = _measure(inputs, options)
         result.save(out, overwrite=overwrite)
     report = layout.beside(layout.provenance_path(out, result.measurement.scan.prefix), layout.REPORT)
     if not click.get_current_context().params["quiet"]:
         click.echo(f"Quality: {result.quality.verdict}. Report: {report}")
+
+
+def _measure(inputs: "Inputs", options: "Options") -> "Result":
+    """As `api.running.measure` does, but each library loads beside the work before it, on the core that is idle."""
+    from ...base.execution import beside
+    from ...inputs.reading import read_scan
+    from ...model.scan import check_options
+
+    check_options(options)
+    # Reading may need scipy.ndimage too. It comes first, so that the two threads never load SciPy's parts crosswise.
+    later = "scipy.ndimage", "mp2cortex.pipeline", "mp2cortex.derivatives.result"
+    with beside(lambda: [import_module(name) for name in later]):
+        scan = read_scan(inputs)
+    from ... import pipeline
+    from ...derivatives.result import Result
+
+    with beside(_load_ahead):
+        return Result(pipeline.process(scan, options), like=inputs.main)
 
 
 def _load_ahead() -> None:
