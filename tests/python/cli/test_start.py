@@ -28,7 +28,7 @@ def test_a_header_that_holds_dicom_is_read_and_pydicom_still_loads(tmp_path):
 
 @pytest.mark.parametrize("command", ["run", "t1map", "denoise"])
 def test_no_command_on_nifti_files_loads_pydicom(tmp_path, command):
-    arguments = [command, "--uni", "missing.nii", "-o", "out.nii"]
+    arguments = [command, "--uni", "missing.nii", "--inv1", "missing.nii", "--inv2", "missing.nii", "-o", "out.nii"]
     script = (
         "import sys\nfrom click.testing import CliRunner\nfrom mp2cortex.cli import main\n"
         f"assert 'does not exist' in CliRunner().invoke(main, {arguments}).output\n"

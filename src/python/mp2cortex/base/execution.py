@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
+from importlib import import_module
+from threading import RLock
 from typing import Any, TypeVar
 
 from .errors import DataWarning, InputError
@@ -28,6 +30,8 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+#: All threads share Python's warning filters, and libraries set them aside for a moment as they load.
+_filters = RLock()
 
 
 @contextmanager
@@ -100,7 +104,23 @@ def warn(message: str) -> None:
         if message in record.warnings:
             return
         record.warnings.append(message)
-    warnings.warn(message, DataWarning, stacklevel=3)
+    with _filters:
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+@contextmanager
+def silenced(category: type[Warning]) -> Iterator[None]:
+    """Ignore the warnings of `category` within the block, while another thread may be in `load_modules`."""
+    with _filters, warnings.catch_warnings():
+        warnings.simplefilter("ignore", category)
+        yield
+
+
+def load_modules(*names: str) -> None:
+    """Import modules `beside` other work, without losing any of its warnings."""
+    for name in names:
+        with _filters:
+            import_module(name)
 
 
 def pass_over(file: object, reason: str) -> None:

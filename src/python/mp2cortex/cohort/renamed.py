@@ -2,13 +2,16 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..base.errors import InputError
 from ..derivatives.layout import provenance_path
-from ..derivatives.stored import Stored
+
+if TYPE_CHECKING:
+    from ..derivatives.stored import Stored
 
 
-def true_prefix(stored: Stored) -> str:
+def true_prefix(stored: "Stored") -> str:
     """The prefix with any + that it has lost, which the path of the result's input still has."""
     main = next(iter(stored.provenance.get("inputs", {}).values()), "")
     words = [word for part in Path(main).parts for word in part.split(".")[0].split("_")]
@@ -19,6 +22,9 @@ def true_prefix(stored: Stored) -> str:
 
 def former_prefix(root: Path, prefix: str) -> str | None:
     """The other prefix under which the dataset `root` holds a result of this very scan, if it does."""
+    # Only here, because it loads pandas, which `run` leaves to another thread.
+    from ..derivatives.stored import Stored
+
     former = prefix.replace("+", "")
     with suppress(InputError):
         if former != prefix and true_prefix(Stored(provenance_path(root, former))) == prefix:

@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 from nibabel import orientations
 
 from .. import _core
-from ..base.errors import DataWarning, InputError
+from ..base.errors import InputError
 from ..base.execution import warn
 from ..model.volume import Array, Volume
 from . import dicom, itk_images, nibabel_images, output
@@ -88,9 +87,8 @@ def read_header(path: Path) -> Volume:
 def count_volumes(path: Path) -> int:
     """How many 3-D images a file holds, by its header. 1 if that cannot be read."""
     if path.suffix.lower() not in itk_images.EXTENSIONS:
-        with suppress(InputError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            return math.prod(nibabel_images.load(path, voxels=False)[0].shape[3:])
+        with suppress(InputError):
+            return math.prod(nibabel_images.shape_of(path)[3:])
     return 1
 
 

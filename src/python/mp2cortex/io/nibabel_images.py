@@ -3,6 +3,8 @@
 import gzip
 import math
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -46,6 +48,29 @@ def load(path: Path, *, voxels: bool = True) -> tuple[Array, Array]:
 
     Without `voxels`, only the header is read, and zeros that take no memory stand for them.
     """
+    with _opened(path) as (image, is_nifti):
+        if not voxels:
+            zeros = np.broadcast_to(np.zeros((), image.get_data_dtype()), _shape(image, path))
+            return zeros, _affine(image, str(path))
+        if not is_nifti:
+            return unpack(image, str(path))
+        return _stored_voxels(image.dataobj, path, str(path)), _affine(image, str(path))
+
+
+def shape_of(path: Path) -> tuple[int, ...]:
+    """By the header. Doubts about the rest of it are left for whoever loads the file."""
+    with _opened(path) as (image, _):
+        return _shape(image, path)
+
+
+def _shape(image: Any, path: Path) -> tuple[int, ...]:
+    check_size(str(path), image.shape, 1, None, compressed=False)
+    return tuple(image.shape)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, bool]]:
+    """The image, and whether it is a single NIfTI file. What goes wrong within the block becomes an InputError."""
     try:
         with _stream(path) as stream:
             start = stream.read(348)
@@ -55,12 +80,7 @@ def load(path: Path, *, voxels: bool = True) -> tuple[Array, Array]:
         else:
             with gzip.open(path) if _is_gzip(path) else path.open("rb") as stream:
                 image = kind.from_stream(stream)
-        if not voxels:
-            check_size(str(path), image.shape, 1, None, compressed=False)
-            return np.broadcast_to(np.zeros((), image.get_data_dtype()), image.shape), _affine(image, str(path))
-        if kind is None:
-            return unpack(image, str(path))
-        return _stored_voxels(image.dataobj, path, str(path)), _affine(image, str(path))
+        yield image, kind is not None
     except InputError:
         raise
     except nb.filebasedimages.ImageFileError as error:

@@ -1,7 +1,6 @@
 """`mp2cortex run`."""
 
 import warnings
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -63,14 +62,14 @@ def command(out: Path, folder: Path | None, options: "Options", overwrite: bool,
 
 def _measure(inputs: "Inputs", options: "Options") -> "Result":
     """As `api.running.measure` does, but each library loads beside the work before it, on the core that is idle."""
-    from ...base.execution import beside
+    from ...base.execution import beside, load_modules
     from ...inputs.reading import read_scan
     from ...model.scan import check_options
 
     check_options(options)
     # Reading may need scipy.ndimage too. It comes first, so that the two threads never load SciPy's parts crosswise.
     later = "scipy.ndimage", "mp2cortex.pipeline", "mp2cortex.derivatives.result"
-    with beside(lambda: [import_module(name) for name in later]):
+    with beside(lambda: load_modules(*later)):
         scan = read_scan(inputs)
     from ... import pipeline
     from ...derivatives.result import Result
@@ -81,11 +80,12 @@ def _measure(inputs: "Inputs", options: "Options") -> "Result":
 
 def _load_ahead() -> None:
     """What later stages need, and takes a second to load."""
+    from ...base.execution import load_modules
     from ...segmentation import template
 
     for name in get_args(template.Name):
         template.load(name)
-    import_module("mp2cortex.report.scan")
+    load_modules("mp2cortex.report.scan")
 
 
 def _mention_other_scan(out: Path, prefix: str) -> None:
