@@ -1,5 +1,6 @@
 """The stages in order: from a Scan to a Measurement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -36,12 +37,12 @@ from .thickness.ribbon import extract_ribbon
 from .thickness.streamlines import across_ribbon
 
 
-def process(scan: Scan, options: Options) -> Measurement:
-    """Segment `scan`, and measure it."""
+def process(scan: Scan, options: Options, meanwhile: Callable[[], None] = lambda: None) -> Measurement:
+    """Segment `scan`, and measure it. If there is a second thread, `meanwhile` runs where that is least busy."""
     partial_volume.choose_model(scan, options.pv_model)
     check_atlases(scan, options)
     with recording():
-        return _measure(*_segment(scan, options), options)
+        return _measure(*_segment(scan, options, meanwhile), options)
 
 
 def segment_scan(scan: Scan, options: Options) -> Segmentation:
@@ -107,13 +108,14 @@ class _Found:
     alignment: float
 
 
-def _segment(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
+def _segment(scan: Scan, options: Options, meanwhile: Callable[[], None] = lambda: None) -> tuple[_Work, Segmentation]:
     turned = upright(scan)
     denoised = _combine(turned, options)
     location = locate(turned, head_image(turned, denoised))
     work = _preprocess(scan, turned, denoised, location.brain)
     location = replace(location, brain=work.frames.crop(location.brain))
-    segmentation, warp = segment(work.frames.cropped, work.preprocessed, location)
+    with beside(meanwhile):
+        segmentation, warp = segment(work.frames.cropped, work.preprocessed, location)
     return work, parcellated(segmentation, scan.atlas, warp) if scan.atlas else segmentation
 
 

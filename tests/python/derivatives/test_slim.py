@@ -100,7 +100,7 @@ def test_run_takes_the_option(saved, tmp_path, monkeypatch):
     made = head(0).measurement
     for module in ("api.running", "inputs.reading"):
         monkeypatch.setattr(f"mp2cortex.{module}.read_scan", lambda inputs: made.scan)
-    monkeypatch.setattr("mp2cortex.pipeline.process", lambda scan, options: replace(made, options=options))
+    monkeypatch.setattr("mp2cortex.pipeline.process", lambda scan, options, *_: replace(made, options=options))
     nb.save(nb.Nifti1Image(made.scan.inv2.data, np.eye(4)), image := tmp_path / "sub-0_T1w.nii")
     arguments = ["run", "--t1w", str(image), "--slim", "-o", str(tmp_path / "command")]
     assert CliRunner().invoke(main, arguments).exit_code == 0

@@ -1,6 +1,5 @@
 """The transforms between a scan and the template, and the scan's volumes in the template's space."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +20,10 @@ LINEAR = ("denoised", "signal_t1w", "t1", "gm", "wm", "csf")
 NEAREST = ("mask", "labels", "aseg", "regions", "unreliable", "thickness", "depth", "gwr")
 
 
-def write_transforms(warp: Warp, place: Callable[[str], Path]) -> None:
-    """Write both directions. `place` gives the file for an ending."""
-    transforms.write_to_template(warp, place(layout.TO_TEMPLATE))
-    transforms.write_from_template(warp, place(layout.FROM_TEMPLATE))
+def write_transforms(warp: Warp, to_template: Path, from_template: Path) -> None:
+    """Write both directions."""
+    transforms.write_to_template(warp, to_template)
+    transforms.write_from_template(warp, from_template)
 
 
 def roles(measurement: Measurement) -> tuple[str, ...]:

@@ -222,7 +222,8 @@ def write(
         for role in volumes:
             layout.write_json(_sidecar(role, measurement), place(f"{layout.VOLUMES[role].ending}.json"))
         if warp := measurement.segmentation.warp:
-            template_space.write_transforms(warp, place)
+            both = place(layout.TO_TEMPLATE), place(layout.FROM_TEMPLATE)
+            jobs.append(pool.submit(template_space.write_transforms, warp, *both))
             for role in (role for role in template_space.roles(measurement) if role in volumes):
                 stem, volume = template_space.ending(role), stored(role)
                 jobs.append(pool.submit(template_space.write_volume, role, volume, warp, place(f"{stem}.nii.gz")))

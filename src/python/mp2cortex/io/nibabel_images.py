@@ -202,12 +202,23 @@ def save(volume: Volume, path: Path, slope: float = 1.0) -> None:
     """
     name = path.name.lower()
     if name.endswith((".nii", ".nii.gz")):
-        image = pack(volume)
-        image.header.set_slope_inter(slope, 0)
-        content = image.to_bytes()
-        path.write_bytes(igzip.compress(content, compresslevel=2, mtime=0) if name.endswith(".gz") else content)
+        with path.open("wb") as file:
+            if name.endswith(".gz"):
+                with igzip.IGzipFile("", "wb", 2, file, mtime=0) as stream:  # type: ignore[no-untyped-call]
+                    _write_nifti(volume, slope, stream)
+            else:
+                _write_nifti(volume, slope, file)
     elif name.endswith((".mgz", ".mgh")):
         known = volume.data.dtype in (np.uint8, np.int16, np.int32)
         nb.save(nb.MGHImage(volume.data if known else volume.data.astype(np.float32), volume.affine), path)
     else:
         nb.save(pack(volume), path)
+
+
+def _write_nifti(volume: Volume, slope: float, stream: Any) -> None:
+    """The bytes that nibabel writes, without its copies of the voxels, during which no other thread could run."""
+    image = pack(volume)
+    image.update_header()
+    image.header.set_slope_inter(slope, 0)
+    image.header.write_to(stream)
+    stream.write(np.asfortranarray(volume.data, image.get_data_dtype()).T.reshape(-1).view(np.uint8).data)

@@ -51,7 +51,7 @@ def tabulate(
     area = gray * step / np.maximum(lengths, step)
     if depth is not None:
         area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
-    order = np.argsort(_sortable(lengths))
+    order = _order(lengths)
     middle = np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)
     voxels = [column.take(order) for column in (lengths, gray, area, middle)]
     keys = regions.data.T[inside].take(order).round().astype(np.int32)
@@ -72,11 +72,12 @@ def _members(names: Mapping[int, tuple[str, str]]) -> list[list[int]]:
     return [[key for key in names if names[key][1] == side] for side in "LR"] + [[key] for key in names]
 
 
-def _sortable(lengths: Array) -> Array:
-    """Distinct integers in the order of `lengths`, and among equal ones of their places. They sort fast, and stably."""
+def _order(lengths: Array) -> Array:
+    """A stable argsort, but faster: each length's bits and its place make one integer, and those are sorted."""
     bits = np.maximum(lengths, 0).astype(np.float32).view(np.uint32)
-    keys: Array = bits.astype(np.uint64) << np.uint64(32) | np.arange(len(bits), dtype=np.uint64)
-    return keys
+    keys = bits.astype(np.uint64) << np.uint64(32) | np.arange(len(bits), dtype=np.uint64)
+    keys.sort()
+    return (keys & np.uint64(2**32 - 1)).view(np.int64)
 
 
 def _summary(voxels: list[Array], voxel_volume: float) -> tuple[float, ...]:

@@ -59,9 +59,14 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
+def load(template: str) -> jinja2.Template:
+    """A page of `templates/`, which is compiled only once."""
+    return _environment().get_template(template)
+
+
 def render(template: str, **values: Any) -> str:
     """Fill in a page of `templates/`. Every value is escaped."""
-    page = _environment().get_template(template).render(**values)
+    page = load(template).render(**values)
     # A file name that is not UTF-8 comes as surrogates, which no file can take.
     return page.encode(errors="replace").decode()
 

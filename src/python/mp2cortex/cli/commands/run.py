@@ -74,18 +74,28 @@ def _measure(inputs: "Inputs", options: "Options") -> "Result":
     from ... import pipeline
     from ...derivatives.result import Result
 
-    with beside(_load_ahead):
-        return Result(pipeline.process(scan, options), like=inputs.main)
+    with beside(_load_template):
+        return Result(pipeline.process(scan, options, _load_ahead), like=inputs.main)
 
 
-def _load_ahead() -> None:
-    """What later stages need, and takes a second to load."""
-    from ...base.execution import load_modules
+def _load_template() -> None:
     from ...segmentation import template
 
     for name in get_args(template.Name):
         template.load(name)
+
+
+def _load_ahead() -> None:
+    """What quality control and the report need, and takes half a second to load."""
+    from ...base.execution import load_modules
+    from ...qc import expectation
+
+    for cached in (expectation.certain_cortex, expectation.certain_white, expectation.usual_thickness):
+        cached()
     load_modules("mp2cortex.report.scan")
+    from ...report import page
+
+    page.load("scan.html")
 
 
 def _mention_other_scan(out: Path, prefix: str) -> None:
