@@ -28,7 +28,7 @@ from .preprocessing.image import Preprocessed, corrected, prepare, without_resid
 from .preprocessing.late_echo import without_dura
 from .preprocessing.t1 import map_t1
 from .segmentation.alignment import agreement
-from .segmentation.aseg import label_structures
+from .segmentation.aseg import AtlasLabels, fit_structures, label_structures
 from .segmentation.intracranial import Intracranial, intracranial_volume
 from .segmentation.segment import AFFINE_MARGIN, locate, segment
 from .segmentation.unreliable import find_unreliable
@@ -172,10 +172,11 @@ def _find(
         )
     whole_t1 = _t1(frames.upright)
     t1 = whole_t1 and frames.crop(whole_t1)
-    fractions = _fractions(scan, image, segmentation, options)
-    labels = fractions.labels()
+    with beside(partial(_atlas_labels, image, segmentation)) as atlas_labels:
+        fractions = _fractions(scan, image, segmentation, options)
+        labels, by_atlas = fractions.labels(), atlas_labels()
 
-    with beside(partial(_structures, scan, image, segmentation, labels)) as structures:
+    with beside(partial(_structures, scan, image, segmentation, labels, by_atlas)) as structures:
         with stage("measure thickness"):
             ratio = partial_volume.ratio_map(image.weighted(), segmentation.classes, segmentation.structures)
             ribbon = extract_ribbon(fractions.gm, fractions.wm, segmentation)
@@ -255,14 +256,21 @@ def _fractions(
         return partial_volume.estimate(scan, image, segmentation, model, options.tissue_means)
 
 
-def _structures(
-    scan: Scan, image: Preprocessed, segmentation: Segmentation, labels: Volume
-) -> tuple[Volume, Intracranial] | None:
-    """The labels of the structures, and the intracranial volume. Nothing that is measured of the cortex uses them."""
+def _atlas_labels(image: Preprocessed, segmentation: Segmentation) -> AtlasLabels | None:
     if segmentation.warp is None:
         return None
+    with stage("fit the atlas of structures"):
+        return fit_structures(image.values, segmentation, segmentation.warp)
+
+
+def _structures(
+    scan: Scan, image: Preprocessed, segmentation: Segmentation, labels: Volume, by_atlas: AtlasLabels | None
+) -> tuple[Volume, Intracranial] | None:
+    """The labels of the structures, and the intracranial volume. Nothing that is measured of the cortex uses them."""
+    if by_atlas is None:
+        return None
     with stage("label the structures"):
-        aseg = label_structures(image.values, segmentation, labels.data, segmentation.warp)
+        aseg = label_structures(by_atlas, segmentation.structures, labels.data)
         # Where there is an INV2, it shows CSF against bone best.
         signal = image.second() if scan.inv2 else image.values
         has_magnitude = scan.uni is None or scan.inv2 is not None

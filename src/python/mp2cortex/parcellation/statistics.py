@@ -40,10 +40,11 @@ def tabulate(
     inside = regions.data.T > 0
     if gm is not None:
         inside &= gm.data.T > 0
+    places = np.flatnonzero(inside)
 
     def values(volume: Volume | None, default: float) -> Array:
-        found = default if volume is None else volume.data.T[inside]
-        return np.broadcast_to(np.asarray(found, float), int(np.count_nonzero(inside)))
+        found = default if volume is None else volume.data.T.take(places)
+        return np.broadcast_to(np.asarray(found, float), len(places))
 
     lengths, gray = values(thickness, 0), values(gm, 1)
     off_middle, step = np.abs(values(depth, 0) - 0.5), max(thickness.spacing)
@@ -54,7 +55,7 @@ def tabulate(
     order = _order(lengths)
     middle = np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)
     voxels = [column.take(order) for column in (lengths, gray, area, middle)]
-    keys = regions.data.T[inside].take(order).round().astype(np.int32)
+    keys = regions.data.T.take(places.take(order)).round().astype(np.int32)
     if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
 

@@ -39,17 +39,18 @@ def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
     """The noise in white matter as a share of the step from grey to white, and that step as a share of white."""
     box = measurement.segmentation.structures.bounding_box()
     whole = anatomical(measurement, box)
-    image = whole.data
-    lags = [max(round(NOISE_LAG / step), 1) for step in whole.spacing]
+    # Transposed, the voxels are picked in the order in which they lie in memory.
+    image, lags = whole.data.T, [max(round(NOISE_LAG / step), 1) for step in whole.spacing[::-1]]
     # Voxels are chosen by their surroundings and depth. Their own class would pick those that noise has spared.
-    whiteness = ndimage.uniform_filter(measurement.wm.data[box].T, [2 * lag + 3 for lag in lags[::-1]]).T
+    whiteness = ndimage.uniform_filter(measurement.wm.data[box].T, [2 * lag + 3 for lag in lags])
     cerebrum = np.isin(
-        measurement.segmentation.structures.data[box], (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
+        measurement.segmentation.structures.data[box].T, (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
     )
     deep = cerebrum & (whiteness >= _median(whiteness[cerebrum & (whiteness > INNER_WHITE)]))
-    middle = np.abs(measurement.depth.data[box] - 0.5) < MIDDLE
-    white, gray = _median(image[deep]), _median(image[middle])
-    steps = [(np.roll(image, lag, axis)[deep] - image[deep]) for axis, lag in enumerate(lags)]
+    middle = np.abs(measurement.depth.data[box].T - 0.5) < MIDDLE
+    samples = image[deep]
+    white, gray = _median(samples), _median(image[middle])
+    steps = [np.roll(image, lag, axis)[deep] - samples for axis, lag in enumerate(lags)]
     noise = SD_PER_MAD * _median(np.abs(np.concatenate(steps))) / math.sqrt(2)
     if not white > max(gray, 0):
         return math.nan, 0.0

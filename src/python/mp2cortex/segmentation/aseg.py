@@ -3,7 +3,7 @@
 The atlas labels the nuclei, the ventricles and the brainstem. The rest keeps the tissues that were found before.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -52,24 +52,38 @@ LONGEST_HORN = 30.0
 CSF_LEVEL, WM_LEVEL = 0.15, 0.85
 
 
-def label_structures(image: Volume, segmentation: Segmentation, tissues: Array, warp: Warp) -> Volume:
-    """uint8 on the grid of `image`, which rises from CSF to WM. `tissues` holds 1 GM, 2 WM and 3 CSF."""
-    structures, atlas = segmentation.structures.data, load_atlas("aseg")
+@dataclass(frozen=True, kw_only=True)
+class AtlasLabels:
+    """What the atlas says of an image."""
+
+    #: The part of the image that it covers, and within that its labels and where it has CSF outside the ventricles.
+    box: Box
+    labels: Volume
+    cisterns: Array
+    #: Boolean, on the whole grid: right of the midline.
+    right: Array
+
+
+def fit_structures(image: Volume, segmentation: Segmentation, warp: Warp) -> AtlasLabels:
+    """Fit the atlas to `image`, which rises from CSF to WM."""
+    atlas = load_atlas("aseg")
     box = _covering(atlas.grid, warp, image)
-    near = _normalised(image.cropped(box), segmentation.classes.data[box], structures[box] > 0)
+    near = _normalised(image.cropped(box), segmentation.classes.data[box], segmentation.structures.data[box] > 0)
     fit = fit_atlas(atlas, near, _relaxed(warp, atlas), APPEARANCES, SCHEDULE)
-    found = fit.labels(near)
-
-    labels = _BY_TISSUE.take((structures * np.uint8(_BY_TISSUE.shape[1]) + tissues).T).T
-    labels[box] = _MERGED.take((labels[box].astype(np.uint16) * len(_MERGED) + found).T).T
-    cisterns = fit.warp.pull(atlas.prior([Aseg.CSF]), near) > 0.5
-    labels[box] = _with_horns(near.with_data(labels[box]), cisterns, sides(structures[box]) > 0)
-
     right = warp.pull(template.rightward(), image) > 0
     right[box] = fit.warp.pull(template.rightward(), near) > 0
-    side = sides(structures)
-    right = (side == 2) | ((side == 0) & right)
-    return image.with_data(np.where(right, _TO_RIGHT.take(labels.T).T, labels))
+    cisterns = fit.warp.pull(atlas.prior([Aseg.CSF]), near) > 0.5
+    return AtlasLabels(box=box, labels=near.with_data(fit.labels(near)), cisterns=cisterns, right=right)
+
+
+def label_structures(found: AtlasLabels, structures: Volume, tissues: Array) -> Volume:
+    """uint8 on the grid of `structures`. `tissues` holds 1 GM, 2 WM and 3 CSF."""
+    box, side = found.box, sides(structures.data)
+    labels = _BY_TISSUE.take((structures.data * np.uint8(_BY_TISSUE.shape[1]) + tissues).T).T
+    labels[box] = _MERGED.take((labels[box].astype(np.uint16) * len(_MERGED) + found.labels.data).T).T
+    labels[box] = _with_horns(found.labels.with_data(labels[box]), found.cisterns, side[box] > 0)
+    right = (side == 2) | ((side == 0) & found.right)
+    return structures.with_data(np.where(right, _TO_RIGHT.take(labels.T).T, labels))
 
 
 def _with_horns(labels: Volume, cisterns: Array, cerebrum: Array) -> Array:
