@@ -38,11 +38,14 @@ from .thickness.streamlines import across_ribbon
 
 
 def process(scan: Scan, options: Options, meanwhile: Callable[[], None] = lambda: None) -> Measurement:
-    """Segment `scan`, and measure it. If there is a second thread, `meanwhile` runs where that is least busy."""
+    """Segment `scan`, and measure it. If there is a second thread, `meanwhile` runs beside the measuring."""
     partial_volume.choose_model(scan, options.pv_model)
     check_atlases(scan, options)
     with recording():
-        return _measure(*_segment(scan, options, meanwhile), options)
+        work, segmentation = _segment(scan, options)
+        # The fractions are one long call that leaves the GIL free. Beside many short ones, Python code stalls them all.
+        with beside(meanwhile):
+            return _measure(work, segmentation, options)
 
 
 def segment_scan(scan: Scan, options: Options) -> Segmentation:
@@ -108,14 +111,13 @@ class _Found:
     alignment: float
 
 
-def _segment(scan: Scan, options: Options, meanwhile: Callable[[], None] = lambda: None) -> tuple[_Work, Segmentation]:
+def _segment(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
     turned = upright(scan)
     denoised = _combine(turned, options)
     location = locate(turned, head_image(turned, denoised))
     work = _preprocess(scan, turned, denoised, location.brain)
     location = replace(location, brain=work.frames.crop(location.brain))
-    with beside(meanwhile):
-        segmentation, warp = segment(work.frames.cropped, work.preprocessed, location)
+    segmentation, warp = segment(work.frames.cropped, work.preprocessed, location)
     return work, parcellated(segmentation, scan.atlas, warp) if scan.atlas else segmentation
 
 
