@@ -196,7 +196,7 @@ def _find(
                 ribbon, segmentation, t1w=image.values, thickness=thickness, t1=t1, gwr=ratio, options=options
             )
 
-        with stage("tabulate the regions"):
+        with stage("tabulate the regions"), beside(partial(_alignment, fractions, segmentation)) as aligned:
             cortex = (ribbon.cortex.data > 0) & (ribbon.gm.data >= 0.5)
             poor = find_unreliable(scan, image.field, segmentation, cortex=cortex, wm=ribbon.wm, depth=depth, also=also)
             # The map holds the voxels whose centres lie between the boundaries, so that its extent is the cortex's.
@@ -206,8 +206,7 @@ def _find(
                 ribbon=ribbon, gray=gray, thickness=thickness, depth=depth, t1=t1, unreliable=poor, surfaces=surfaces
             )
             segmentation, main, further = parcellate(measured, segmentation, scan, options)
-            tissue = scan.grid.with_data(fractions.gm.data / 2 + fractions.wm.data)
-            alignment = np.nan if segmentation.is_slab else agreement(tissue, segmentation.to_template)
+            alignment = aligned()
 
         maps = {"gm": fractions.gm, "wm": fractions.wm, "csf": fractions.csf, "labels": labels, "depth": depth}
         maps |= {"thickness": between, "regions": main.regions, "unreliable": poor.mask}
@@ -256,6 +255,12 @@ def _fractions(
     note("tissue_means", options.tissue_means, "default" if options.tissue_means == Options.tissue_means else "option")
     with stage("estimate tissue fractions"):
         return partial_volume.estimate(scan, image, segmentation, model, options.tissue_means)
+
+
+def _alignment(fractions: partial_volume.Fractions, segmentation: Segmentation) -> float:
+    if segmentation.is_slab:
+        return np.nan
+    return agreement(fractions.gm.with_data(fractions.gm.data / 2 + fractions.wm.data), segmentation.to_template)
 
 
 def _atlas_labels(image: Preprocessed, segmentation: Segmentation) -> AtlasLabels | None:

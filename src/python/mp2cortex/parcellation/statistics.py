@@ -42,19 +42,20 @@ def tabulate(
         inside &= gm.data.T > 0
     places = np.flatnonzero(inside)
 
-    def values(volume: Volume | None, default: float) -> Array:
+    def values(source: tuple[Volume | None, float]) -> Array:
+        volume, default = source
         found = default if volume is None else volume.data.T.take(places)
         return np.broadcast_to(np.asarray(found, float), len(places))
 
-    lengths, gray = values(thickness, 0), values(gm, 1)
-    off_middle, step = np.abs(values(depth, 0) - 0.5), max(thickness.spacing)
+    lengths, gray, depths, times = each(values, [(thickness, 0), (gm, 1), (depth, 0), (t1, np.nan)])
+    off_middle, step = np.abs(depths - 0.5), max(thickness.spacing)
     # Both are in proportion to the area that a voxel stands for, and neither can exceed 1.
     area = gray * step / np.maximum(lengths, step)
     if depth is not None:
         area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
     order = _order(lengths)
-    middle = np.where(off_middle < MIDDLE, values(t1, np.nan), np.nan)
-    voxels = [column.take(order) for column in (lengths, gray, area, middle)]
+    middle = np.where(off_middle < MIDDLE, times, np.nan)
+    voxels = each(lambda column: column.take(order), (lengths, gray, area, middle))
     keys = regions.data.T.take(places.take(order)).round().astype(np.int32)
     if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")

@@ -4,9 +4,12 @@ The warped atlas is right only to a few mm, so it just gives seeds, well inside 
 between them, along paths that make their boundary settle where the scan shows one.
 """
 
+from functools import partial
+
 import numpy as np
 
 from .. import _core
+from ..base.execution import beside
 from ..imageops.morphology import closed, dilate, erode, large_components
 from ..model.segmentation import Structure
 from ..model.tissue_scale import GM, PIAL, WHITE
@@ -35,9 +38,10 @@ _LEFT, _RIGHT = Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM
 
 def find_structures(scale: Volume, mask: Array, parts: Array, rightward: Array) -> Array:
     """The Structure of each voxel in `mask`, from the atlas's Part and its distance right of the midline in mm."""
-    structures = _compartments(scale, mask, parts, rightward)
-    cerebrum = (structures == _LEFT) | (structures == _RIGHT)
-    deep, limbic = _interior(scale, cerebrum, parts)
+    with beside(partial(_interior_seeds, scale, parts)) as seeds:
+        structures = _compartments(scale, mask, parts, rightward)
+        cerebrum = (structures == _LEFT) | (structures == _RIGHT)
+        deep, limbic = _interior(scale, cerebrum, parts, *seeds())
     structures[deep] += Structure.LEFT_DEEP - _LEFT
     structures[limbic] += Structure.LEFT_LIMBIC - _LEFT
     return structures
@@ -60,24 +64,34 @@ def _compartments(scale: Volume, mask: Array, parts: Array, rightward: Array) ->
     return _spread(seeds, scale, cost)
 
 
-def _interior(scale: Volume, cerebrum: Array, parts: Array) -> tuple[Array, Array]:
-    """Ventricles with deep nuclei, and hippocampus with amygdala."""
-    spacing, dark = scale.spacing, scale.data < WHITE
-    deep = (parts == Part.NUCLEI) | (parts == Part.VENTRICLES) | (parts == Part.DIENCEPHALON)
-    limbic = parts == Part.LIMBIC
-    apart = ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)
-    gray = cerebrum & (scale.data < MOSTLY_GRAY) & apart
+def _deep(parts: Array) -> Array:
+    found: Array = (parts == Part.NUCLEI) | (parts == Part.VENTRICLES) | (parts == Part.DIENCEPHALON)
+    return found
+
+
+def _interior_seeds(scale: Volume, parts: Array) -> tuple[Array, Array, Array]:
+    """Boolean: the seeds of the deep and of the limbic structures, and the grey matter and CSF apart from both."""
+    spacing, deep, limbic = scale.spacing, _deep(parts), parts == Part.LIMBIC
+    apart = (scale.data < MOSTLY_GRAY) & ~dilate(deep | limbic, ATLAS_TOLERANCE, spacing)
+    return _claustrum(scale, parts) | erode(deep, 1.0, spacing), erode(limbic, 1.0, spacing), apart
+
+
+def _interior(
+    scale: Volume, cerebrum: Array, parts: Array, deep: Array, limbic: Array, apart: Array
+) -> tuple[Array, Array]:
+    """Ventricles with deep nuclei, and hippocampus with amygdala, from what `_interior_seeds` gives."""
+    spacing, dark, gray = scale.spacing, scale.data < WHITE, cerebrum & apart
     sheet = large_components(gray, SMALL_PART)
     seeds = (sheet & (parts <= Part.CORTEX)).astype(np.uint8)
     # The horns of the ventricles reach further than the atlas's, and are no part of the sheet of cortex and sulci.
     horns = gray & ~sheet & (scale.data < SOME_CSF) & dilate(parts == Part.WHITE, HORN_REACH, spacing)
-    seeds[horns | _claustrum(scale, parts) | erode(deep, 1.0, spacing)] = 2
-    seeds[erode(limbic, 1.0, spacing)] = 3
+    seeds[horns | deep] = 2
+    seeds[limbic] = 3
     cost = np.where(cerebrum, np.where(dark, np.float32(1), np.float32(WHITE_BARRIER)), np.float32(np.inf))
     winner = _spread(seeds * cerebrum, scale, cost)
     # Each takes its grey matter and CSF with their mixed border, and leaves the white matter beyond to the cerebrum.
     return (
-        (winner == 2) & (deep | dilate(dark & (winner == 2), 1.5)),
+        (winner == 2) & (_deep(parts) | dilate(dark & (winner == 2), 1.5)),
         (winner == 3) & dilate(dark & (winner == 3), 1.0),
     )
 

@@ -75,23 +75,25 @@ def _measure(inputs: "Inputs", options: "Options") -> "Result":
     from ...derivatives.result import Result
 
     with beside(_load_template):
-        return Result(pipeline.process(scan, options, _load_ahead), like=inputs.main)
+        return Result(pipeline.process(scan, options, _load_report), like=inputs.main)
 
 
 def _load_template() -> None:
-    from ...segmentation import template
+    """With what later stages derive from it."""
+    from ...qc import expectation
+    from ...segmentation import atlas_fit, template
 
     for name in get_args(template.Name):
         template.load(name)
-
-
-def _load_ahead() -> None:
-    """What quality control and the report need, and takes half a second to load."""
-    from ...base.execution import load_modules
-    from ...qc import expectation
-
+    atlas_fit.load_atlas("aseg")
+    atlas_fit.load_atlas("cavity")
     for cached in (expectation.certain_cortex, expectation.certain_white, expectation.usual_thickness):
         cached()
+
+
+def _load_report() -> None:
+    from ...base.execution import load_modules
+
     load_modules("mp2cortex.report.scan")
     from ...report import page
 
