@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mp2cortex import DataWarning, InputError
-from mp2cortex.io import images
+from mp2cortex.base.execution import recording
+from mp2cortex.io import images, nibabel_images
 from mp2cortex.model.volume import Volume
 from scipy.spatial.transform import Rotation
 from small_scans import nifti, save
@@ -109,6 +110,27 @@ def test_the_sform_wins_and_is_written_as_both(tmp_path):
             np.testing.assert_allclose(affine, AFFINE, atol=SINGLE)
             assert code
     np.testing.assert_array_equal(images.like(volume, image).affine, AFFINE)
+
+
+def test_counting_the_volumes_of_a_file_leaves_its_warning_for_the_reader(tmp_path):
+    image = nb.Nifti1Image(np.ones((3, 4, 5), np.float32), np.eye(4))
+    image.set_qform(np.diag([-1.0, 1, 1, 1]), "scanner", update_affine=False)
+    nb.save(image, path := tmp_path / "image.nii")
+    with recording():
+        assert images.count_volumes(path) == 1
+        with pytest.warns(DataWarning, match="qform and sform"):
+            images.read(path, "image")
+
+
+@pytest.mark.parametrize("dtype", ["u1", "<i2", ">i2", "<f4", ">f8"])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_written_file_holds_the_bytes_that_nibabel_would_write(tmp_path, dtype, order):
+    volume = Volume(np.arange(60).reshape(3, 4, 5).astype(dtype, order=order), np.diag([1.0, -2, 3, 1]))
+    expected = nibabel_images.pack(volume)
+    expected.header.set_slope_inter(0.25, 0)
+    for name, unpacked in (("a.nii", bytes), ("a.nii.gz", gzip.decompress)):
+        nibabel_images.save(volume, tmp_path / name, 0.25)
+        assert unpacked((tmp_path / name).read_bytes()) == expected.to_bytes()
 
 
 def test_a_flat_image_comes_back_flat():
