@@ -217,13 +217,16 @@ def write(
 
     # Compression releases the GIL, so the volumes are written while this thread draws the report.
     with stage("Writing the results"), ThreadPoolExecutor(_core.threads()) as pool:
-        jobs = [pool.submit(save, role, place(endings[role])) for role in volumes]
-        meshes = [pool.submit(_write_hemisphere, measurement, side, provenance) for side in measurement.surfaces]
-        for role in volumes:
-            layout.write_json(_sidecar(role, measurement), place(f"{layout.VOLUMES[role].ending}.json"))
+        jobs = []
+        # The longest job goes first, so that it does not end alone.
         if warp := measurement.segmentation.warp:
             both = place(layout.TO_TEMPLATE), place(layout.FROM_TEMPLATE)
             jobs.append(pool.submit(template_space.write_transforms, warp, *both))
+        jobs += [pool.submit(save, role, place(endings[role])) for role in volumes]
+        meshes = [pool.submit(_write_hemisphere, measurement, side, provenance) for side in measurement.surfaces]
+        for role in volumes:
+            layout.write_json(_sidecar(role, measurement), place(f"{layout.VOLUMES[role].ending}.json"))
+        if warp:
             for role in (role for role in template_space.roles(measurement) if role in volumes):
                 stem, volume = template_space.ending(role), stored(role)
                 jobs.append(pool.submit(template_space.write_volume, role, volume, warp, place(f"{stem}.nii.gz")))

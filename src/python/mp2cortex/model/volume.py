@@ -60,14 +60,20 @@ class Volume:
 
     def bounding_box(self, margin: float = 0.0) -> Box:
         """The smallest box that holds every non-zero voxel and `margin` mm around them, within the grid."""
-        box, filled = [], self.data != 0
+        filled = self.data != 0
         columns = filled.any(axis=2)
         profiles = columns.any(axis=1), columns.any(axis=0), filled.any(axis=(0, 1))
-        for profile, size, step in zip(profiles, self.shape, self.spacing, strict=True):
-            used = np.flatnonzero(profile)
-            pad = int(np.ceil(margin / step - 1e-3))
-            box.append(slice(max(used[0] - pad, 0), min(used[-1] + 1 + pad, size)) if used.size else slice(0, size))
-        return box[0], box[1], box[2]
+        x, y, z = (slice(int(used.argmax()), used.size - int(used[::-1].argmax())) for used in profiles)
+        return self.widened((x, y, z), margin)
+
+    def widened(self, box: Box, margin: float) -> Box:
+        """`box` and `margin` mm around it, within the grid."""
+        pads = (int(np.ceil(margin / step - 1e-3)) for step in self.spacing)
+        x, y, z = (
+            slice(max(part.start - pad, 0), min(part.stop + pad, size))
+            for part, pad, size in zip(box, pads, self.shape, strict=True)
+        )
+        return x, y, z
 
     def cropped(self, box: Box) -> "Volume":
         affine = self.affine.copy()

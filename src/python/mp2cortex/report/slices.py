@@ -51,7 +51,8 @@ class Sheet:
         self._turn = orientations.io_orientation(brain.affine)
         affine = brain.affine @ orientations.inv_ornt_aff(self._turn, brain.shape)
         upright = Volume(orientations.apply_orientation(brain.data, self._turn), affine)
-        self._box, extent = upright.bounding_box(margin), upright.bounding_box()
+        extent = upright.bounding_box()
+        self._box = upright.widened(extent, margin)
         self._to_index = np.linalg.inv(affine)
         self._scale: Scale | None = None
 

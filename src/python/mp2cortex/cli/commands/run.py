@@ -68,14 +68,16 @@ def _measure(inputs: "Inputs", options: "Options") -> "Result":
 
     check_options(options)
     # Reading may need scipy.ndimage too. It comes first, so that the two threads never load SciPy's parts crosswise.
-    later = "scipy.ndimage", "mp2cortex.pipeline", "mp2cortex.derivatives.result"
+    later = "scipy.ndimage", "mp2cortex.pipeline", "mp2cortex.qc.expectation"
     with beside(lambda: load_modules(*later)):
         scan = read_scan(inputs)
     from ... import pipeline
-    from ...derivatives.result import Result
 
     with beside(_load_template):
-        return Result(pipeline.process(scan, options, _load_report), like=inputs.main)
+        measurement = pipeline.process(scan, options, _load_writers)
+    from ...derivatives.result import Result
+
+    return Result(measurement, like=inputs.main)
 
 
 def _load_template() -> None:
@@ -91,10 +93,10 @@ def _load_template() -> None:
         cached()
 
 
-def _load_report() -> None:
+def _load_writers() -> None:
     from ...base.execution import load_modules
 
-    load_modules("mp2cortex.report.scan")
+    load_modules("mp2cortex.derivatives.result", "mp2cortex.report.scan")
     from ...report import page
 
     page.load("scan.html")
