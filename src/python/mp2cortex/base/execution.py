@@ -110,7 +110,10 @@ def warn(message: str) -> None:
 
 @contextmanager
 def silenced(category: type[Warning]) -> Iterator[None]:
-    """Ignore the warnings of `category` within the block, while another thread may be in `load_modules`."""
+    """Ignore the warnings of `category` within the block, while another thread may be in `load_modules`.
+
+    Other threads cannot warn meanwhile, so the block must not wait for any.
+    """
     with _filters, warnings.catch_warnings():
         warnings.simplefilter("ignore", category)
         yield

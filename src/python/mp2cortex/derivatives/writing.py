@@ -216,7 +216,8 @@ def write(
         images.write(volume, path, slope=slope)
 
     # Compression releases the GIL, so the volumes are written while this thread draws the report.
-    with stage("Writing the results"), ThreadPoolExecutor(_core.threads()) as pool:
+    pool = ThreadPoolExecutor(_core.threads(), initializer=_core.set_threads, initargs=(_core.threads(),))
+    with stage("Writing the results"), pool:
         jobs = []
         # The longest job goes first, so that it does not end alone.
         if warp := measurement.segmentation.warp:
