@@ -16,7 +16,7 @@ from ..io.text import read_json
 from .ledger import Entry, this_version
 
 #: What the group level writes.
-_GROUP_FILES = "group_*"
+_GROUP_FILES = ("group_*", f"{layout.ENIGMA}/*.csv")
 
 
 def folder_of(version: str) -> Path:
@@ -55,10 +55,11 @@ def keep_top(out: Path) -> None:
         if (version := str(generator.get("Version", ""))) == this_version():
             continue
         folder = out / folder_of(version)
-        for file in filter(Path.is_file, (*out.glob(_GROUP_FILES), out / ".bidsignore", path)):
-            if not (folder / file.name).exists():
+        tables = (file for pattern in _GROUP_FILES for file in out.glob(pattern))
+        for file in filter(Path.is_file, (*tables, out / ".bidsignore", path)):
+            if not (kept := folder / file.relative_to(out)).exists():
                 # Runs on other subjects may do the same at once. A copy, since users edit these files in place.
-                with output.new_file(folder / file.name, overwrite=True) as copy:
+                with output.new_file(kept, overwrite=True) as copy:
                     shutil.copyfile(file, copy)
         generator["Version"] = this_version()
         with output.new_file(path, overwrite=True) as new:
