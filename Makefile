@@ -31,7 +31,7 @@ help:
 	@echo "make lint       check format, types and the generated references"
 	@echo "make sanitize   run the C++ tests under AddressSanitizer and UndefinedBehaviorSanitizer"
 	@echo "make toolchains test with clang and ITK 5.4, under the oldest and the newest Python"
-	@echo "make examples   run the examples in README.md and docs/"
+	@echo "make examples   run the examples in README.md and docs/, and those of earlier releases"
 	@echo "make wheel      build the sdist and a self-contained wheel in dist/"
 	@echo "make bench      measure accuracy and speed beside the peers"
 	@echo "make reference  write docs/api.md and docs/commands.md"

@@ -19,7 +19,7 @@ if(MP2CORTEX_ITK_PRIVATE_PREFIX)
 endif()
 
 configure_file(cmake/mp2cortexConfig.cmake.in package/mp2cortexConfig.cmake @ONLY)
-# A program written against a release builds against every later one.
+# A program that uses what a release's docs show builds against every later one.
 write_basic_package_version_file("${PROJECT_BINARY_DIR}/package/mp2cortexConfigVersion.cmake"
   COMPATIBILITY AnyNewerVersion)
 install(DIRECTORY "${PROJECT_BINARY_DIR}/package/" DESTINATION "${config_destination}")

@@ -1,4 +1,4 @@
-"""Record what a release promises in tests/releases/VERSION: its interface, a result, protocols and its C++ example.
+"""Record what a release promises in tests/releases/VERSION: a result, protocols and the examples of its docs.
 
 Run it from this checkout with the release's own Python, so that nothing in the record comes from later code:
 
@@ -21,9 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import mp2cortex as mc
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/python"))
-import public_interface as interface
+from run_examples import RELEASES, examples, mp2cortex, pages_of
 
 #: mm. The coarsest that can be simulated, which keeps the result to a few MB.
 VOXEL_SIZE = 4
@@ -62,9 +60,9 @@ PROTOCOLS: dict[str, dict[str, Any]] = {
 def store_result(work: Path, target: Path) -> None:
     """Measure a simulated head with `bids`, whose output is an ordinary result with its ledger and group tables."""
     scan, out = work / "scan", work / "out"
-    interface.call("simulate", f"--voxel-size={VOXEL_SIZE}", "-o", scan)
+    mp2cortex("simulate", f"--voxel-size={VOXEL_SIZE}", "-o", scan)
     for level in ("participant", "group"):
-        interface.call("bids", scan, out, level)
+        mp2cortex("bids", scan, out, level)
     with tarfile.open(target, "w:xz") as archive:
         for file in sorted(filter(Path.is_file, out.rglob("*"))):
             content = file.read_bytes()
@@ -88,22 +86,28 @@ def store_protocols(simulated: Path, target: Path) -> None:
     target.write_text(json.dumps(records, indent=1) + "\n")
 
 
+def store_pages(source: Path, target: Path) -> None:
+    """Save the examples that run, without the text around them, under the names of their pages."""
+    for page in pages_of(source):
+        (file := target / page.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        blocks = (f"```{example.language}\n{example.code}```\n" for example in examples(page))
+        file.write_text("\n".join(blocks), encoding="utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("source", type=Path, help="the release's source, built")
     source = parser.parse_args().source.resolve()
     if not Path(mc.__file__).resolve().is_relative_to(source):
         sys.exit(f"this Python has the mp2cortex of {mc.__file__}: use the one in {source}/.venv")
-    record = interface.RELEASES / version("mp2cortex")
+    record = RELEASES / version("mp2cortex")
     shutil.copytree(source / "examples/cpp", record / "example", dirs_exist_ok=True)
+    store_pages(source, record / "pages")
     with tempfile.TemporaryDirectory() as temporary:
         work = Path(temporary).resolve()
         store_result(work, record / "result.tar.xz")
         store_protocols(work / "scan/protocol.json", record / "protocols.json")
-        written = interface.use_every_command(record, work)
-        facts = {*interface.python_facts(), *interface.command_facts(), *interface.output_facts(work, written)}
-    (record / "interface.txt").write_text("".join(f"{fact}\n" for fact in sorted(facts)), encoding="utf-8")
-    print(f"Recorded {len(facts)} facts and a result in {record}")
+    print(f"Recorded {record}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Run the examples in README.md and docs/: python tools/run_examples.py [PAGE ...]
+"""Run the examples in README.md and docs/, and those of earlier releases: python tools/run_examples.py [PAGE ...]
 
 docs/development.md says which blocks run, and which files they find.
 """
@@ -12,10 +12,11 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASES = ROOT / "tests/releases"
 #: mm. Coarse enough for a run to take seconds, and fine enough to give a cortex.
 VOXEL_SIZE = "2"
 #: Seconds, so that an example that hangs fails with its name.
@@ -31,7 +32,7 @@ SCAN = {"uni": "anat/*_UNIT1", "inv1": "anat/*_inv-1_MP2RAGE", "inv2": "anat/*_i
 class Example:
     language: str
     code: str
-    line: int
+    line: int = field(compare=False)
 
 
 def examples(page: Path) -> list[Example]:
@@ -45,6 +46,26 @@ def examples(page: Path) -> list[Example]:
         for block in FENCE.finditer(text)
         if block["language"] in RUNNABLE and not NOT_RUN.search(text, 0, block.start())
     ]
+
+
+def pages_of(root: Path) -> list[Path]:
+    """The README and the docs in that folder, as far as they have examples."""
+    return [page for page in (*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))) if examples(page)]
+
+
+def every_page(root: Path, releases: Path) -> list[Path]:
+    """Today's pages, and those of the releases that they do not cover.
+
+    A page covers another if it begins with all of the other's examples, since it then runs the same code on the same
+    files.
+    """
+    pages = pages_of(root)
+    for record in sorted(releases.glob("*/pages"), reverse=True):
+        for page in pages_of(record):
+            promised = examples(page)
+            if not any(examples(other)[: len(promised)] == promised for other in pages):
+                pages.append(page)
+    return pages
 
 
 def run_here(page: Path) -> None:
@@ -116,9 +137,8 @@ def run_page(page: Path, files: Path) -> bool:
             timeout=PATIENCE,
         )
     verdict = f"FAILED\n{outcome.stdout}" if outcome.returncode else "ok"
-    print(
-        f"{page.name:24} {len(examples(page)):3} examples {time.perf_counter() - start:5.0f} s  {verdict}", flush=True
-    )
+    name = f"{page.name} of {page.relative_to(RELEASES).parts[0]}" if page.is_relative_to(RELEASES) else page.name
+    print(f"{name:28} {len(examples(page)):3} examples {time.perf_counter() - start:5.0f} s  {verdict}", flush=True)
     return outcome.returncode == 0
 
 
@@ -132,8 +152,7 @@ def main() -> None:
     if arguments.here:
         return run_here(arguments.pages[0])
 
-    named = arguments.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-    pages = [page.resolve() for page in named if examples(page)]
+    pages = [page.resolve() for page in arguments.pages or every_page(ROOT, RELEASES) if examples(page)]
     if not pages:
         sys.exit("There is no example to run.")
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(arguments.jobs) as pool:

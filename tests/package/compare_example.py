@@ -1,6 +1,6 @@
-"""Run programs built from examples/cpp on a simulated head: today's, then those of earlier releases.
+"""Run programs built from examples/cpp on a simulated head. Each is named "today", or after its release.
 
-Today's must agree with `run`. The others are compared with the same steps in Python.
+They must agree with `run`. That of release 0.1 chains the single formulas, and must equal the same steps in Python.
 """
 
 import subprocess
@@ -29,9 +29,7 @@ def in_python(scan, labels, protocol):
     return mc.laplacian_thickness(gm, wm)
 
 
-def against_run(program, scan, protocol, timing, folder):
-    mc.run(uni=scan[0], inv1=scan[1], inv2=scan[2], protocol=protocol, surfaces=False).save(folder / "run")
-
+def against_run(program, scan, timing, folder):
     def stored(name):
         return folder / f"run/sub-01/anat/sub-01_{name}.nii.gz"
 
@@ -52,27 +50,36 @@ def against_run(program, scan, protocol, timing, folder):
     assert abs(theirs[both].mean() - ours[both].mean()) < 0.01
 
 
-def main(today, programs, folder):
-    simulate().save(folder / "head")
-    scan = [folder / f"head/sub-01/anat/sub-01_{name}.nii.gz" for name in ("UNIT1", "inv-1_MP2RAGE", "inv-2_MP2RAGE")]
+def against_python(program, scan, protocol, timing, folder):
     labels, output = folder / "head/truth/labels.nii.gz", folder / "thickness.nii.gz"
-    p = mc.Protocol.from_json(folder / "head/protocol.json")
-    timing = (p.cycle_time, *p.inversion_times, *p.flip_angles, p.echo_spacings[0], *p.shots)
-    against_run(today, scan, p, timing, folder)
-    ours = in_python(scan, labels, p)
+    ours = in_python(scan, labels, protocol)
     measured = ours.data > 0
     assert 2.0 < np.median(ours.data[measured]) < 4.0, "this is no cortex, so agreeing would show nothing"
-    assert programs
+    subprocess.run([program, *scan, labels, output, *map(str, timing)], check=True)
+    theirs = nib.load(output)
+    difference = np.abs(theirs.get_fdata() - ours.data).max()
+    print(f"C++ and Python differ by at most {difference:.2g} mm, on {measured.sum()} voxels")
+    np.testing.assert_allclose(theirs.affine, ours.affine, atol=1e-4)  # Both went through a float32 header.
+    assert difference == 0  # The same kernels on the same numbers.
+
+
+def main(programs, folder):
+    assert {"today", "0.1.0"} <= {program.name for program in programs}
+    simulate().save(folder / "head")
+    scan = [folder / f"head/sub-01/anat/sub-01_{name}.nii.gz" for name in ("UNIT1", "inv-1_MP2RAGE", "inv-2_MP2RAGE")]
+    p = mc.Protocol.from_json(folder / "head/protocol.json")
+    timing = (p.cycle_time, *p.inversion_times, *p.flip_angles, p.echo_spacings[0], *p.shots)
+    mc.run(uni=scan[0], inv1=scan[1], inv2=scan[2], protocol=p, surfaces=False).save(folder / "run")
     for program in programs:
-        subprocess.run([program, *scan, labels, output, *map(str, timing)], check=True)
-        theirs = nib.load(output)
-        difference = np.abs(theirs.get_fdata() - ours.data).max()
-        print(f"{Path(program).name}: C++ and Python differ by at most {difference:.2g} mm, on {measured.sum()} voxels")
-        np.testing.assert_allclose(theirs.affine, ours.affine, atol=1e-4)  # Both went through a float32 header.
-        assert difference == 0  # The same kernels on the same numbers.
-        output.unlink()
+        print(f"-- {program.name}", flush=True)
+        if program.name == "0.1.0":
+            against_python(program, scan, p, timing, folder)
+        else:
+            against_run(program, scan, timing, folder)
+            for file in folder.glob("cpp_*"):
+                file.unlink()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(sys.argv[1], sys.argv[2:], Path(temporary))
+        main([Path(word) for word in sys.argv[1:]], Path(temporary))

@@ -1,4 +1,4 @@
-"""The two promises: a program written against a release keeps working, and what a release stored opens whole.
+"""What a release stored opens whole, and a study that it began can go on.
 
 tools/record_release.py made the records in tests/releases, with each release itself. They are never edited.
 """
@@ -9,13 +9,15 @@ from dataclasses import asdict
 from importlib.metadata import version
 from types import SimpleNamespace
 
-import click
+import h5py
 import mp2cortex as mc
 import nibabel as nb
 import numpy as np
 import pandas as pd
-import public_interface as interface
 import pytest
+from click.testing import CliRunner
+from mp2cortex.cli import main
+from stored_releases import RELEASES, unpack
 
 # Voxels of 3 and 4 mm fail the check of their size.
 pytestmark = pytest.mark.filterwarnings("ignore:.*failed its quality checks")
@@ -23,70 +25,53 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*failed its quality checks")
 STEM = "sub-01/anat/sub-01"
 
 
-@pytest.fixture(scope="module", params=sorted(interface.RELEASES.iterdir()), ids=lambda folder: folder.name)
+@pytest.fixture(scope="module", params=sorted(RELEASES.iterdir()), ids=lambda folder: folder.name)
 def release(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
 def stored(release, tmp_path_factory):
-    return interface.unpack(release, tmp_path_factory.mktemp("stored"))
+    return unpack(release, tmp_path_factory.mktemp("stored"))
+
+
+def call(*words):
+    """Run a command, which must succeed, and return what it said."""
+    done = CliRunner().invoke(main, [*map(str, words), "--quiet"], catch_exceptions=False)
+    assert done.exit_code == 0, f"{words}: {done.output}"
+    return done.output
 
 
 @pytest.fixture(scope="module")
-def study(release, tmp_path_factory):
+def rescan(tmp_path_factory):
+    """A BIDS dataset of the stored head, coarse so as to be quick."""
+    folder = tmp_path_factory.mktemp("rescan") / "bids"
+    call("simulate", "--voxel-size=3", "--seed=1", "-o", folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def study(release, rescan, tmp_path_factory):
+    """`bids` measures the rescan over the stored result, and the studies get both. Each writes into `work / name`."""
     work = tmp_path_factory.mktemp("study")
-    return SimpleNamespace(work=work, said=interface.use_every_command(release, work))
-
-
-def promised(release, kind):
-    facts = [line for line in (release / "interface.txt").read_text("utf-8").splitlines() if line.startswith(kind)]
-    assert facts
-    return facts
+    _, stored, out = (unpack(release, work / name) for name in ("copy", "stored", "bids"))
+    (work / "table.tsv").write_text("result\tparticipant_id\tage\ncopy\t0\t1\nstored\t1\t3\nbids\t2\t2\n")
+    said = {"bids": call("bids", rescan, out, "participant", "--jobs=1")}
+    # Or the release's tables would pass for new ones.
+    for file in out.glob("group_*"):
+        file.unlink()
+    said["bids-group"] = call("bids", rescan, out, "group")
+    for name, words in {
+        "compare": [stored, out],
+        "longitudinal": [stored, out, "--no-surfaces"],
+        "group": [work / "table.tsv", "--formula=thickness ~ age"],
+    }.items():
+        said[name] = call(name, *words, "-o", work / name)
+    return SimpleNamespace(work=work, said=said)
 
 
 def contents(folder):
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-
-
-def test_the_python_names_and_arguments_stay(release):
-    assert interface.breaks(promised(release, "python"), set(interface.python_facts())) == []
-
-
-def test_the_commands_and_options_stay(release):
-    assert interface.breaks(promised(release, "command"), set(interface.command_facts())) == []
-
-
-def test_the_files_columns_and_keys_stay(release, study):
-    assert interface.breaks(promised(release, "output"), set(interface.output_facts(study.work, study.said))) == []
-
-
-@pytest.mark.parametrize(
-    ("later", "expected"),
-    [
-        (lambda a, b=2, c=3, *, d=None, tissue_means="best": 0, []),
-        (lambda a=1, b=2, *, tissue_means="local": 0, []),
-        (lambda a, b=3, *, tissue_means="local": 0, ["gone: f b defaults to 2"]),
-        (lambda a, *, b=2, tissue_means="local": 0, ["gone: f takes b in place 2"]),
-        (lambda a, b=2: 0, ["gone: f takes tissue_means="]),
-        (lambda a, b=2, *, c, tissue_means="local": 0, ["new: f needs c"]),
-    ],
-)
-def test_what_counts_as_a_break_of_a_function(later, expected):
-    released = {"f", *interface.call_facts("f", lambda a, b=2, *, tissue_means="local": 0)}
-    assert interface.breaks(released, {"f", *interface.call_facts("f", later)}) == expected
-
-
-def test_what_counts_as_a_break_of_a_command():
-    def facts(*options):
-        return set(interface.command_facts(click.Group(commands=[click.Command("c", params=list(options))])))
-
-    released = facts(click.Option(["-m", "--model"], type=click.Choice(["a", "b"])), click.Option(["--x/--no-x"]))
-    later = facts(click.Option(["--model"], type=click.Choice(["a", "c"]), required=True), click.Option(["--x"]))
-    assert {line.replace("command c ", "") for line in interface.breaks(released, later)} == {
-        *("gone: -m takes a value", "gone: -m can be a", "gone: -m can be b", "gone: --model can be b"),
-        *("gone: --x takes no value", "gone: --no-x takes no value", "new: needs --model"),
-    }
 
 
 def test_protocol_files_are_read_as_they_were(release, tmp_path):
@@ -111,6 +96,8 @@ def assert_holds_all_of(result, folder):
         "gwr": result.gwr,
         "desc-regions_dseg": result.regions,
     }
+    if keys["version"] != "0.1.0":
+        images |= {"desc-aseg_dseg": result.aseg, "desc-unreliable_mask": result.unreliable}
     for image in images.values():
         np.testing.assert_allclose(image.affine, keys["affine"], atol=1e-4)  # A header has single precision.
     voxels = {ending: image.get_fdata() for ending, image in images.items()} | {
@@ -135,12 +122,18 @@ def assert_holds_all_of(result, folder):
         arrays |= {f"{name}.shape": (values,) for name, values in half.maps.items()}
         arrays |= {f"space-fsaverage5_{name}.shape": (values,) for name, values in half.fsaverage5.items()}
         arrays["desc-regions_dseg.label"] = (half.regions,)
+        arrays["desc-cortex_mask.shape"] = (np.isfinite(list(half.maps.values())).all(axis=0),)
+        arrays["space-fsaverage5_desc-cortex_mask.shape"] = (np.isfinite(list(half.fsaverage5.values())).all(axis=0),)
         for file in folder.glob(f"{STEM}_hemi-{side}_*.gii"):
             ending = file.name.removeprefix(f"sub-01_hemi-{side}_").removesuffix(".gii")
             np.testing.assert_equal(arrays[ending], tuple(array.data for array in nb.load(file).darrays), ending)
 
-    table = pd.read_csv(folder / f"{STEM}_stats.tsv", sep="\t")
-    pd.testing.assert_frame_equal(result.statistics[list(table)], table, check_dtype=False)
+    tables = {"stats": result.statistics} | ({} if result.volumes is None else {"volumes": result.volumes})
+    assert ("volumes" in tables) == (folder / f"{STEM}_volumes.tsv").exists()
+    for ending, read in tables.items():
+        table = pd.read_csv(folder / f"{STEM}_{ending}.tsv", sep="\t")
+        # An empty text is written as n/a.
+        pd.testing.assert_frame_equal(read[list(table)].mask(read == ""), table, check_dtype=False)
     names = pd.read_csv(folder / f"{STEM}_desc-regions_dseg.tsv", sep="\t")
     assert result.region_names == {label: (name, side) for label, name, side in names.to_numpy()}
     assert (result.warnings, result.parameters) == (keys["warnings"], keys["parameters"])
@@ -156,9 +149,18 @@ def test_a_stored_result_opens_whole(stored):
     assert_holds_all_of(mc.Result.load(stored), stored)
 
 
+def datasets(file):
+    """The arrays of an HDF5 file, by their paths in it."""
+    with h5py.File(file) as root:
+        root.visit((names := []).append)
+        return {name: root[name][()] for name in names if isinstance(root[name], h5py.Dataset)}
+
+
 def test_saving_it_again_loses_nothing_and_keeps_its_version(release, stored, tmp_path):
     mc.Result.load(stored).save(tmp_path)
     assert_holds_all_of(mc.Result.load(tmp_path), stored)
+    for file in stored.glob(f"{STEM}_*_xfm.h5"):
+        np.testing.assert_equal(datasets(tmp_path / file.relative_to(stored)), datasets(file), file.name)
     assert json.loads((tmp_path / f"{STEM}_provenance.json").read_bytes())["version"] == release.name
     assert f"processed with mp2cortex {release.name}." in (tmp_path / f"{STEM}_report.html").read_text("utf-8")
 
@@ -209,21 +211,25 @@ def test_the_group_level_takes_only_the_new_result(study):
     assert mc.Result.load(study.work / "bids").measurement.version == version("mp2cortex")
 
 
-def test_the_group_level_reads_a_stored_cohort_and_warns_of_a_half_upgraded_one(release, study, tmp_path):
-    out = interface.unpack(release, tmp_path)
+def test_the_group_level_reads_a_stored_cohort_and_warns_of_a_half_upgraded_one(release, rescan, tmp_path):
+    out = unpack(release, tmp_path)
     before = pd.read_csv(out / "group_stats.tsv", sep="\t")
     (out / "group_stats.tsv").unlink()
-    assert "Warning" not in interface.call("bids", study.work / "simulate", out, "group")
+    said = call("bids", rescan, out, "group")
+    # Release 0.2 flagged regions of its coarse head. Nothing else is worth a warning.
+    assert (
+        said.count("Warning") == said.count("Warning: 1 of 1 scans have flagged regions") == (release.name != "0.1.0")
+    )
     pd.testing.assert_frame_equal(pd.read_csv(out / "group_stats.tsv", sep="\t")[list(before)], before)
 
     (out / "sub-02/anat").mkdir(parents=True)
-    for ending in ("provenance.json", "stats.tsv"):
-        (out / f"sub-02/anat/sub-02_{ending}").write_bytes((out / f"{STEM}_{ending}").read_bytes())
+    for file in (*out.glob(f"{STEM}_*.tsv"), out / f"{STEM}_provenance.json"):
+        (out / "sub-02/anat" / file.name.replace("sub-01", "sub-02")).write_bytes(file.read_bytes())
     file = out / "sub-02/anat/sub-02_provenance.json"
     file.write_text(json.dumps(json.loads(file.read_bytes()) | {"version": version("mp2cortex")}))
-    assert re.search("Warning: .*version", interface.call("bids", study.work / "simulate", out, "group"))
+    assert re.search("Warning: .*version", call("bids", rescan, out, "group"))
 
 
-def test_a_dry_run_tells_of_the_upgrade(study, stored):
-    said = interface.call("bids", study.work / "simulate", stored, "participant", "--dry-run")
+def test_a_dry_run_tells_of_the_upgrade(rescan, stored):
+    said = call("bids", rescan, stored, "participant", "--dry-run")
     assert re.search("sub-01: to do again, .* another version, .* sourcedata/earlier-versions", said)

@@ -14,7 +14,7 @@ from mp2cortex.model.scan import Options
 from mp2cortex.simulation import myelin
 from mp2cortex.surfaces import fsaverage
 from mp2cortex.surfaces.layers import equivolume_meshes
-from public_interface import RELEASES, unpack
+from stored_releases import RELEASES, unpack
 
 FINE = 4
 

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 
 import nibabel as nb
 import numpy as np
-import public_interface
 import pytest
 import toy
 from matplotlib import colormaps
 from PIL import Image
 from playwright.sync_api import sync_playwright
 from scipy import ndimage
+from stored_releases import RELEASES, unpack
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = [pytest.mark.skipif(not BROWSER, reason="needs Chromium"), pytest.mark.filterwarnings("ignore:quality")]
@@ -154,7 +154,7 @@ def test_the_meshes_show_thickness_and_a_click_on_them_moves_the_slices(opened, 
 
 
 def test_a_result_of_release_0_1_opens(opened, tmp_path):
-    with opened(public_interface.unpack(public_interface.RELEASES / "0.1.0", tmp_path)) as page:
+    with opened(unpack(RELEASES / "0.1.0", tmp_path)) as page:
         assert page.text_content("#flagged-title") == "Flagged regions: none"
         page.click("#regions button:has-text('precentral R')")
         assert "Region: precentral R" in settled(page).text_content("#at-crosshair")
