@@ -10,6 +10,7 @@ from mp2cortex import pipeline
 from mp2cortex.model.scan import Options
 from mp2cortex.model.segmentation import Tissue
 from mp2cortex.model.volume import Volume
+from mp2cortex.surfaces.smoothing import vertex_areas
 from mp2cortex.thickness.streamlines import streamlines
 from scipy import ndimage
 
@@ -82,10 +83,14 @@ def test_thickness_is_that_of_the_true_fractions(clean, measured, sample):
     white = truth.wm.with_data(np.minimum(truth.wm.data + truth.deep.data, 1))
     exact = sample(streamlines(truth.cortex, white)[0], points)
     errors = [np.nanmean(sample(found.thickness, points) - exact) for found in (plain, measured)]
-    # Measured: -0.025 and -0.077 mm. With this margin, a shift of 0.1 mm in either direction fails.
-    assert errors == pytest.approx([-0.025, -0.077], abs=0.035)
-    # The table is by area and the points are not: 0.10 mm more on the clean head.
-    assert plain.statistics.thickness_mean[:2].mean() - np.nanmean(exact) == pytest.approx(0.10, abs=0.035)
+    # Measured: -0.029 and -0.063 mm. The truth is within the bounds, and a shift of 0.1 mm in either direction is not.
+    assert -0.06 < errors[0] < 0.035 and -0.112 < errors[1] < 0.035
+    # The table is by area, and the points are not.
+    areas = np.concatenate([vertex_areas((half.white + half.pial) / 2, half.faces) for half in truth.sheets.values()])
+    known = np.isfinite(exact)
+    true_mean = np.average(exact[known], weights=areas[truth.in_cortex][known])
+    # Measured: 0.02 mm.
+    assert -0.035 < plain.statistics.thickness_mean[:2].mean() - true_mean < 0.055
 
 
 def test_left_is_left_and_the_regions_are_in_order(measured, head):
