@@ -23,7 +23,8 @@ def _section(name: str) -> ModuleType:
 
 
 def _line(row: Row) -> str:
-    value = "not measured" if row.value is None else f"{row.value:#.3g}".rstrip(".") + f" {row.unit}".rstrip()
+    absent = "refused" if row.refused else "not measured"
+    value = absent if row.value is None else f"{row.value:#.3g}".rstrip(".") + f" {row.unit}".rstrip()
     bounds = [f"{word} {bound:.3g}" for word, bound in (("≥", row.at_least), ("≤", row.at_most)) if bound is not None]
     return f"| {row.name} | {'over ' * row.over}{value} | {', '.join(bounds + ['**missed**'] * row.missed)} |"
 
@@ -54,6 +55,8 @@ def _rewrite(page: Path, name: str, lines: list[str]) -> None:
 @click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True, help="The best time counts.")
 @click.option("--slow", is_flag=True, help="Also run 0.5 mm voxels and the slow peers, which takes hours.")
 @click.option("--patience", type=click.FloatRange(min=1), metavar="SECONDS", help="Stop a peer that takes longer.")
+@click.option("--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Real scans at a time.")
+@click.option("--reuse", is_flag=True, help="Take the kept results of real scans even if the code has changed since.")
 @click.option("--page", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="Rewrite its tables.")
 def main(
     names: tuple[str, ...],
@@ -63,11 +66,13 @@ def main(
     repeats: int,
     slow: bool,
     patience: float | None,
+    jobs: int,
+    reuse: bool,
     page: Path | None,
 ) -> None:
     """Measure the named sections, or all of them. The exit status is 1 if a target is missed."""
     work.mkdir(parents=True, exist_ok=True)
-    bench = Bench(work.resolve(), peers, repeats, slow, patience, release)
+    bench = Bench(work.resolve(), peers, repeats, slow, patience, release, jobs, reuse)
     click.echo(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
     missed = 0
     for name in names or NAMES:

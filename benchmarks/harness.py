@@ -27,11 +27,17 @@ class Row:
     at_most: float | None = None
     #: The true figure is greater, since it comes from a peer that was stopped.
     over: bool = False
+    #: There is no value because `run` gave no result, which is a miss.
+    refused: bool = False
+
+    @classmethod
+    def refusal(cls, name: str) -> "Row":
+        return cls(name, None, refused=True)
 
     @property
     def missed(self) -> bool:
         if self.value is None:
-            return False
+            return self.refused
         high_enough = self.at_least is None or self.value >= self.at_least
         return not (high_enough and (self.at_most is None or self.value <= self.at_most))
 
@@ -89,6 +95,10 @@ class Bench:
     patience: float | None
     #: The Python of an environment with release 0.1.
     release: Path | None = None
+    #: Real scans at a time, which share the cores.
+    jobs: int = 1
+    #: Whether the kept results of real scans serve even if other code made them.
+    reuse: bool = False
 
     def seconds(self, work: Callable[[], object]) -> float:
         """The best wall time of a call."""

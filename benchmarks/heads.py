@@ -1,4 +1,4 @@
-"""Simulated heads, and the runs on them and on real heads, which the sections share."""
+"""Simulated heads, and the runs on them, which the sections share."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -85,14 +85,6 @@ def _measured(bench: Bench, name: str, features: Features, surfaces: bool, smoot
     )
     options = [*inputs(scan), *["--no-surfaces"] * (not surfaces), *["--no-thickness-smoothing"] * (not smoothing)]
     return Run(scan, out, bench.command("run", *options, "--overwrite", "-o", out, once=True))
-
-
-@cache
-def measured_real(bench: Bench, head: Path) -> Path:
-    """The result of a default `run` on the real head in that folder. Each benchmark makes it anew, once."""
-    out = bench.work / f"result-{head.name}"
-    bench.command("run", "--t1w", head / "T1w.nii.gz", "--overwrite", "-o", out, once=True)
-    return out
 
 
 def inputs(scan: Path) -> list[str]:

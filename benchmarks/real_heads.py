@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
+import pandas as pd
 from mp2cortex.derivatives.result import Result
 from scipy import ndimage
 
@@ -48,10 +49,25 @@ class Scored:
     figures: dict[str, float]
     #: FreeSurfer's thickness, like ours. It is empty if the folder has none.
     freesurfer: dict[str, float]
+    #: LIMITS, but for those that the head has of its own, as a child does.
+    limits: dict[str, tuple[float, float]]
 
     @property
     def missed(self) -> list[str]:
-        return [name for name, value in self.figures.items() if not LIMITS[name][0] <= value <= LIMITS[name][1]]
+        return [
+            name for name, value in self.figures.items() if not self.limits[name][0] <= value <= self.limits[name][1]
+        ]
+
+
+def labelled_heads(data: Path) -> list[Path]:
+    """The folders of the sound heads that have FreeSurfer's labels."""
+    heads = sorted(file.parent for file in data.glob("heads/*/freesurfer.nii.gz"))
+    return [head for head in heads if "poor" not in json.loads((head / "about.json").read_text())]
+
+
+def by_region(table: pd.DataFrame) -> dict[str, float]:
+    """The mean thickness in a result's table by hemisphere and name, as in "L precentral"."""
+    return dict(zip(table["hemisphere"] + " " + table["name"], table["thickness_mean"], strict=True))
 
 
 def both(thickness: dict[str, float], region: str) -> float:
@@ -61,8 +77,7 @@ def both(thickness: dict[str, float], region: str) -> float:
 
 def score(head: Path, result: Result) -> Scored:
     about = json.loads((head / "about.json").read_text())
-    table = result.statistics
-    thickness = dict(zip(table["hemisphere"] + " " + table["name"], table["thickness_mean"], strict=True))
+    thickness = by_region(result.statistics)
     figures = {
         "mean": both(thickness, "cortex"),
         "motor step": both(thickness, "precentral") - both(thickness, "postcentral"),
@@ -82,7 +97,8 @@ def score(head: Path, result: Result) -> Scored:
         figures["less FreeSurfer"] = np.average(found - expected, weights=area)
         figures["regions r"] = np.corrcoef(found, expected)[0, 1]
     freesurfer = {key: region["thickness"] for key, region in about.get("regions", {}).items()}
-    return Scored(result.quality.verdict, "poor" in about, about.get("twin"), thickness, figures, freesurfer)
+    limits = LIMITS | {name: (low, high) for name, (low, high) in about.get("limits", {}).items()}
+    return Scored(result.quality.verdict, "poor" in about, about.get("twin"), thickness, figures, freesurfer, limits)
 
 
 def structure_figures(head: Path, result: Result) -> dict[str, float]:

@@ -6,15 +6,14 @@ import numpy as np
 from mp2cortex.derivatives.result import Result
 
 from ..harness import Bench, Row
-from ..heads import measured_real
-from ..real_heads import LIMITS, Scored, both, score
-from .real import DATA
+from ..real_heads import Scored, both, score
+from ..real_runs import DATA, measured_heads
 
 
 def _head(name: str, head: Scored) -> Row:
     shown = {key: f"{key} {value:.2f}" for key, value in head.figures.items()}
     others = [f"**{text}**" if key in head.missed else text for key, text in shown.items() if key != "mean"]
-    low, high = (None, None) if head.is_poor else LIMITS["mean"]
+    low, high = (None, None) if head.is_poor else head.limits["mean"]
     label = f"{name}{' (poor)' * head.is_poor}, `{head.verdict}`: {', '.join(others)}; mean"
     return Row(label, head.figures["mean"], "mm", low, high)
 
@@ -33,8 +32,10 @@ def _together(heads: dict[str, Scored]) -> Iterator[Row]:
     yield Row(f"heads that miss a limit and pass, of {len(heads)}", silent, at_most=0)
     alarms = sum(not head.missed and head.verdict != "pass" for head in sound)
     yield Row("sound heads within the limits that are flagged", alarms, at_most=1)
+    if not sound:
+        return
     correlations = [head.figures["regions r"] for head in sound if "regions r" in head.figures]
-    yield Row("regions against FreeSurfer, mean r", np.mean(correlations), at_least=0.87)
+    yield Row("regions against FreeSurfer, mean r", np.mean(correlations) if correlations else None, at_least=0.87)
 
     def mean(region: str) -> float:
         return float(np.mean([both(head.thickness, region) for head in sound]))
@@ -42,22 +43,27 @@ def _together(heads: dict[str, Scored]) -> Iterator[Row]:
     yield Row("precentral less the whole cortex", mean("precentral") - mean("cortex"), "mm", at_least=0)
     yield Row("pericalcarine, thinnest", min(both(h.thickness, "pericalcarine") for h in sound), "mm", at_least=1.4)
     yield Row("regional means against histology, r", _against_histology([h.thickness for h in sound]), at_least=0.7)
-    shared = [head for head in sound if head.freesurfer]
-    ours, theirs = [head.thickness for head in shared], [head.freesurfer for head in shared]
-    yield Row(f"the same, on the {len(shared)} heads with FreeSurfer's thickness", _against_histology(ours))
-    yield Row("the same, by FreeSurfer", _against_histology(theirs))
+    if shared := [head for head in sound if head.freesurfer]:
+        ours, theirs = [head.thickness for head in shared], [head.freesurfer for head in shared]
+        yield Row(f"the same, on the {len(shared)} heads with FreeSurfer's thickness", _against_histology(ours))
+        yield Row("the same, by FreeSurfer", _against_histology(theirs))
     for head in sound:
         if head.twin in heads:
             change = {key: value - heads[head.twin].thickness[key] for key, value in head.thickness.items()}
             yield Row("rescan: whole cortex", both(change, "cortex"), "mm", -0.05, 0.05)
-            by_region = np.nanmean(np.abs(list(change.values())))
-            yield Row("rescan: mean absolute difference by region", by_region, "mm", at_most=0.07)
+            regions = np.nanmean(np.abs(list(change.values())))
+            yield Row("rescan: mean absolute difference by region", regions, "mm", at_most=0.07)
 
 
 def run(bench: Bench) -> Iterator[Row]:
+    results = measured_heads(bench, sorted(scan.parent for scan in DATA.glob("heads/*/T1w.nii.gz")))
+    if not results:
+        yield Row("needs the heads in MP2CORTEX_TEST_DATA", None)
+        return
     heads = {}
-    for scan in sorted(DATA.glob("heads/*/T1w.nii.gz")):
-        name = scan.parent.name
-        heads[name] = score(scan.parent, Result.load(measured_real(bench, scan.parent)))
-        yield _head(name, heads[name])
-    yield from _together(heads) if heads else [Row("needs the heads in MP2CORTEX_TEST_DATA", None)]
+    for head, out in results.items():
+        if out:
+            heads[head.name] = score(head, Result.load(out))
+        yield _head(head.name, heads[head.name]) if out else Row.refusal(head.name)
+    yield Row(f"heads that are refused, of {len(results)}", len(results) - len(heads), at_most=0)
+    yield from _together(heads)

@@ -1,24 +1,23 @@
 """A whole run on one real T1-weighted head, against the meshes that FreeSurfer made of it."""
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from mp2cortex.derivatives.stored import Stored
 
 from .. import truth
 from ..harness import Bench, Row
-
-DATA = Path(os.environ.get("MP2CORTEX_TEST_DATA") or Path(__file__).resolve().parents[3] / "shared/data")
+from ..real_runs import DATA, measured
 
 
 def run(bench: Bench) -> Iterator[Row]:
-    scan, out = DATA / "real/S1_T1w.nii.gz", bench.work / "result-real"
+    scan = DATA / "real/S1_T1w.nii.gz"
     if not scan.exists():
         yield Row("needs the scan in MP2CORTEX_TEST_DATA", None)
         return
-    bench.command("run", "--t1w", scan, "--overwrite", "-o", out, once=True)
+    if not (out := measured(bench, "S1", lambda: scan)):
+        yield Row.refusal("S1")
+        return
     sheets = truth.read_sheets(DATA / "anatomy/S1")
     cortex = truth.in_cortex(sheets)
     (file,) = out.rglob("*_thickness.nii.gz")

@@ -9,14 +9,17 @@ import numpy as np
 from mp2cortex.derivatives.result import Result
 
 from ..harness import Bench, Row
-from ..heads import measured_real
-from .real import DATA
+from ..real_heads import labelled_heads
+from ..real_runs import DATA, measured_heads
 
 
-def rows(results: dict[Path, Path]) -> Iterator[Row]:
-    """`results` maps each head's folder to that of its result."""
+def rows(results: dict[Path, Path | None]) -> Iterator[Row]:
+    """`results` maps each head's folder to that of its result, or to None if it was refused."""
     overlaps, errors = [], []
     for head, out in results.items():
+        if not out:
+            yield Row.refusal(head.name)
+            continue
         result = Result.load(out)
         theirs, ours = (
             np.asarray(nb.load(head / "freesurfer.nii.gz").dataobj).squeeze(),
@@ -34,13 +37,10 @@ def rows(results: dict[Path, Path]) -> Iterator[Row]:
             areas = dict(zip(table["hemisphere"] + " " + table["name"], table["area_white"], strict=True))
             errors.append(np.median([abs(np.log(areas[key] / region["area"])) for key, region in regions.items()]))
             yield Row(f"{head.name}: area error", errors[-1])
-    yield Row("Dice, mean of the heads", np.mean(overlaps), at_least=0.89)
-    yield Row("area error, mean of the heads", np.mean(errors), at_most=0.08)
+    yield Row("Dice, mean of the heads", np.mean(overlaps) if overlaps else None, at_least=0.89)
+    yield Row("area error, mean of the heads", np.mean(errors) if errors else None, at_most=0.08)
 
 
 def run(bench: Bench) -> Iterator[Row]:
-    results = {}
-    for head in sorted(file.parent for file in DATA.glob("heads/*/freesurfer.nii.gz")):
-        if "poor" not in json.loads((head / "about.json").read_text()):
-            results[head] = measured_real(bench, head)
+    results = measured_heads(bench, labelled_heads(DATA))
     yield from rows(results) if results else [Row("needs the heads in MP2CORTEX_TEST_DATA", None)]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 
 import nibabel as nb
 import numpy as np
@@ -11,9 +12,8 @@ from mp2cortex.segmentation.intracranial import intracranial_volume
 from mp2cortex.segmentation.segment import AFFINE_MARGIN
 
 from ..harness import Bench, Row
-from ..heads import measured_real
-from ..real_heads import STRUCTURES, structure_figures
-from .real import DATA
+from ..real_heads import STRUCTURES, labelled_heads, structure_figures
+from ..real_runs import DATA, measured_heads
 
 #: Each length of the brain is multiplied by this, which takes 11.5 % of its volume.
 SHRINKING = 0.96
@@ -32,28 +32,39 @@ def _change_with_shrinking(result: Result) -> float:
     return 100 * (after.volume / intracranial_volume(head, aseg.data, to_template).volume - 1)
 
 
-def run(bench: Bench) -> Iterator[Row]:
-    def measured(name: str) -> Result:
-        return Result.load(measured_real(bench, DATA / "heads" / name))
-
+def _against_freesurfer(results: dict[Path, Path]) -> Iterator[Row]:
+    """`results` maps each head's folder to that of its result."""
     overlaps, ratios, changes = [], [], []
-    for file in sorted(DATA.glob("heads/*/freesurfer.nii.gz")):
-        if not (about := json.loads(file.with_name("about.json").read_text())).get("poor"):
-            result = measured(file.parent.name)
-            overlaps.append(structure_figures(file.parent, result))
-            changes.append(_change_with_shrinking(result))
-            if "etiv" in about:
-                ratios.append(result.volumes.set_index("name").loc["intracranial", "volume"] / about["etiv"])
-    if not overlaps:
-        yield Row("needs the heads in MP2CORTEX_TEST_DATA", None)
-        return
+    for head, out in results.items():
+        result = Result.load(out)
+        overlaps.append(structure_figures(head, result))
+        changes.append(_change_with_shrinking(result))
+        if etiv := json.loads((head / "about.json").read_text()).get("etiv"):
+            ratios.append(result.volumes.set_index("name").loc["intracranial", "volume"] / etiv)
     for name, (_, least) in STRUCTURES.items():
         dice = [found[name] for found in overlaps]
         yield Row(f"{name}: Dice with FreeSurfer, lowest {min(dice):.2f}; mean", np.mean(dice), at_least=least)
-    label = f"intracranial volume over eTIV, {min(ratios):.2f} to {max(ratios):.2f}; mean"
-    yield Row(label, np.mean(ratios), at_least=0.85, at_most=1.1)
+    if ratios:
+        label = f"intracranial volume over eTIV, {min(ratios):.2f} to {max(ratios):.2f}; mean"
+        yield Row(label, np.mean(ratios), at_least=0.85, at_most=1.1)
     yield Row("intracranial volume when the brain loses 11.5 % (simulated), largest change", max(changes, key=abs), "%")
-    first, second = (measured(f"kirby-{visit}").volumes.set_index("name")["volume"] for visit in (1, 2))
+
+
+def _rescan(*visits: Path) -> Row:
+    first, second = (Result.load(out).volumes.set_index("name")["volume"] for out in visits)
     change = (200 * (second - first) / (second + first)).abs()
     nuclei = change.filter(regex="Thalamus|Caudate|Putamen|Pallidum|Hippocampus|Amygdala|Accumbens")
-    yield Row(f"rescan: difference in volume of the 14 nuclei, largest {nuclei.max():.1f} %; mean", nuclei.mean(), "%")
+    return Row(f"rescan: difference in volume of the 14 nuclei, largest {nuclei.max():.1f} %; mean", nuclei.mean(), "%")
+
+
+def run(bench: Bench) -> Iterator[Row]:
+    if not (heads := labelled_heads(DATA)):
+        yield Row("needs the heads in MP2CORTEX_TEST_DATA", None)
+        return
+    visits = [DATA / f"heads/kirby-{visit}" for visit in (1, 2)]
+    results = measured_heads(bench, [*heads, *visits])
+    yield from (Row.refusal(head.name) for head, out in results.items() if not out)
+    if measured := {head: out for head in heads if (out := results[head])}:
+        yield from _against_freesurfer(measured)
+    if all(results[visit] for visit in visits):
+        yield _rescan(*(results[visit] for visit in visits))
