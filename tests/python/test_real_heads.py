@@ -4,6 +4,7 @@ import mp2cortex as mc
 import nibabel as nb
 import numpy as np
 import pytest
+from mp2cortex.simulation.scanner import zero_filled
 
 from benchmarks.real_heads import LIMITS, STRUCTURES, score, structure_figures
 
@@ -35,8 +36,24 @@ def test_a_sound_head_keeps_its_limits_and_passes(outside_data, name, references
         assert all(overlap[structure] > least - 0.03 for structure, (_, least) in STRUCTURES.items()), overlap
 
 
-def test_a_head_agrees_with_freesurfer_point_by_point(outside_data, sample):
-    result = mc.run(t1w=outside_data / "real/S1_T1w.nii.gz", surfaces=False)
+@pytest.fixture(scope="module")
+def s1(outside_data):
+    return mc.run(t1w=outside_data / "real/S1_T1w.nii.gz", surfaces=False)
+
+
+def test_filling_a_head_with_zeros_leaves_its_table(s1):
+    plain = s1.measurement.scan.grid.canonical()
+    data = np.abs(np.rint(zero_filled(plain.data, np.multiply(plain.shape, (1, 2, 1)))))
+    result = mc.run(t1w=nb.Nifti1Image(data, plain.affine @ np.diag([1, 0.5, 1, 1])), surfaces=False)
+    assert result.parameters["acquired_resolution"]["value"] == s1.parameters["acquired_resolution"]["value"] == [1] * 3
+    assert result.thickness.shape == data.shape and result.quality.verdict == "pass"
+    moved = result.measurement.statistics.thickness_mean - s1.measurement.statistics.thickness_mean
+    # A tenth and a fifth of the largest effect that a study looks for.
+    assert abs(moved[:2].mean()) < 0.015 and moved[2:].abs().mean() < 0.03
+
+
+def test_a_head_agrees_with_freesurfer_point_by_point(s1, outside_data, sample):
+    result = s1
     white, pial = (
         np.concatenate(
             [nb.load(outside_data / f"anatomy/S1/hemi-{side}_{kind}.surf.gii").agg_data()[0] for side in "LR"]

@@ -10,13 +10,15 @@ import pandas as pd
 
 from .base.errors import ProcessingError
 from .base.execution import beside, each, note, recording, stage, warn
+from .imageops.grids import resample
 from .model.cortex import Hemisphere
 from .model.frames import Frames, each_volume, upright
-from .model.measurement import Measurement, Parcellation
+from .model.measurement import ACQUIRED_RESOLUTION, Measurement, Parcellation
 from .model.scan import Options, Scan
 from .model.segmentation import Segmentation
 from .model.volume import Volume
 from .parcellation.cortex import MeasuredCortex, parcellate
+from .parcellation.finer_grid import FinerGrid
 from .parcellation.from_surfaces import check_atlases, main_atlas
 from .parcellation.layers import layers_of
 from .parcellation.volume_atlas import parcellated
@@ -27,6 +29,7 @@ from .preprocessing.combination import signal_pair
 from .preprocessing.image import Preprocessed, corrected, prepare, without_residual_bias
 from .preprocessing.late_echo import without_dura
 from .preprocessing.t1 import map_t1
+from .preprocessing.zero_filling import as_acquired, resolution
 from .segmentation.alignment import agreement
 from .segmentation.aseg import AtlasLabels, fit_structures, label_structures
 from .segmentation.intracranial import Intracranial, intracranial_volume
@@ -51,16 +54,19 @@ def process(scan: Scan, options: Options, meanwhile: Callable[[], None] = lambda
 def segment_scan(scan: Scan, options: Options) -> Segmentation:
     """The first half of `process`: mask, classes, structures and regions, on the scan's grid."""
     work, segmentation = _segment(scan, options)
-    return each_volume(segmentation, work.frames.restore)
+    finer = work.finer(segmentation)
+    return finer.segmentation(segmentation) if finer else each_volume(segmentation, work.frames.restore)
 
 
 def classes(scan: Scan, *, mixed: bool) -> Volume:
     """The tissue classes of `scan`, or without `mixed` the main tissue of each voxel."""
     work, segmentation = _segment(scan, Options())
+    finer = work.finer(segmentation)
     if mixed:
-        return work.frames.restore(segmentation.classes)
+        return finer.labels(segmentation.classes) if finer else work.frames.restore(segmentation.classes)
     image = without_residual_bias(work.preprocessed, segmentation)
-    return work.frames.restore(_fractions(work.frames.cropped, image, segmentation, Options()).labels())
+    fractions = _fractions(work.frames.cropped, image, segmentation, Options())
+    return finer.main_tissue(fractions) if finer else work.frames.restore(fractions.labels())
 
 
 def measure(
@@ -75,24 +81,37 @@ def measure(
 
     Given `surfaces` in the scan's world, those meshes are refined, and keep their vertices. Given a `thickness` on the
     scan's grid, it takes the place of the streamlines' own in the result, its table and its surfaces. What
-    `unreliable` marks on that grid is left out of the table too.
+    `unreliable` marks on that grid is left out of the table too. For a scan that was filled with zeros, these volumes
+    are best on the grid of `as_acquired`.
     """
     partial_volume.choose_model(scan, options.pv_model)
     with recording():
-        turned, segmentation = upright(scan), each_volume(segmentation, Volume.canonical)
+        acquired = _acquired(scan)
+        turned = upright(acquired)
+
+        def placed(volume: Volume) -> Volume:
+            return volume.canonical() if acquired is scan else resample(volume, turned.grid, nearest=True)
+
+        segmentation = each_volume(segmentation, placed)
         brain = turned.grid.with_data(segmentation.structures.data > 0)
-        work = _preprocess(scan, turned, _combine(turned, options), brain)
-        given, also = (volume and work.frames.crop(volume.canonical()) for volume in (thickness, unreliable))
+        work = _preprocess(scan, acquired, turned, _combine(turned, options), brain)
+        given, also = (volume and work.frames.crop(placed(volume)) for volume in (thickness, unreliable))
         return _measure(work, each_volume(segmentation, work.frames.crop), options, surfaces, given, also)
 
 
 @dataclass(frozen=True)
 class _Work:
+    #: As it was stored. The frames are those of the scan as it was acquired.
+    scan: Scan
     frames: Frames
     #: The robust combination, upright.
     denoised: Volume | None
     #: Cropped.
     preprocessed: Preprocessed
+
+    def finer(self, segmentation: Segmentation) -> FinerGrid | None:
+        """The way to the scan's own grid, if it was filled with zeros."""
+        return None if self.frames.given is self.scan else FinerGrid(self.scan, segmentation.structures)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,10 +131,11 @@ class _Found:
 
 
 def _segment(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
-    turned = upright(scan)
+    acquired = _acquired(scan)
+    turned = upright(acquired)
     denoised = _combine(turned, options)
     location = locate(turned, head_image(turned, denoised))
-    work = _preprocess(scan, turned, denoised, location.brain)
+    work = _preprocess(scan, acquired, turned, denoised, location.brain)
     location = replace(location, brain=work.frames.crop(location.brain))
     segmentation, warp = segment(work.frames.cropped, work.preprocessed, location)
     return work, parcellated(segmentation, scan.atlas, warp) if scan.atlas else segmentation
@@ -150,6 +170,9 @@ def _measure(
             record=record,
             **maps,
         )
+    if finer := work.finer(measurement.segmentation):
+        with stage("return to the scan's grid"):
+            measurement = _as_stored(work.scan, measurement, finer, found.field)
     if options.layers:
         with stage("layers"):
             measurement = replace(measurement, layers=layers_of(measurement, options.layers, {}))
@@ -229,6 +252,25 @@ def _find(
     )
 
 
+def _acquired(scan: Scan) -> Scan:
+    with stage("find the resolution"):
+        acquired = as_acquired(scan)
+    note(ACQUIRED_RESOLUTION, [round(size, 3) for size in resolution(scan, acquired)], "estimated")
+    return acquired
+
+
+def _as_stored(scan: Scan, acquired: Measurement, finer: FinerGrid, field: Volume) -> Measurement:
+    """On the grid of `scan`. The images of the whole head need no neighbours, and come from its own voxels."""
+    return replace(
+        finer.measurement(acquired),
+        scan=scan,
+        denoised=scan.uni and suppress_background(scan, acquired.options.beta),
+        signals=_signals(scan, field),
+        t1=_t1(scan),
+        acquired=acquired,
+    )
+
+
 def _combine(scan: Scan, options: Options) -> Volume | None:
     if scan.uni is None:
         return None
@@ -236,10 +278,10 @@ def _combine(scan: Scan, options: Options) -> Volume | None:
         return suppress_background(scan, options.beta)
 
 
-def _preprocess(given: Scan, turned: Scan, denoised: Volume | None, brain: Volume) -> _Work:
-    frames = Frames.around(brain.bounding_box(margin=AFFINE_MARGIN), given, turned)
+def _preprocess(scan: Scan, acquired: Scan, turned: Scan, denoised: Volume | None, brain: Volume) -> _Work:
+    frames = Frames.around(brain.bounding_box(margin=AFFINE_MARGIN), acquired, turned)
     with stage("correct bias and noise"):
-        return _Work(frames, denoised, prepare(frames.cropped, frames.crop(brain)))
+        return _Work(scan, frames, denoised, prepare(frames.cropped, frames.crop(brain)))
 
 
 def _t1(scan: Scan) -> Volume | None:

@@ -70,8 +70,10 @@ def run(*, seed: int = 0, heads: int = 1, voxel_size: float = 1.0) -> Outcome:
         surfaces = {}
         for number, (name, (protocol, block)) in enumerate(SCANS.items(), 1):
             with quietly(f"head {head + 1}: {name}"):
-                session = {"seed": BLOCKS * seed + block, "repeat": number}
-                scan = simulate(protocol, voxel_size=voxel_size, subject=head, features=FEATURES, **session)
+                pose = BLOCKS * seed + block
+                scan = simulate(
+                    protocol, voxel_size=voxel_size, subject=head, features=FEATURES, seed=pose, repeat=number
+                )
                 surfaces[name] = _surfaces(scan)
         for name, comparison in COMPARISONS.items():
             found = between_surfaces(surfaces[comparison.first], surfaces[comparison.second])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from importlib import metadata
+from operator import sub
 
 import pandas as pd
 
@@ -14,6 +15,8 @@ from .volume import Array, Volume
 
 #: The parameter of the record that says where the regions came from: "sphere" or "volume".
 REGIONS_FROM = "regions_from"
+#: The parameter that gives the size of the acquired voxels, in mm along the scan's own axes.
+ACQUIRED_RESOLUTION = "acquired_resolution"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,3 +85,12 @@ class Measurement:
     #: How well the aligned template matches the scan: their correlation within the brain. NaN for a slab.
     alignment: float
     record: Record
+    #: For a scan that was filled with zeros, what was found on its acquired grid. It is judged there, and not saved.
+    acquired: "Measurement | None" = None
+
+    @property
+    def zero_filled_from(self) -> list[float] | None:
+        """The acquired resolution, if the scan was filled with zeros and so was measured on other voxels."""
+        found: list[float] | None = self.record.parameters.get(ACQUIRED_RESOLUTION, {}).get("value")
+        # The record has three decimals.
+        return found if found and max(map(sub, found, self.scan.grid.spacing)) > 1e-3 else None

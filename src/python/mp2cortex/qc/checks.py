@@ -120,7 +120,7 @@ VOXEL = Limits(
     name="Voxel size",
     unit="mm",
     high=(1.55, 2.55),
-    meaning="The longest side of a voxel.",
+    meaning="The longest side of a voxel, as it was acquired.",
     warning="The voxels are larger than thin cortex is thick.",
 )
 # White matter has about 0.6 s at 1.5 T and 1.4 s at 9.4 T.
@@ -200,6 +200,7 @@ _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
 
 def assess(measurement: Measurement) -> Quality:
     """Quality control: whether `measurement` can be trusted."""
+    measurement = measurement.acquired or measurement
     of_brain = [_of_slab] if measurement.segmentation.is_slab else [_of_anatomy, _against_the_template]
     groups: list[Callable[[Measurement], list[Check]]] = [_of_contrast, *of_brain, _of_artefacts, _of_signal]
     checks = [check for found in each(lambda group: group(measurement), groups) for check in found]

@@ -62,6 +62,7 @@ class _Writer:
         voxels = " \u00d7 ".join(f"{step:.3g}" for step in scan.grid.spacing)
         if scan.uni is None:
             yield f"The T1-weighted scan had voxels of {voxels} mm."
+            yield from self._zero_filling()
             yield f"Its bias field was corrected with N4 ({self._cite('Tustison 2010')})."
             return
         timing = ""
@@ -73,6 +74,7 @@ class _Writer:
                 f"flip angles {flip1:g}° and {flip2:g}°)"
             )
         yield f"The MP2RAGE scan ({self._cite('Marques 2010')}) had voxels of {voxels} mm{timing}."
+        yield from self._zero_filling()
         if scan.inv1 and self._found.get("beta"):
             paper = self._cite("O\u2019Brien 2014")
             yield f"Background noise was suppressed by robust combination ({paper}), for display and registration only."
@@ -81,6 +83,11 @@ class _Writer:
         if self._result.t1:
             b1 = "with" if scan.b1 else "without"
             yield f"T1 was found by inverting the steady-state signal, {b1} correction for the transmit field."
+
+    def _zero_filling(self) -> Iterator[str]:
+        if acquired := self._result.zero_filled_from:
+            voxels = " \u00d7 ".join(f"{step:.3g}" for step in acquired)
+            yield f"Its spectrum showed zero filling, so it was measured at its acquired resolution of {voxels} mm."
 
     def segmentation(self) -> Iterator[str]:
         scan, slab = self._scan, self._result.segmentation.is_slab

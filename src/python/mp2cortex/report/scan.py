@@ -136,6 +136,7 @@ def render(measurement: Measurement, quality: Quality) -> str:
         unused=record.unused,
         quality=quality,
         has_flags=measurement.unreliable is not None,
+        zero_filled_from=measurement.zero_filled_from,
         slab=measurement.segmentation.is_slab,
         has_t1=measurement.t1 is not None,
         hemispheres=metrics.hemispheres(measurement).to_dict("index"),

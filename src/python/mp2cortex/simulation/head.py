@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
@@ -47,6 +47,8 @@ VOXEL_RANGE = (0.4, 4.0)
 TESLA_RANGE = (0.5, 15.0)
 #: Seconds. No readout is longer, so a larger number is in milliseconds.
 LATEST_ECHO = 0.1
+#: The greatest factor by which scanners fill k-space with zeros.
+GREATEST_FILLING = 4
 
 #: The channels of PaintHead.h after the two signals.
 _TRUTHS = ("t1", "gm", "wm", "csf", "cortex", "deep")
@@ -72,6 +74,7 @@ def simulate(
     cortex_t1: float | None = None,
     cortex_density: float | None = None,
     late_echo: float | None = None,
+    zero_fill: Sequence[float] = (1.0, 1.0, 1.0),
 ) -> Simulation:
     """Simulate a scan of the head that ships with mp2cortex, and return it with its truth.
 
@@ -104,6 +107,9 @@ def simulate(
         Likewise the proton density, relative to CSF's.
     late_echo
         Adds an echo of INV2 so many seconds after its first one, in which dura is dark.
+    zero_fill
+        For each axis, a factor from 1 to 4 by which k-space is filled with zeros. `voxel_size` stays the acquired
+        resolution. The images and the truth are on the finer grid.
 
     Returns
     -------
@@ -119,6 +125,7 @@ def simulate(
     wanted = chosen_features(features)
     _check_myelin(myelin, wanted)
     _check_echo(late_echo, sequence)
+    _check_filling(zero_fill)
     assert sequence.field_strength is not None
     coil = scanner.Coil.at(sequence.field_strength)
     cortex = _cortex(sequence.field_strength, wanted, cortex_t1, cortex_density)
@@ -157,8 +164,14 @@ def simulate(
         if repeat:
             session = np.random.default_rng([2, subject, seed, repeat])
         sigma = noise * WHITE_LEVEL / coil.signal_to_noise
-        inv1, inv2, uni = scanner.receive(ideal[..., 0], ideal[..., 1], sigma, coil.channels, session)
         volumes = {name: Volume(means[..., index], affine, f"the true {name}") for index, name in enumerate(_TRUTHS)}
+        receive = partial(scanner.receive, sigma=sigma, channels=coil.channels, random=session)
+        if (filled := [round(size * factor) for size, factor in zip(shape, zero_fill, strict=True)]) != shape:
+            receive = partial(scanner.receive_filled, sigma=sigma, channels=coil.channels, random=session, shape=filled)
+            finer = Volume(np.zeros(filled, bool), affine @ np.diag([*np.divide(shape, filled), 1]))
+            volumes = {name: resample(volume, finer, extend=True) for name, volume in volumes.items()}
+            regional, affine = resample(Volume(regional, affine), finer, extend=True).data, finer.affine
+        inv1, inv2, uni = receive(ideal[..., 0], ideal[..., 1])
         near = {name: replace(zone, affine=pose @ own @ zone.affine) for name, zone in near.items()}
         zones = _zones(wanted, volumes["cortex"], near, regional, transmit)
         truth = Truth(**volumes, sheets=head.cortex, pose=pose, zones=zones)
@@ -169,7 +182,7 @@ def simulate(
         b1_map = transmit.with_data(session.normal(transmit.data, noise * B1_NOISE).astype(np.float32))
         late = None
         if late_echo:
-            magnitude = scanner.receive(ideal[..., 2], ideal[..., 3], sigma, coil.channels, session)[1]
+            magnitude = receive(ideal[..., 2], ideal[..., 3])[1]
             late = Volume(scanner.digitise(magnitude), affine, "the simulated late echo of INV2")
         stored = scanner.digitise((uni + 0.5) * SCANNER_MAX)
         scan = Scan(
@@ -221,6 +234,11 @@ def _check_echo(delay: float | None, sequence: Protocol | scanner.Mprage) -> Non
         raise InputError("a late echo is of INV2, which MPRAGE does not have")
     if delay is not None and not 0 < delay <= LATEST_ECHO:
         raise InputError(f"the late echo must come over 0 and up to {LATEST_ECHO} seconds after the first, not {delay}")
+
+
+def _check_filling(factors: Sequence[float]) -> None:
+    if np.shape(factors) != (3,) or not all(1 <= factor <= GREATEST_FILLING for factor in factors):
+        raise InputError(f"zero filling takes three factors from 1 to {GREATEST_FILLING}, one an axis, not {factors}")
 
 
 def _cortex(tesla: float, features: frozenset[str], t1: float | None, density: float | None) -> tuple[float, float]:

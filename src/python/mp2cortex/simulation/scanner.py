@@ -1,5 +1,6 @@
 """What a scanner does to ideal signals: its protocols, its limited k-space, its noise and its rounding."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -138,6 +139,35 @@ def receive(
     power_1 = first**2 + floor
     power_2 = second**2 + shared**2 + (chi_squared(others - 1) if others > 1 else 0)
     product, total = first * second + np.sqrt(floor) * shared, power_1 + power_2
+    return np.sqrt(power_1), np.sqrt(power_2), np.divide(product, total, out=np.zeros_like(total), where=total > 0)
+
+
+def zero_filled(data: Array, shape: Sequence[int]) -> Array:
+    """With k-space filled with zeros to `shape`. The first voxel keeps its place."""
+    for axis, (old, new) in enumerate(zip(data.shape, shape, strict=True)):
+        if new > old:
+            spectrum = fft.rfft(data, axis=axis, norm="forward", workers=_core.threads())
+            if old % 2 == 0:
+                # The Nyquist frequency becomes two, a positive and a negative one.
+                np.moveaxis(spectrum, axis, 0)[-1] /= 2
+            data = fft.irfft(spectrum, new, axis=axis, norm="forward", workers=_core.threads())
+    return np.asfortranarray(data)
+
+
+def receive_filled(
+    first: Array, second: Array, sigma: float, channels: int, random: np.random.Generator, shape: Sequence[int]
+) -> tuple[Array, Array, Array]:
+    """As `receive`, with the complex readouts of every channel first filled with zeros to `shape`."""
+    power_1, power_2, product = (np.zeros(shape, np.float32, order="F") for _ in range(3))
+    for component in range(2 * channels):
+        one, two = (
+            zero_filled(signal * (component == 0) + sigma * random.standard_normal(signal.shape, np.float32), shape)
+            for signal in (first, second)
+        )
+        power_1 += one**2
+        power_2 += two**2
+        product += one * two
+    total = power_1 + power_2
     return np.sqrt(power_1), np.sqrt(power_2), np.divide(product, total, out=np.zeros_like(total), where=total > 0)
 
 

@@ -25,6 +25,7 @@ from ..model.scan import Options
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
 from ..preprocessing.background import display_image
+from ..preprocessing.zero_filling import as_acquired
 from ..qc.metrics import hemispheres
 from ..surfaces.geometry import transformed
 from ..thickness.ribbon import extract_ribbon
@@ -78,7 +79,7 @@ class Series:
             record.warnings += dict.fromkeys([*visit.record.warnings, *self.record.warnings])
             note("time_points", len(self.visits), "longitudinal")
             unreliable = resample(self.unreliable, grid, pose, nearest=True)
-            return Result(pipeline.measure(visit.scan, segmentation, options, meshes, thickness, unreliable))
+            return Result(pipeline.measure(visit.stored, segmentation, options, meshes, thickness, unreliable))
 
     def save(self, results: Iterable[tuple[str, Result]], out: str | os.PathLike[str], *, overwrite: bool) -> None:
         rows = {}
@@ -195,13 +196,16 @@ def _visit(source: Source) -> Visit:
     # The new result is judged afresh.
     doubts = {check.warning for check in source.found.quality.doubts}
     record = replace(found.record, warnings=[warning for warning in found.record.warnings if warning not in doubts])
-    brain = Brain.of(found, source.name)
+    scan, t1w = as_acquired(found.scan), display_image(found)
+    if scan is not found.scan:
+        t1w = resample(t1w, scan.grid)
     return Visit(
-        scan=found.scan,
+        scan=scan,
+        stored=found.scan,
         options=found.options,
         record=record,
-        brain=brain,
-        t1w=display_image(found),
+        brain=Brain.of(found, source.name, None if scan is found.scan else scan.grid),
+        t1w=t1w,
         version=found.version,
     )
 

@@ -34,9 +34,14 @@ class Brain:
     digest: str
 
     @classmethod
-    def of(cls, measurement: Measurement, name: str) -> "Brain":
-        box = measurement.segmentation.structures.bounding_box(margin=MARGIN)
-        gm, wm = measurement.gm.cropped(box), measurement.wm.cropped(box)
+    def of(cls, measurement: Measurement, name: str, grid: Volume | None = None) -> "Brain":
+        """On the measurement's own grid, unless another is given."""
+        structures, gm, wm = (
+            resample(volume, grid) if grid else volume
+            for volume in (measurement.segmentation.structures, measurement.gm, measurement.wm)
+        )
+        box = structures.bounding_box(margin=MARGIN)
+        gm, wm = gm.cropped(box), wm.cropped(box)
         tissue = Volume(wm.data + gm.data / 2, wm.affine, name)
         digest = hashlib.sha256(tissue.data.tobytes("F") + tissue.affine.tobytes()).hexdigest()
         return cls(tissue, measurement.segmentation.to_template, digest)

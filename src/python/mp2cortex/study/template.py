@@ -27,7 +27,9 @@ LEAST_SEEN = 0.01
 class Visit:
     """What is kept of one time point's own result."""
 
+    #: As it was acquired, and as it was stored. They differ if it was filled with zeros.
     scan: Scan
+    stored: Scan
     options: Options
     record: Record
     brain: Brain

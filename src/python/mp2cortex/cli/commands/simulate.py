@@ -49,6 +49,13 @@ class _Simulate(click.Command):
 )
 @click.option("--myelin", default=1.0, show_default=True, help="A factor on the contrast of --with myelin.")
 @click.option("--late-echo", type=float, metavar="S", help="Add an echo of INV2 so many seconds after its first.")
+@click.option(
+    "--zero-fill",
+    type=(float, float, float),
+    default=(1.0, 1.0, 1.0),
+    metavar="X Y Z",
+    help="Fill the complex readouts' k-space with zeros by these factors, as in 1 2 2.",
+)
 @common
 def command(
     folder: Path,
@@ -61,6 +68,7 @@ def command(
     features: tuple[str, ...],
     myelin: float,
     late_echo: float | None,
+    zero_fill: tuple[float, float, float],
     overwrite: bool,
 ) -> None:
     """Simulate a scan of a head, and write it as a BIDS dataset with its truth."""
@@ -80,6 +88,7 @@ def command(
         features=features,
         myelin=myelin,
         late_echo=late_echo,
+        zero_fill=zero_fill,
     )
     with stage("writing"):
         simulation.save(folder, overwrite=overwrite)

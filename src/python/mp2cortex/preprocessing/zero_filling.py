@@ -1,0 +1,81 @@
+"""Undoing a scanner's filling of k-space with zeros.
+
+Filling interpolates the complex readouts, and magnitudes and UNI are then formed voxel by voxel. So the images that the
+scanner would have made without it are the filled ones, sampled at the acquired voxels. For the complex data that is the
+same as cutting k-space back. For the others it is better, since cutting would also remove the harmonics that a scan
+without filling has, and with them the statistics of its noise and the zeros of its mask.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from nibabel import orientations
+
+from ..imageops.sinc import Steps, nearest_samples, sinc_samples
+from ..model.frames import upright
+from ..model.scan import Scan
+from ..model.volume import Volume
+from .combination import signal_pair
+from .resolution import acquired_bands
+
+
+def as_acquired(scan: Scan) -> Scan:
+    """`scan` itself if it was not filled with zeros, and otherwise upright on the grid that it was acquired on."""
+    turned = upright(scan)
+    # An image that the scanner filled may have been interpolated again.
+    while min(bands := acquired_bands(_most_linear(turned))) < 1:
+        scan = turned = _sampled(turned, [1 / band for band in bands])
+    return scan
+
+
+def resolution(scan: Scan, acquired: Scan) -> list[float]:
+    """The voxels of `acquired`, which is `as_acquired` of `scan`, in mm along the axes of `scan`."""
+    if acquired is scan:
+        return list(scan.grid.spacing)
+    return [acquired.grid.spacing[int(axis)] for axis in orientations.io_orientation(scan.grid.affine)[:, 0]]
+
+
+def _most_linear(scan: Scan) -> Volume:
+    """The image that is nearest to a complex readout. INV1 folds at its null, and UNI is a ratio."""
+    if scan.uni is None or scan.inv2 is not None:
+        return scan.inv2 or scan.grid
+    return scan.uni.with_data(scan.uni.data + np.float32(0.5))
+
+
+def _sampled(scan: Scan, steps: Steps) -> Scan:
+    blank = _most_linear(scan).data == 0
+
+    def signed(volume: Volume) -> Volume:
+        return sinc_samples(volume, steps, blank)
+
+    def magnitude(volume: Volume | None) -> Volume | None:
+        found = volume and signed(volume)
+        # The scanner's magnitude has no undershoot. An image with negative values of its own keeps them.
+        return found and volume and found.with_data(np.maximum(found.data, min(volume.data.min(), 0)))
+
+    def nearest(volume: Volume | None) -> Volume | None:
+        return volume and nearest_samples(volume, steps)
+
+    uni, inv1, inv2 = nearest(scan.uni), nearest(scan.inv1), magnitude(scan.inv2)
+    if scan.uni and uni and any(step.denominator > 1 for step in steps):
+        pair = signal_pair(scan.uni, scan.inv1, scan.inv2)
+        first, second = (signed(signal).data for signal in pair)
+        power = first**2
+        if inv1:
+            # The part of INV1 that is out of phase with INV2 is noise, which raises its floor.
+            power += np.maximum(inv1.data**2 - nearest_samples(pair[0], steps).data ** 2, 0)
+            inv1 = inv1.with_data(np.sqrt(power))
+        power = power + second**2
+        known = (power > 0) & ~nearest_samples(scan.uni.with_data(blank), steps).data
+        uni = uni.with_data(np.divide(first * second, power, out=uni.data, where=known).clip(-0.5, 0.5))
+    return replace(
+        scan,
+        uni=uni,
+        inv1=inv1,
+        inv2=inv2,
+        inv2_late=magnitude(scan.inv2_late),
+        t1w=magnitude(scan.t1w),
+        b1=nearest(scan.b1),
+        mask=nearest(scan.mask),
+        labels=nearest(scan.labels),
+    )
