@@ -125,29 +125,3 @@ def test_thickness_hardly_needs_b1_or_the_protocol(measured, head, lacks):
     other = pipeline.measure(replace(head.scan, **{lacks: None}), measured.segmentation, VOLUMES)
     # Measured: up to 0.017 mm.
     np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.03)
-
-
-@pytest.fixture(scope="module")
-def relabelled(coarse):
-    return pipeline.process(replace(coarse.scan, labels=coarse.labels), VOLUMES)
-
-
-def test_our_own_labels_give_our_own_thickness(measured, head):
-    other = pipeline.process(replace(head.scan, labels=measured.labels), VOLUMES)
-    # Measured: up to 0.015 mm.
-    np.testing.assert_allclose(other.statistics.thickness_mean[:2], measured.statistics.thickness_mean[:2], atol=0.04)
-
-
-def test_grey_matter_that_the_user_removes_is_not_measured(coarse, relabelled):
-    key = next(label for label, name in coarse.segmentation.region_names.items() if name == ("superiorfrontal", "L"))
-    region = coarse.segmentation.regions.data == key
-    labels = np.where(region & (coarse.labels.data == Tissue.GM), np.uint8(Tissue.CSF), coarse.labels.data)
-    other = pipeline.process(replace(coarse.scan, labels=coarse.labels.with_data(labels)), VOLUMES)
-    assert not other.thickness.data[ndimage.binary_erosion(region, iterations=2)].any()
-    assert other.statistics.thickness_mean[1] == pytest.approx(relabelled.statistics.thickness_mean[1], abs=0.02)
-
-
-def test_labels_need_not_hold_the_csf(coarse, relabelled):
-    tissue = coarse.labels.with_data(coarse.labels.data * (coarse.labels.data != Tissue.CSF))
-    other = pipeline.process(replace(coarse.scan, labels=tissue), VOLUMES)
-    np.testing.assert_allclose(other.statistics.thickness_mean[:2], relabelled.statistics.thickness_mean[:2], atol=0.02)

@@ -8,6 +8,7 @@
 #include "common/TissueScale.h"
 #include "imageops/Morphology.h"
 #include "imageops/Voxels.h"
+#include "partial_volume/Edits.h"
 #include "partial_volume/LaminarScale.h"
 #include "segmentation/Classes.h"
 
@@ -111,12 +112,15 @@ void WriteFractions(const ClassifiedScan& scan, FloatView noisy, const std::arra
 
 }  // namespace
 
-TissueEstimates EstimateFractions(const ClassifiedScan& scan, const PartialVolumeOptions& options,
+TissueEstimates EstimateFractions(const ClassifiedScan& given, const PartialVolumeOptions& options,
                                   const std::array<View<float>, 3>& fractions) {
+  // Nothing is estimated from the edits, so they act only where they are.
+  ClassifiedScan scan = given;
+  scan.editedLabels = {};
   RequireFinite(scan.values, "the image");
   RequireFinite(scan.magnitude, "the magnitude");
   RequireLabels(scan.classes, tissue::kSubcorticalGray, "the classes");
-  RequireLabels(scan.editedLabels, tissue::kCsf, "the edited labels");
+  RequireLabels(given.editedLabels, tissue::kCsf, "the edited labels");
   RequireLabels(scan.parts.structures, structure::kBrainstem, "the structures");
   PartialVolumeOptions chosen = options;
   chosen.model = ChooseModel(scan, options);
@@ -133,6 +137,7 @@ TissueEstimates EstimateFractions(const ClassifiedScan& scan, const PartialVolum
     values = Map(scan.values.grid, [&](auto i) { return scale::Hold(scaled.scale[i], scan.classes[i]); });
   }
   WriteFractions(scan, values, fractions);
+  partial_volume::ApplyEdits(given.editedLabels, fractions);
   return estimates;
 }
 

@@ -246,6 +246,7 @@ class TissueEstimates(metaclass=_Pybind11Type):
 def partial_volume(
     values: NDArray[Any], magnitude: NDArray[Any] | None, measured_magnitude: bool, settings: PartialVolumeSettings
 ) -> tuple[list[NDArray[Any]], TissueEstimates]: ...
+def apply_edits(labels: NDArray[Any], fractions: list[NDArray[Any]]) -> list[NDArray[Any]]: ...
 def cortical_thickness(
     uni: NDArray[Any] | None,
     inv1: NDArray[Any] | None,

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .base.errors import ProcessingError
+from .base.errors import InputError, ProcessingError
 from .base.execution import beside, each, note, recording, stage, warn
 from .imageops.grids import resample
 from .model.cortex import Hemisphere
 from .model.frames import Frames, each_volume, upright
-from .model.measurement import ACQUIRED_RESOLUTION, Measurement, Parcellation
+from .model.measurement import ACQUIRED_RESOLUTION, EDITED_VOXELS, LABELS_USED_AS, Measurement, Parcellation
 from .model.scan import Options, Scan
-from .model.segmentation import Segmentation
+from .model.segmentation import Segmentation, Tissue
 from .model.volume import Volume
 from .parcellation.cortex import MeasuredCortex, parcellate
 from .parcellation.finer_grid import FinerGrid
@@ -24,6 +24,7 @@ from .parcellation.layers import layers_of
 from .parcellation.volume_atlas import parcellated
 from .parcellation.volumes import tabulate_volumes
 from .partial_volume import fractions as partial_volume
+from .partial_volume.edits import apply_edits, can_be_edited, carried, differences, find_edits, overlaid
 from .preprocessing.background import head_image, suppress_background
 from .preprocessing.combination import signal_pair
 from .preprocessing.image import Preprocessed, corrected, prepare, without_residual_bias
@@ -33,7 +34,7 @@ from .preprocessing.zero_filling import as_acquired, resolution
 from .segmentation.alignment import agreement
 from .segmentation.aseg import AtlasLabels, fit_structures, label_structures
 from .segmentation.intracranial import Intracranial, intracranial_volume
-from .segmentation.segment import AFFINE_MARGIN, locate, segment
+from .segmentation.segment import AFFINE_MARGIN, labels_a_slab, locate, segment
 from .segmentation.unreliable import find_unreliable
 from .surfaces.reconstruct import reconstruct, refine
 from .thickness.ribbon import extract_ribbon
@@ -45,14 +46,20 @@ def process(scan: Scan, options: Options, meanwhile: Callable[[], None] = lambda
     partial_volume.choose_model(scan, options.pv_model)
     check_atlases(scan, options)
     with recording():
-        work, segmentation = _segment(scan, options)
+        automatic = _to_be_edited(scan, options) if scan.labels else None
+        work, segmentation = automatic or _segment(scan, options)
+        if scan.labels:
+            note(LABELS_USED_AS, "edit" if automatic else "segmentation", "detected")
         # The fractions are one long call that leaves the GIL free. Beside many short ones, Python code stalls them all.
         with beside(meanwhile):
             return _measure(work, segmentation, options)
 
 
 def segment_scan(scan: Scan, options: Options) -> Segmentation:
-    """The first half of `process`: mask, classes, structures and regions, on the scan's grid."""
+    """The first half of `process`: mask, classes, structures and regions, on the scan's grid.
+
+    A scan's labels take the place of the automatic segmentation.
+    """
     work, segmentation = _segment(scan, options)
     finer = work.finer(segmentation)
     return finer.segmentation(segmentation) if finer else each_volume(segmentation, work.frames.restore)
@@ -65,8 +72,7 @@ def classes(scan: Scan, *, mixed: bool) -> Volume:
     if mixed:
         return finer.labels(segmentation.classes) if finer else work.frames.restore(segmentation.classes)
     image = without_residual_bias(work.preprocessed, segmentation)
-    fractions = _fractions(work.frames.cropped, image, segmentation, Options())
-    return finer.main_tissue(fractions) if finer else work.frames.restore(fractions.labels())
+    return work.stored(_fractions(work.frames.cropped, image, segmentation, Options()), segmentation).labels()
 
 
 def measure(
@@ -76,13 +82,15 @@ def measure(
     surfaces: dict[str, Hemisphere] | None = None,
     thickness: Volume | None = None,
     unreliable: Volume | None = None,
+    edits: Volume | None = None,
 ) -> Measurement:
     """The second half of `process`, with a segmentation on the scan's grid that may have come from another scan.
 
     Given `surfaces` in the scan's world, those meshes are refined, and keep their vertices. Given a `thickness` on the
     scan's grid, it takes the place of the streamlines' own in the result, its table and its surfaces. What
     `unreliable` marks on that grid is left out of the table too. For a scan that was filled with zeros, these volumes
-    are best on the grid of `as_acquired`.
+    are best on the grid of `as_acquired`. The `edits` of an earlier measurement are applied in place of the scan's
+    labels, so that those do not pin the voxels that the user left alone.
     """
     partial_volume.choose_model(scan, options.pv_model)
     with recording():
@@ -96,6 +104,7 @@ def measure(
         brain = turned.grid.with_data(segmentation.structures.data > 0)
         work = _preprocess(scan, acquired, turned, _combine(turned, options), brain)
         given, also = (volume and work.frames.crop(placed(volume)) for volume in (thickness, unreliable))
+        work = replace(work, edits=edits and resample(edits, scan.grid, nearest=True), keeps_edits=edits is not None)
         return _measure(work, each_volume(segmentation, work.frames.crop), options, surfaces, given, also)
 
 
@@ -108,15 +117,25 @@ class _Work:
     denoised: Volume | None
     #: Cropped.
     preprocessed: Preprocessed
+    #: On the scan's own grid, if they are known before the fractions.
+    edits: Volume | None = None
+    #: False if the segmentation came from the scan's labels, so that they are more than an edit.
+    keeps_edits: bool = False
 
     def finer(self, segmentation: Segmentation) -> FinerGrid | None:
         """The way to the scan's own grid, if it was filled with zeros."""
         return None if self.frames.given is self.scan else FinerGrid(self.scan, segmentation.structures)
 
+    def stored(self, fractions: partial_volume.Fractions, segmentation: Segmentation) -> partial_volume.Fractions:
+        """From the cropped frame to the scan's own grid."""
+        if finer := self.finer(segmentation):
+            return finer.fractions(fractions)
+        return partial_volume.Fractions(**{name: self.frames.restore(part) for name, part in vars(fractions).items()})
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Found:
-    """What a Measurement keeps of the work. It is cropped, but for `t1`, which is upright."""
+    """What a Measurement keeps of the work. It is cropped, but for `t1`, which is upright, and the edits."""
 
     #: By their names in Measurement.
     maps: dict[str, Volume]
@@ -128,11 +147,36 @@ class _Found:
     surfaces: dict[str, Hemisphere]
     parcellations: dict[str, Parcellation]
     alignment: float
+    #: Both on the scan's own grid.
+    edits: Volume | None
+    edited_labels: Volume | None
 
 
-def _segment(scan: Scan, options: Options) -> tuple[_Work, Segmentation]:
+def _to_be_edited(scan: Scan, options: Options) -> tuple[_Work, Segmentation] | None:
+    """The segmentation that the scan has without its labels. None if they must take its place."""
+    if labels_a_slab(scan):
+        return None
+    try:
+        work, segmentation = _segment(scan, options, by_labels=False)
+    except (InputError, ProcessingError) as error:
+        reason = str(error)
+    else:
+        given = work.frames.given
+        assert given.labels is not None
+        tissue = np.isin(given.labels.data, (Tissue.GM, Tissue.WM)) & (given.mask.data > 0 if given.mask else True)
+        if can_be_edited(segmentation.classes, work.frames.crop(given.labels.canonical()), int(tissue.sum())):
+            return replace(work, keeps_edits=True), segmentation
+        reason = "the two differ widely"
+    warn(
+        "the labels take the place of the automatic segmentation, and so affect the whole table, where an edit would "
+        f"act only where it is: {reason}"
+    )
+    return None
+
+
+def _segment(scan: Scan, options: Options, *, by_labels: bool = True) -> tuple[_Work, Segmentation]:
     acquired = _acquired(scan)
-    turned = upright(acquired)
+    turned = upright(acquired if by_labels else replace(acquired, labels=None))
     denoised = _combine(turned, options)
     location = locate(turned, head_image(turned, denoised))
     work = _preprocess(scan, acquired, turned, denoised, location.brain)
@@ -173,6 +217,10 @@ def _measure(
     if finer := work.finer(measurement.segmentation):
         with stage("return to the scan's grid"):
             measurement = _as_stored(work.scan, measurement, finer, found.field)
+            if found.edited_labels:
+                measurement = _with_labels(measurement, found.edited_labels)
+    if work.keeps_edits:
+        measurement = replace(measurement, edits=found.edits)
     if options.layers:
         with stage("layers"):
             measurement = replace(measurement, layers=layers_of(measurement, options.layers, {}))
@@ -187,7 +235,7 @@ def _find(
     given: Volume | None,
     also: Volume | None,
 ) -> _Found:
-    frames, scan = work.frames, work.frames.cropped
+    frames, scan = work.frames, replace(work.frames.cropped, labels=None)
     image = without_dura(without_residual_bias(work.preprocessed, segmentation), scan, segmentation)
     if segmentation.is_slab:
         warn(
@@ -199,7 +247,12 @@ def _find(
     t1 = whole_t1 and frames.crop(whole_t1)
     with beside(partial(_atlas_labels, image, segmentation)) as atlas_labels:
         fractions = _fractions(scan, image, segmentation, options)
-        labels, by_atlas = fractions.labels(), atlas_labels()
+        by_atlas = atlas_labels()
+    edits, edited_labels = _edits(work, fractions, segmentation)
+    if edits and edited_labels:
+        note(EDITED_VOXELS, int(np.count_nonzero(edits.data)), "detected")
+        fractions, segmentation = apply_edits(carried(edits, edited_labels, fractions), fractions, segmentation)
+    labels = fractions.labels()
 
     with beside(partial(_structures, scan, image, segmentation, labels, by_atlas)) as structures:
         with stage("measure thickness"):
@@ -249,6 +302,8 @@ def _find(
         surfaces=surfaces,
         parcellations=further,
         alignment=alignment,
+        edits=edits,
+        edited_labels=edited_labels,
     )
 
 
@@ -269,6 +324,32 @@ def _as_stored(scan: Scan, acquired: Measurement, finer: FinerGrid, field: Volum
         t1=_t1(scan),
         acquired=acquired,
     )
+
+
+def _edits(
+    work: _Work, fractions: partial_volume.Fractions, segmentation: Segmentation
+) -> tuple[Volume, Volume] | tuple[None, None]:
+    """On the scan's own grid: what the user changes in the automatic `fractions`, and the labels that result."""
+    if not (given := work.edits or work.scan.labels):
+        return None, None
+    automatic = work.stored(fractions, segmentation)
+    edits = work.edits or find_edits(given, automatic, keep_mask=work.scan.mask is not None)
+    return edits, overlaid(automatic.labels(), edits)
+
+
+def _with_labels(found: Measurement, labels: Volume) -> Measurement:
+    """The acquired voxels hold an edit only roughly. This gives each stored voxel the label that it is to have."""
+    fractions, edits = (
+        partial_volume.Fractions(gm=found.gm, wm=found.wm, csf=found.csf),
+        differences(found.labels, labels),
+    )
+    fractions, segmentation = apply_edits(edits, fractions, found.segmentation)
+    kept = (edits.data == 0) | (edits.data == Tissue.GM)
+    maps: dict[str, Any] = vars(fractions) | {
+        name: getattr(found, name).with_data(getattr(found, name).data * kept)
+        for name in ("thickness", "depth", "gwr", "regions")
+    }
+    return replace(found, segmentation=segmentation, labels=fractions.labels(), **maps)
 
 
 def _combine(scan: Scan, options: Options) -> Volume | None:

@@ -41,6 +41,22 @@ def out(tmp_path):
     return tmp_path / "out"
 
 
+def test_the_tables_say_which_scans_were_edited(tmp_path, out):
+    cases = {"003": ({"labels": "a"}, 27), "004": ({"labels": "a"}, 0), "005": ({"labels": "a", "mask": "b"}, None)}
+    for label, (inputs, count) in cases.items():
+        result(out, f"sub-{label}", 0.5, 2.5, inputs)
+        if count is not None:
+            path = layout.provenance_path(out, f"sub-{label}")
+            layout.write_json(json.loads(path.read_text()) | {"parameters": {"edited_voxels": {"value": count}}}, path)
+    assert "2 of 6 scans were measured with a mask or labels" in bids(tmp_path, out, "group").output
+    scans = read_tsv(out / "group_desc-scans_stats.tsv", text=["edited"])
+    assert list(scans["edited"]) == ["no", "no", "no", "labels", "no", "mask, labels"]
+    np.testing.assert_array_equal(scans["edited_voxels"], [0, 0, 0, 27, 0, np.nan])
+    regions = read_tsv(out / "group_stats.tsv", text=["edited"])
+    assert set(regions[regions["edited"] != "no"]["scan"]) == {"sub-003", "sub-005"}
+    assert "Edited: mask, labels." in (out / "group_report.html").read_text()
+
+
 def test_one_table_with_the_participants_from_a_spreadsheet(tmp_path, out):
     (tmp_path / "participants.tsv").write_text("Participant ID;age;site\n1;31,5;Zürich\nsub-002;;=x\n", "utf-16")
     assert bids(tmp_path, out, "group").exit_code == 0

@@ -36,7 +36,7 @@ CASES = [
     ({"scan": {"inv1": False, "inv2": False}}, None, "N4"),
     ({"scan": {"uni": False, "t1w": True}}, "T1-weighted scan", "MP2RAGE"),
     ({"scan": {"mask": True}}, "mask was supplied", "grown"),
-    ({"scan": {"labels": True}}, "supplied segmentation", "Dura"),
+    ({"scan": {"labels": True}}, "supplied segmentation", "Markov"),
     ({"scan": {"atlas": True}}, "supplied atlas", "Desikan"),
     ({"t1": None}, None, "T1 was found"),
     ({"volumes": None}, None, "Subcortical"),

@@ -215,6 +215,15 @@ def test_scans_with_and_without_distortion_correction_are_pointed_out(tmp_path):
     assert np.array_equal(roi, fsaverage.load("L").regions > 0)
 
 
+def test_edited_scans_are_listed_and_pointed_out(tmp_path):
+    rows = write_cohort(tmp_path, 2)
+    path = min(tmp_path.rglob("*_provenance.json"))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"parameters": {"edited_voxels": {"value": 27}}}))
+    with pytest.warns(mc.DataWarning, match="1 of 4 scans were measured with a mask or labels"):
+        result = mc.group(rows.assign(result=[tmp_path / name for name in rows["result"]]), "visit")
+    assert result.scans[["edited", "edited_voxels"]].to_numpy().tolist() == [["labels", 27], *[["no", 0]] * 3]
+
+
 def test_regions_from_the_sphere_and_from_a_volume_are_pointed_out(tmp_path):
     rows = write_cohort(tmp_path, 2)
     path = min(tmp_path.rglob("*_provenance.json"))

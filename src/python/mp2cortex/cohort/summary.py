@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..base.execution import pass_over, recording, warn
+from ..derivatives.edited import edit_columns, warn_if_some_edited
 from ..derivatives.layout import ENIGMA
 from ..derivatives.stored import Stored
 from ..derivatives.versions import warn_if_regions_differ
@@ -99,11 +100,12 @@ def summarise(root: Path, out: Path, participants: Sequence[str] = (), sessions:
             warn(text)
         distortion.warn_if_mixed((prefix, distortion.recorded(own)) for prefix, own in parameters)
         warn_if_regions_differ(parameters)
+        warn_if_some_edited(scan["edited"] for scan in scans)
         warn_of_estimates(intracranial(sizes)[1] for sizes in volumes.values())
         known = covariates(root, [(scan[_ID], scan["session_id"]) for scan in scans])
 
     by_scan = pd.DataFrame(scans).drop(columns=["report", "doubts", "estimated"])
-    named = by_scan[[_ID, "session_id", "scan", "quality"]]
+    named = by_scan[[_ID, "session_id", "scan", "quality", "edited"]]
     written = {REGIONS: named.merge(pd.concat(tables), on="scan"), SCANS: by_scan}
     written |= {ATLAS.format(name): named.merge(pd.concat(own), on="scan") for name, own in further.items()}
     if volumes:
@@ -161,6 +163,7 @@ def _scan(prefix: str, stored: Stored, table: pd.DataFrame, out: Path) -> dict[s
         "thickness_left": whole.get("L"),
         "thickness_right": whole.get("R"),
         "flagged_regions": int((table[FLAG] != "").sum()) if FLAG in table else None,
+        **edit_columns(stored.provenance),
         "report": quote(stored.report.relative_to(out).as_posix()),
         "doubts": quality.doubts,
         "estimated": quality.estimated,

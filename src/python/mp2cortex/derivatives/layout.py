@@ -61,6 +61,7 @@ VOLUMES = {
     "wm": Kind("label-WM_probseg", "Volume fraction of white matter"),
     "csf": Kind("label-CSF_probseg", "Volume fraction of cerebrospinal fluid"),
     "labels": Kind("dseg", "The main tissue of each voxel"),
+    "edits": Kind("desc-edits_dseg", "The labels that were given, where they differ from the automatic ones"),
     "thickness": Kind("thickness", "Cerebral cortical thickness; 0 where it is not measured", "mm"),
     "depth": Kind("depth", "Relative cortical depth, 0 white to 1 pial"),
     "gwr": Kind("gwr", "Ratio of the local grey and white matter means"),

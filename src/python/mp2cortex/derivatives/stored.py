@@ -249,6 +249,7 @@ class Stored:
                 t1=self._optional("t1"),
                 **{role: self.volume(role) for role in measured},
                 unreliable=self._optional("unreliable"),
+                edits=self._optional("edits"),
                 acquired=None,
                 statistics=self.statistics(),
                 aseg=self._optional("aseg"),

@@ -16,7 +16,7 @@ from ..io import images
 from ..io import meshes as surface_files
 from ..io.tsv import write_tsv
 from ..model import aseg
-from ..model.measurement import Measurement
+from ..model.measurement import REMOVED, Measurement
 from ..model.scan import SCANNER_MAX, Options
 from ..model.segmentation import Structure, Tissue
 from ..model.volume import Volume
@@ -126,6 +126,9 @@ def _tables(measurement: Measurement) -> dict[str, pd.DataFrame]:
         tables["desc-aseg_dseg.tsv"] = pd.DataFrame(aseg.NAMES.items(), columns=["index", "name"])
     if measurement.scan.labels:
         tables[f"{layout.VOLUMES['input_labels'].ending}.tsv"] = tables["dseg.tsv"]
+    if measurement.edits:
+        removed = pd.DataFrame({"index": [REMOVED], "name": ["REMOVED"]})
+        tables[f"{layout.VOLUMES['edits'].ending}.tsv"] = pd.concat([tables["dseg.tsv"], removed], ignore_index=True)
     if atlas := measurement.scan.atlas:
         ending = layout.VOLUMES[f"input_atlas_{atlas.space}"].ending
         tables[f"{ending}.tsv"] = pd.DataFrame(sorted(atlas.names.items()), columns=["index", "name"])

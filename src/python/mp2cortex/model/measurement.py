@@ -17,6 +17,10 @@ from .volume import Array, Volume
 REGIONS_FROM = "regions_from"
 #: The parameter that gives the size of the acquired voxels, in mm along the scan's own axes.
 ACQUIRED_RESOLUTION = "acquired_resolution"
+#: The parameters that say if a user's labels were an "edit" or the "segmentation", and how many voxels they changed.
+LABELS_USED_AS, EDITED_VOXELS = "labels_used_as", "edited_voxels"
+#: In `Measurement.edits`, a voxel that was taken out of the brain.
+REMOVED = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +59,9 @@ class Measurement:
     csf: Volume
     #: uint8: 1 GM, 2 WM, 3 CSF.
     labels: Volume
+    #: uint8: the new label, or `REMOVED`, where the user's labels differ from the automatic ones. None without labels,
+    #: and if they took the place of the automatic segmentation.
+    edits: Volume | None = None
 
     #: mm; zero where it is not measured.
     thickness: Volume

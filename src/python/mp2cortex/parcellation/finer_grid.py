@@ -46,9 +46,8 @@ class FinerGrid:
         """From the nearest voxel."""
         return self._restore(self._nearest(volume))
 
-    def main_tissue(self, found: Fractions) -> Volume:
-        """The labels of the interpolated fractions."""
-        return self._frames.restore(self._fractions(found).labels())
+    def fractions(self, found: Fractions) -> Fractions:
+        return Fractions(**{name: self._frames.restore(part) for name, part in vars(self._fractions(found)).items()})
 
     def segmentation(self, found: Segmentation) -> Segmentation:
         return each_volume(found, self.labels)

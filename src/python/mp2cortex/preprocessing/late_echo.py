@@ -33,8 +33,8 @@ _CEREBRUM = (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM, Structure.LEFT_D
 
 
 def without_dura(image: Preprocessed, scan: Scan, segmentation: Segmentation) -> Preprocessed:
-    """`image` with CSF in the place of dura. It is unchanged without a late echo, and for a user's own labels."""
-    if scan.inv2 is None or scan.inv2_late is None or scan.labels is not None or segmentation.is_slab:
+    """`image` with CSF in the place of dura. It is unchanged without a late echo, and for a slab."""
+    if scan.inv2 is None or scan.inv2_late is None or segmentation.is_slab:
         return image
     assert image.magnitude is not None
     classes, cerebrum = segmentation.classes.data, np.isin(segmentation.structures.data, _CEREBRUM)

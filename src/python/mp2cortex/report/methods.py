@@ -6,7 +6,7 @@ from itertools import chain
 
 from .. import _core
 from ..base.literature import REFERENCES
-from ..model.measurement import Measurement
+from ..model.measurement import EDITED_VOXELS, LABELS_USED_AS, Measurement
 from ..partial_volume.fractions import choose_model
 from ..surfaces.smoothing import FWHM_PER_SIGMA
 
@@ -100,10 +100,14 @@ class _Writer:
         if not slab:
             paper = self._cite("Fonov 2011")
             yield f"The ICBM152 2009a template ({paper}) was aligned by affine and non-linear registration."
-        mask = "supplied" if scan.mask or scan.labels else "grown from the white matter with its help"
+        edited = self._found.get(LABELS_USED_AS) == "edit"
+        own = bool(scan.labels) and not edited
+        mask = "supplied" if scan.mask or own else "grown from the white matter with its help"
         supplied = "derived from a supplied segmentation"
         classes = f"estimated with {'spatial priors and ' * (not slab)}a Markov random field"
-        yield f"The brain mask was {mask}, and tissue classes were {supplied if scan.labels else classes}."
+        yield f"The brain mask was {mask}, and tissue classes were {supplied if own else classes}."
+        if edited and (voxels := self._found.get(EDITED_VOXELS)):
+            yield f"Supplied labels differed from the automatic ones in {voxels} voxels, and were applied there."
 
     def fractions(self) -> Iterator[str]:
         means = self._options.tissue_means
@@ -114,7 +118,7 @@ class _Writer:
             f"After non-local means denoising, tissue fractions were estimated with {_MODELS[model]} and "
             f"{'global' if means == 'global' else 'local'} tissue means ({self._cite('Duché 2017')})."
         )
-        if means == "laminar" and not self._scan.labels:
+        if means == "laminar":
             yield "Dura that spanned the sulci was subtracted from the crowns of the gyri nearby."
         if any((variance or 0) > _core.NATIVE_BLUR for variance in self._found.get("blur_variance", ())):
             yield "Blur beyond that of a native scan was deconvolved."

@@ -66,7 +66,10 @@ def locate(scan: Scan, head: Volume) -> Location:
 
 
 def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple[Segmentation, Warp | None]:
-    """Segment a scan on its grid, which may be cropped to the brain. A slab has no warp to the template."""
+    """Segment a scan on its grid, which may be cropped to the brain. A slab has no warp to the template.
+
+    If the scan has labels, they take the place of the brain extraction and of the template's priors.
+    """
     brain, own = location.brain.data, scan.mask is not None or scan.labels is not None
     with stage("mask the brain"):
         image, has_gain = preprocessed.values, scan.uni is None
@@ -129,6 +132,15 @@ def segment(scan: Scan, preprocessed: Preprocessed, location: Location) -> tuple
         warp=warp.compact(WARP_SPACING),
     )
     return segmentation, warp
+
+
+def labels_a_slab(scan: Scan) -> bool:
+    """Whether the user's labels, for want of a mask, limit the brain to a slab."""
+    if scan.labels is None or scan.mask is not None:
+        return False
+    return bool(
+        np.multiply(scan.labels.cropped(scan.labels.bounding_box()).shape, scan.labels.spacing).min() < THINNEST_MASK
+    )
 
 
 def _own_mask(scan: Scan) -> Volume | None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..base.execution import Record, note, recording, stage, warn
+from ..derivatives.edited import edit_columns, warn_if_some_edited
 from ..derivatives.versions import warn_if_regions_differ
 from ..inputs import distortion
 from ..io import output
@@ -36,7 +37,7 @@ class GroupResult:
     formula: str
     #: "thickness", "T1", "area", "area_pial" or "volume".
     measure: str
-    #: A row a scan: result, person, quality, and the value of each term.
+    #: A row a scan: result, person, quality, edited, edited_voxels, and the value of each term.
     scans: pd.DataFrame
     #: A row a term, region and hemisphere: term, name, hemisphere, effect, standard_error, t, df, p, fdr, scans.
     regions: pd.DataFrame
@@ -182,7 +183,9 @@ def _scans(design: Design) -> pd.DataFrame:
     distortion.warn_if_mixed(zip(paths, recorded, strict=True))
     warn_if_regions_differ((str(stored.path), stored.provenance.get("parameters", {})) for stored in design.results)
     scans = pd.DataFrame({"result": paths, "person": design.people, "quality": verdicts})
-    return pd.concat([scans, design.matrix.add_prefix("term:").reset_index(drop=True)], axis=1)
+    edits = pd.DataFrame([edit_columns(stored.provenance) for stored in design.results])
+    warn_if_some_edited(edits["edited"])
+    return pd.concat([scans, edits, design.matrix.add_prefix("term:").reset_index(drop=True)], axis=1)
 
 
 def _tables(design: Design) -> list[pd.DataFrame]:

@@ -79,7 +79,9 @@ class Series:
             record.warnings += dict.fromkeys([*visit.record.warnings, *self.record.warnings])
             note("time_points", len(self.visits), "longitudinal")
             unreliable = resample(self.unreliable, grid, pose, nearest=True)
-            return Result(pipeline.measure(visit.stored, segmentation, options, meshes, thickness, unreliable))
+            return Result(
+                pipeline.measure(visit.stored, segmentation, options, meshes, thickness, unreliable, visit.edits)
+            )
 
     def save(self, results: Iterable[tuple[str, Result]], out: str | os.PathLike[str], *, overwrite: bool) -> None:
         rows = {}
@@ -200,8 +202,9 @@ def _visit(source: Source) -> Visit:
     if scan is not found.scan:
         t1w = resample(t1w, scan.grid)
     return Visit(
-        scan=scan,
+        scan=replace(scan, labels=None) if found.edits else scan,
         stored=found.scan,
+        edits=found.edits,
         options=found.options,
         record=record,
         brain=Brain.of(found, source.name, None if scan is found.scan else scan.grid),
@@ -220,7 +223,8 @@ def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Vo
     with stage(f"find the cortex of {visit.brain.tissue.name}"), warnings.catch_warnings():
         # They come again when the time point is measured in full.
         warnings.simplefilter("ignore", DataWarning)
-        found = pipeline.measure(visit.scan, segmentation, replace(visit.options, surfaces=False))
+        found = pipeline.measure(visit.scan, segmentation, replace(visit.options, surfaces=False), edits=visit.edits)
+        segmentation = found.segmentation
         ribbon, box = extract_ribbon(found.gm, found.wm, segmentation), segmentation.structures.bounding_box(_MARGIN)
     ribbon = Ribbon(**{name: volume.cropped(box).canonical() for name, volume in vars(ribbon).items()})
     # The saved map lacks the voxels that hold a boundary, and the table needs them.

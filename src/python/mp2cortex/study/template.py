@@ -30,6 +30,8 @@ class Visit:
     #: As it was acquired, and as it was stored. They differ if it was filled with zeros.
     scan: Scan
     stored: Scan
+    #: As in Measurement. If there are any, they stand for the labels, and `scan` has none.
+    edits: Volume | None
     options: Options
     record: Record
     brain: Brain

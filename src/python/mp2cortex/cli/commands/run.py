@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @b1_options
 @protocol_options
 @click.option("--mask", type=PATH, help="Your own brain mask.")
-@click.option("--labels", type=PATH, help="Your own tissue labels.")
+@click.option("--labels", type=PATH, help="Your own tissue labels. They act where they differ from ours.")
 @label_order_option
 @atlas_options
 @method_options
