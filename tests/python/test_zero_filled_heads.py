@@ -11,6 +11,7 @@ from mp2cortex.model.frames import each_volume
 from mp2cortex.model.scan import Options
 from mp2cortex.model.segmentation import Tissue
 from mp2cortex.model.volume import Volume
+from mp2cortex.preprocessing.zero_filling import as_acquired
 from mp2cortex.simulation import scanner
 
 pytestmark = pytest.mark.filterwarnings("ignore:quality", "ignore:.*failed its quality checks")
@@ -91,6 +92,16 @@ def test_a_slab_of_it_is_measured_at_its_acquired_resolution(filled, head):
     assert found.segmentation.is_slab and found.zero_filled_from == pytest.approx([VOXEL, VOXEL, VOXEL / 1.5], abs=1e-3)
     both = np.isin(filled.labels.data[box], (Tissue.GM, Tissue.WM))
     assert np.mean((found.labels.data == filled.labels.data[box])[both]) > 0.9
+
+
+def test_filling_is_found_in_uni_alone_whose_air_is_bright():
+    scan = mc.simulate("7T", voxel_size=VOXEL, zero_fill=(1, 2, 2)).scan
+    assert as_acquired(replace(scan, inv1=None, inv2=None)).grid.spacing == (VOXEL,) * 3
+
+
+def test_the_ringing_of_motion_is_no_filling():
+    scan = mc.simulate("MPRAGE", voxel_size=VOXEL, features=["motion"]).scan
+    assert as_acquired(scan) is scan
 
 
 @pytest.mark.parametrize("factors", [(1, 2), (0.5, 1, 1), (1, 1, 5), 2])

@@ -107,6 +107,8 @@ def _edges(power: Array | None) -> list[_Edge]:
     expected = np.maximum(smooth[start] - smooth[at - REACH], 0) * 4 * at * REACH / ((at - REACH) ** 2 - start**2)
     falls = np.exp(smooth[at - REACH] - floor - expected)
     peaks = (falls >= SHARED_FALL) & (falls == ndimage.maximum_filter1d(falls, 4 * REACH + 1))
+    # The ringing of motion makes peaks, whose far flank is no edge: the power before them is as low as that after.
+    peaks &= np.minimum.accumulate(smooth[REACH:])[at - 2 * REACH] - floor >= math.log(SHARED_FALL)
     edges = []
     for index, fall in zip(at[peaks], falls[peaks], strict=True):
         # Where a filter has rounded the edge off, the steepest point is beyond the middle of the fall.

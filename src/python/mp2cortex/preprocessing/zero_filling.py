@@ -15,6 +15,7 @@ from ..imageops.sinc import Steps, nearest_samples, sinc_samples
 from ..model.frames import upright
 from ..model.scan import Scan
 from ..model.volume import Volume
+from .background import head_image, suppress_background
 from .combination import signal_pair
 from .resolution import acquired_bands
 
@@ -23,7 +24,7 @@ def as_acquired(scan: Scan) -> Scan:
     """`scan` itself if it was not filled with zeros, and otherwise upright on the grid that it was acquired on."""
     turned = upright(scan)
     # An image that the scanner filled may have been interpolated again.
-    while min(bands := acquired_bands(_most_linear(turned))) < 1:
+    while min(bands := _bands(turned)) < 1:
         scan = turned = _sampled(turned, [1 / band for band in bands])
     return scan
 
@@ -35,15 +36,18 @@ def resolution(scan: Scan, acquired: Scan) -> list[float]:
     return [acquired.grid.spacing[int(axis)] for axis in orientations.io_orientation(scan.grid.affine)[:, 0]]
 
 
-def _most_linear(scan: Scan) -> Volume:
-    """The image that is nearest to a complex readout. INV1 folds at its null, and UNI is a ratio."""
+def _bands(scan: Scan) -> Steps:
+    """Of the image that is nearest to a complex readout. INV1 folds at its null, and UNI is a ratio."""
     if scan.uni is None or scan.inv2 is not None:
-        return scan.inv2 or scan.grid
-    return scan.uni.with_data(scan.uni.data + np.float32(0.5))
+        return acquired_bands(scan.inv2 or scan.grid)
+    # With many channels the air of UNI is as bright as tissue, and as a ratio of noises it has no edge. Suppressing it
+    # also darkens tissue that is full of boundaries, so an edge in either image counts.
+    views = (acquired_bands(head_image(scan, image)) for image in (scan.uni, suppress_background(scan)))
+    return [min(bands) for bands in zip(*views, strict=True)]
 
 
 def _sampled(scan: Scan, steps: Steps) -> Scan:
-    blank = _most_linear(scan).data == 0
+    blank = scan.grid.data == -0.5 if scan.uni and not scan.inv2 else (scan.inv2 or scan.grid).data == 0
 
     def signed(volume: Volume) -> Volume:
         return sinc_samples(volume, steps, blank)
