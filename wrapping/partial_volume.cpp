@@ -4,7 +4,6 @@
 #include "Volumes.h"
 #include "mp2cortex/CorticalThicknessImageFilter.h"
 #include "mp2cortex/PartialVolumeImageFilter.h"
-#include "partial_volume/Deblurring.h"
 #include "partial_volume/TissueMeans.h"
 
 namespace mp2cortex::wrapping {
@@ -50,6 +49,15 @@ struct Settings {
   }
 };
 
+std::string Named(LaminarFit fit) {
+  const std::map<LaminarFit, std::string> names{{LaminarFit::NotTried, "not tried"},
+                                                {LaminarFit::Fitted, "fitted"},
+                                                {LaminarFit::GradientOutOfRange, "gradient out of range"},
+                                                {LaminarFit::TooFewColumns, "too little cortex"},
+                                                {LaminarFit::VoxelsTooLarge, "voxels too large"}};
+  return names.at(fit);
+}
+
 std::pair<std::vector<Floats>, TissueEstimates> Fractions(const MaybeFloats& values, const MaybeFloats& magnitude,
                                                           bool measured, const Settings& settings) {
   const auto filter = settings.NewFilter<PartialVolumeImageFilter<FloatImage>>();
@@ -88,11 +96,11 @@ const Area area([](py::module_& module) {
   py::class_<TissueEstimates>(module, "TissueEstimates")
       .def_readonly("t1", &TissueEstimates::t1)
       .def_readonly("blur_variance", &TissueEstimates::blurVariance)
-      .def_readonly("laminar_gradient", &TissueEstimates::laminarGradient);
+      .def_readonly("laminar_gradient", &TissueEstimates::laminarGradient)
+      .def_property_readonly("laminar_fit", [](const TissueEstimates& found) { return Named(found.laminarFit); });
   module.def("partial_volume", &Fractions, "values"_a, "magnitude"_a, "measured_magnitude"_a, "settings"_a);
   module.def("cortical_thickness", &WholeMethod, "uni"_a, "inv1"_a, "inv2"_a, "t1w"_a, "smoothing"_a, "settings"_a);
   module.def("gray_white_ratio", &Ratio, "image"_a, "classes"_a, "structures"_a, "spacing"_a);
-  module.attr("NATIVE_BLUR") = partial_volume::kNativeBlur;
   module.attr("MEAN_RADIUS") = partial_volume::kMeanRadius;
 });
 

@@ -15,8 +15,8 @@ namespace mp2cortex {
  * say which voxels are pure, and bound the rest. The three outputs sum to 1 where there is a class, and are 0
  * elsewhere.
  *
- * Laminar means need the depth of the cortex, so this filter takes turns with the ribbon and its streamlines.
- * CortexMask counts only with Structures.
+ * Laminar means come from a model of the blurred cortex, fitted along lines across it. GetEstimates() says how that
+ * fit ended. CortexMask counts only with Structures.
  */
 template <typename TInputImage, typename TLabelImage = itk::Image<std::uint8_t, TInputImage::ImageDimension>,
           typename TOutputImage = RealImage<TInputImage>>

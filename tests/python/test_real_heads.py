@@ -3,6 +3,7 @@
 import mp2cortex as mc
 import nibabel as nb
 import numpy as np
+import pandas as pd
 import pytest
 from mp2cortex.simulation.scanner import zero_filled
 
@@ -34,6 +35,26 @@ def test_a_sound_head_keeps_its_limits_and_passes(outside_data, name, references
         overlap = structure_figures(head, result)
         # The targets are for a mean over heads, from which one head differs by about 0.03.
         assert all(overlap[structure] > least - 0.03 for structure, (_, least) in STRUCTURES.items()), overlap
+
+
+def test_the_outer_cortex_of_an_mp2rage_brain_is_not_taken_for_csf(outside_data):
+    """Its sulci hold next to no pure CSF."""
+    head = outside_data / "heads/uniden-7T-brain"
+    found = score(head, mc.run(t1w=head / "T1w.nii.gz", surfaces=False))
+    assert "ribbon Dice" in found.figures and not found.missed, found.figures
+    assert found.verdict == "pass"
+
+
+def test_an_old_head_keeps_its_motor_and_visual_cortex(outside_data):
+    """A person of 72, at 1.5 T. FreeSurfer's closest distances are no longer than streamlines."""
+    result = mc.run(t1w=outside_data / "people/IXI497-Guys.nii.gz", surfaces=False)
+    theirs = pd.read_csv(outside_data / "people/people.tsv", sep="\t", index_col="name").loc["IXI497-Guys"]
+    ours = result.statistics.groupby("name")[["thickness_mean", "coverage"]].mean()
+    for name in ("precentral", "pericalcarine"):
+        # The limits of a whole cortex against FreeSurfer's.
+        assert -0.2 < ours.thickness_mean[name] - theirs.filter(like=f" {name}").mean() < 0.3
+        assert ours.coverage[name] > 0.8
+    assert result.quality.verdict == "pass"
 
 
 @pytest.fixture(scope="module")

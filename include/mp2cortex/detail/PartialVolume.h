@@ -25,12 +25,25 @@ enum class PartialVolumeModel : std::uint8_t {
 
 /** Where the value of a pure tissue comes from. */
 enum class TissueMeans : std::uint8_t {
-  /** Like Local, and GM also follows the cortex through its depth, so that myelin moves no boundary. */
+  /** Like Local, then fitted to the blurred profile of the cortex, so that neither myelin nor blur moves a boundary. */
   Laminar,
   /** Its mean within 20 mm. */
   Local,
   /** Its mean in the whole image. */
   Global
+};
+
+/** How the fit of the laminar means ended. */
+enum class LaminarFit : std::uint8_t {
+  /** Other means were asked for. */
+  NotTried,
+  Fitted,
+  /** The best gradient was negative, or steeper than any cortex's. It was held at that limit. */
+  GradientOutOfRange,
+  /** The image holds too little cortex. The means stayed local. */
+  TooFewColumns,
+  /** Likewise, since no voxel fits into the cortex. */
+  VoxelsTooLarge
 };
 
 /** What partial volume estimation found on its way. A figure that it had no need or no way to find is NaN. */
@@ -42,6 +55,7 @@ struct TissueEstimates {
   std::array<double, 3> blurVariance{kNone, kNone, kNone};
   /** How much brighter GM is at the white boundary than at the pial one, as a share of the step from GM to WM. */
   double laminarGradient = kNone;
+  LaminarFit laminarFit = LaminarFit::NotTried;
 };
 
 // The numerics of PartialVolumeImageFilter, which describes them. A view without data is an input that was not given.

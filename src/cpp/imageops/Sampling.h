@@ -47,6 +47,20 @@ class Cell {
     return Mix(plane(volume + m_Offset), plane(volume + m_Offset + m_Step[2]), m_Weight[2]);
   }
 
+  /** The transpose of Interpolate: shares `amount` among the eight voxels. */
+  void Add(float* volume, float amount) const {
+    for (int corner = 0; corner < 8; ++corner) {
+      std::ptrdiff_t offset = m_Offset;
+      float share = amount;
+      for (int axis = 0; axis < 3; ++axis) {
+        const bool upper = ((corner >> axis) & 1) != 0;
+        offset += upper ? m_Step[axis] : 0;
+        share *= upper ? m_Weight[axis] : 1 - m_Weight[axis];
+      }
+      volume[offset] += share;
+    }
+  }
+
   /** Interpolates across rows only, at `length` voxels from this one on. */
   void InterpolateRow(const float* volume, std::ptrdiff_t length, float* out) const {
     const auto [across, up] = std::pair(m_Weight[1], m_Weight[2]);

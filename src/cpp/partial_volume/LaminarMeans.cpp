@@ -2,149 +2,255 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
+#include <vector>
 
+#include "common/TissueScale.h"
 #include "imageops/Grids.h"
-#include "imageops/Morphology.h"
-#include "imageops/Voxels.h"
+#include "partial_volume/Columns.h"
 
+// Levels and gradients are given as shares of the step from GM to WM, unless they say otherwise. The constants that are
+// neither physics nor cited were chosen with the real heads of docs/benchmarks.md in view.
 namespace mp2cortex::partial_volume {
 
 using namespace imageops;
 
 namespace {
 
-/** In relative depth. Voxels count towards the level under a Gaussian this wide about mid-depth. */
-constexpr float kMiddleWidth = 0.15F;
+/** The fit starts from bright cortex. From below it can take motor cortex for WM, and the pial edge for a thin cortex.
+ */
+constexpr float kFirstLevel = 0.5F;
+/** GM lies at most this share of the way to CSF, and to WM, and WM at least this far above the cortex's inner side. Any
+ * closer, and noise would decide the fractions.
+ */
+constexpr float kDarkest = 0.4F, kBrightest = 0.8F, kLeastStep = 0.2F;
 
-/** A Gaussian mean of `sigma` mm, which goes halfway to its own value where the mean weight is `evidence`. */
+/** The columns are laid twice, the second time on the boundary that the first fit gives. */
+constexpr int kPasses = 2;
+/** A pass has so many steps of the edges alone, then of everything. In the first, blur and gradient wait for the
+ * levels. */
+constexpr int kEdgeSteps = 2, kSteps = 6, kLevelSteps = 2;
+/** mm squared of cortex for each column. */
+constexpr float kColumnArea = 2.0F;
+/** With fewer columns, such as those of a single gyrus in one slice, the local means stay as they are. */
+constexpr std::size_t kFewestColumns = 200;
+/** A column whose misfit is this many times the median counts a quarter. It crosses a vessel, dura or a fold. */
+constexpr float kOutlier = 4.0F;
+
+/** A Gaussian mean of `sigma` mm, which goes halfway from the level before it to its own where the columns give
+ * `evidence`: the sum of the squared derivatives by the level, for each cubic mm.
+ */
 struct Window {
   double sigma;
   float evidence;
 };
-/** The wide window bridges cortex that was missed. The narrow one then follows the edge of a myelinated area. */
-constexpr std::array<Window, 2> kWindows{{{4.0, 0.003F}, {1.5, 0.005F}}};
+/** The wide window bridges cortex whose level cannot be told. The narrow one follows the edge of a myelinated area. */
+constexpr Window kWide{6.0, 0.007F}, kNarrow{1.5, 0.022F};
+/** mm between the nodes of the levels. */
+constexpr double kSpacing = 2.0;
 
-/** mm. The gradient is fitted in cortex thick enough to have an inside, and too thin to be two banks taken for one. */
-constexpr float kThinnestFitted = 3.0F, kThickestFitted = 4.6F;
-/** Voxels from either boundary, beyond which the scanner's blur mixes in next to nothing of another tissue. */
-constexpr float kClearance = 1.1F;
-/** With fewer voxels than this, the gradient is taken to be zero. */
-constexpr double kFewestFitted = 200;
-/** The range of the gradient, as shares of the step from GM to WM. Published profiles fall by about 0.4 of it. */
-constexpr float kLeastGradient = -0.2F, kGreatestGradient = 0.5F;
-/** Myelin gathers in the deep layers, so brighter cortex is steeper: by this much for each unit of its level. */
-constexpr float kGradientByLevel = 0.3F;
-/** Errors in depth flatten the fitted gradient. In the outer half, which no later round corrects, this factor makes up
- * for that: with it, simulated myelin leaves the mean thickness as it is. */
-constexpr float kDilution = 1.15F;
-/** GM lies at most this share of the way to CSF, and to WM. Any closer, and noise would decide the fractions. */
-constexpr float kDarkest = 0.4F, kBrightest = 0.8F;
-/** mm. Further than this from measured cortex, GM has its typical value. */
-constexpr double kReach = 2.5;
+/** Blur and gradient both soften the edges, so the gradient has a prior. Its mean lies between no gradient and the 0.4
+ * that thick cortex shows in a sharp scan. */
+constexpr float kUsualGradient = 0.2F;
+/** The prior's weight for each column, in the signal's units. It settles the gradient in a blurred or coarse scan, and
+ * yields to a sharp one. */
+constexpr float kGradientPrior = 0.005F;
+/** No cortex is darker at its inner side, nor much steeper than that. */
+constexpr float kGreatestGradient = 0.45F;
+/** Voxels squared. The blur of a column is at least that of the interpolation and of the voxel's box. */
+constexpr float kLeastBlur = kInterpolationVariance + 1.0F / 12, kFirstBlur = 0.4F, kGreatestBlur = 2.0F;
+/** While the scan's parameters are fitted, each column's levels are free but for priors of this weight. */
+constexpr float kLevelPrior = 0.03F, kCsfPrior = 0.3F;
+/** The weight for each column that keeps the blur as it is along an axis that no column follows. */
+constexpr double kBlurDamping = 1e-4;
 
-/** A blade of WM under twice this many voxels is too blurred to reach the level of WM, and shows only as a ridge. */
-constexpr int kBladeRadius = 2;
-/** A ridge is a blade if it stands this share of the step from GM to WM over its banks, in cortex over this many mm. */
-constexpr float kBladeHeight = 0.08F, kHidingThickness = 3.5F;
-/** Such a blade has less myelin than deep WM. Its crest is its level, down to this share of the step from GM to WM. */
-constexpr float kDimmestBlade = 0.8F;
+class Fit {
+ public:
+  Fit(FloatView signal, float white) : m_Signal(signal), m_White(white) {
+    Grid coarse{{}, {kSpacing, kSpacing, kSpacing}};
+    for (int axis = 0; axis < 3; ++axis) {
+      const double extent = static_cast<double>(signal.grid.size[axis] - 1) * signal.grid.spacing[axis];
+      coarse.size[axis] = static_cast<std::ptrdiff_t>(extent / kSpacing) + 2;
+      m_Blur[axis] = kFirstBlur * Square(axis);
+    }
+    m_Means.gray = Map(coarse, [&](auto) { return kFirstLevel * white; });
+    m_Means.white = Map(coarse, [&](auto) { return white; });
+    m_Means.gradient = kUsualGradient * white;
+  }
 
-/** The grey-level opening by a diamond of kBladeRadius voxels. */
-Floats Opened(FloatView signal) {
-  Floats values = Map(signal.grid, [&](auto at) { return signal[at]; }), other(signal.grid);
-  for (int half = 0; half < 2; ++half) {
-    ForEachOffset(values.grid, [&](auto at) { values[at] = -values[at]; });
-    for (int step = 0; step < kBladeRadius; ++step) {
-      FaceMaximum(values, other);
-      std::swap(values, other);
+  LaminarMeans Run(ByteView zone) && {
+    for (int pass = 0; pass < kPasses; ++pass) {
+      m_Columns = FindColumns(m_Signal, m_Means.OnScale(m_Signal), zone, kColumnArea);
+      if (m_Columns.size() < kFewestColumns) {
+        return {};
+      }
+      for (int step = -kEdgeSteps; step < kSteps; ++step) {
+        StepColumns();
+        if (step >= (pass > 0 ? 0 : kLevelSteps)) {
+          StepScan();
+        }
+        if (step >= 0) {
+          // WM follows closely only once GM has its level, or it would settle on bright cortex.
+          StepLevels(pass > 0);
+        }
+      }
+      Execution::Report(static_cast<float>(pass + 1) / kPasses);
+    }
+    for (int axis = 0; axis < 3; ++axis) {
+      m_Means.blur[axis] = m_Blur[axis] - kInterpolationVariance * Square(axis);
+    }
+    m_Means.length =
+        MedianOf([&](auto i) { return m_Columns[i].profile[kPialEdge] - m_Columns[i].profile[kWhiteEdge]; });
+    return std::move(m_Means);
+  }
+
+ private:
+  [[nodiscard]] float Square(int axis) const {
+    return static_cast<float>(m_Signal.grid.spacing[axis] * m_Signal.grid.spacing[axis]);
+  }
+
+  template <typename Value>
+  [[nodiscard]] float MedianOf(const Value& value) const {
+    std::vector<float> values(m_Columns.size());
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      values[i] = value(i);
+    }
+    return Median(std::move(values));
+  }
+
+  /** Where a column has its level of GM or of WM. */
+  [[nodiscard]] Cell PlaceOf(const Column& column, Parameter level) const {
+    const float white = column.profile[kWhiteEdge], middle = (white + column.profile[kPialEdge]) / 2;
+    return {m_Means.gray.grid, column.At(level == kGray ? middle : white, m_Means.gray.grid)};
+  }
+
+  /** Moves each column's edges, and weighs it by its misfit. */
+  void StepColumns() {
+    constexpr std::ptrdiff_t kGrain = 512;
+    m_Equations.resize(m_Columns.size());
+    ParallelFor(static_cast<std::ptrdiff_t>(m_Columns.size()), kGrain, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+      for (auto i = begin; i < end; ++i) {
+        Column& column = m_Columns[i];
+        Profile& profile = column.profile;
+        profile[kGray] = PlaceOf(column, kGray).Interpolate(m_Means.gray.data);
+        profile[kWhite] = std::max(PlaceOf(column, kWhite).Interpolate(m_Means.white.data), LeastWhite(profile[kGray]));
+        profile[kCsf] = kCsfSignal;
+        profile[kGradient] = m_Means.gradient;
+        profile[kBlur] = 0;
+        for (int axis = 0; axis < 3; ++axis) {
+          profile[kBlur] += m_Blur[axis] * column.normal[axis] * column.normal[axis];
+        }
+        m_Equations[i] = StepEdges(profile, column.line);
+      }
+    });
+    const auto misfit = [&](auto i) { return std::max(m_Equations[i].Misfit(), 0.0F); };
+    const float outlier = kOutlier * MedianOf(misfit) + scale::kTiny;
+    m_Weights.resize(m_Columns.size());
+    double total = 0;
+    for (std::size_t i = 0; i < m_Weights.size(); ++i) {
+      const float excess = 1 + misfit(i) / outlier;
+      m_Weights[i] = 1 / (excess * excess);
+      total += m_Weights[i];
+    }
+    const auto mean = static_cast<float>(total / static_cast<double>(m_Weights.size()));
+    for (std::size_t i = 0; i < m_Weights.size(); ++i) {
+      m_Weights[i] *= m_Columns[i].squareness / mean;
     }
   }
-  return values;
-}
+
+  [[nodiscard]] float LeastWhite(float gray) const { return gray + m_Means.gradient / 2 + kLeastStep * m_White; }
+
+  /** The mean around each place of the level that the columns ask for, each by how much it tells of it. */
+  [[nodiscard]] Floats LocalLevel(Parameter level, const Window& last) const {
+    const Grid& grid = m_Means.gray.grid;
+    const Floats sums = Map(grid, [](auto) { return 0; }), evidence = Map(grid, [](auto) { return 0; });
+    // In one thread, so that the sums have one order.
+    for (std::size_t i = 0; i < m_Columns.size(); ++i) {
+      const auto weight = static_cast<float>(m_Weights[i] * m_Columns[i].area / (kSpacing * kSpacing * kSpacing));
+      const float told = std::max(m_Equations[i](level, level), 0.0F);
+      const Cell place = PlaceOf(m_Columns[i], level);
+      place.Add(evidence.data, weight * told);
+      place.Add(sums.data, weight * (told * m_Columns[i].profile[level] + m_Equations[i](level, kParameters)));
+    }
+    const double mean =
+        Sum(grid, [&](auto i) { return sums[i]; }) / (Sum(grid, [&](auto i) { return evidence[i]; }) + scale::kTiny);
+    Floats found = Map(grid, [&](auto) { return mean; });
+    for (const Window& window : {kWide, last}) {
+      const Floats rest = Smoothed(Map(grid, [&](auto i) { return sums[i] - evidence[i] * found[i]; }), window.sigma);
+      const Floats support = Smoothed(evidence, window.sigma);
+      ForEachOffset(grid, [&](auto i) { found[i] += rest[i] / (support[i] + window.evidence); });
+    }
+    return found;
+  }
+
+  void StepLevels(bool closely) {
+    std::array<Floats, 2> levels;
+    ParallelFor(2, 1, [&](std::ptrdiff_t which, std::ptrdiff_t) {
+      levels[which] = which == 0 ? LocalLevel(kGray, kNarrow) : LocalLevel(kWhite, closely ? kNarrow : kWide);
+    });
+    // A narrow, bright blade looks like a wide, dim one, so WM is held to its local mean at most.
+    ForEachOffset(m_Means.gray.grid, [&](auto i) {
+      m_Means.gray[i] = std::clamp(levels[0][i], kDarkest * kCsfSignal, kBrightest * m_White);
+      m_Means.white[i] = std::max(std::min(levels[1][i], m_White), LeastWhite(m_Means.gray[i]));
+    });
+  }
+
+  /** One step of the blur along the three axes, and of the gradient. */
+  void StepScan() {
+    constexpr int kLast = 3, kUnknowns = 4;
+    constexpr std::array<int, kUnknowns + 1> kOfColumn{kBlur, kBlur, kBlur, kGradient, kParameters};
+    NormalEquations<double, kUnknowns> scan;
+    double total = 0;
+    for (std::size_t i = 0; i < m_Columns.size(); ++i) {
+      ProfileEquations own = m_Equations[i];
+      for (const Parameter level : {kGray, kWhite, kCsf}) {
+        own.Pull(level, level == kCsf ? kCsfPrior : kLevelPrior);
+        own.Eliminate(level);
+      }
+      const auto [x, y, z] = m_Columns[i].normal;
+      const std::array<float, kUnknowns + 1> shares{x * x, y * y, z * z, 1, 1};
+      for (int row = 0; row < kUnknowns; ++row) {
+        for (int column = row; column <= kUnknowns; ++column) {
+          scan(row, column) += m_Weights[i] * shares[row] * shares[column] * own(kOfColumn[row], kOfColumn[column]);
+        }
+      }
+      total += m_Weights[i];
+    }
+    scan.Pull(kLast, kGradientPrior * total, kUsualGradient * m_White - m_Means.gradient);
+    for (int axis = 0; axis < 3; ++axis) {
+      scan.Pull(axis, kBlurDamping * total);
+      scan.Eliminate(axis);
+    }
+    // The bound at the pial side keeps the outermost GM above CSF, however dark the cortex is.
+    const auto wanted = static_cast<float>(m_Means.gradient + scan.Step(kLast));
+    const float gradient = std::clamp(wanted, 0.0F, std::min(kGreatestGradient * m_White, 1 - kDarkest));
+    m_Means.fit = gradient == wanted ? LaminarFit::Fitted : LaminarFit::GradientOutOfRange;
+    std::array<double, kUnknowns> steps{0, 0, 0, gradient - m_Means.gradient};
+    m_Means.gradient = gradient;
+    for (int axis = 2; axis >= 0; --axis) {
+      steps[axis] = scan.Step(axis, steps);
+      m_Blur[axis] = std::clamp(static_cast<float>(m_Blur[axis] + steps[axis]), kLeastBlur * Square(axis),
+                                kGreatestBlur * Square(axis));
+    }
+  }
+
+  FloatView m_Signal;
+  float m_White;
+  LaminarMeans m_Means;
+  /** mm squared, of the columns. */
+  std::array<float, 3> m_Blur{};
+  std::vector<Column> m_Columns;
+  /** By column, from its last step. */
+  std::vector<ProfileEquations> m_Equations;
+  std::vector<float> m_Weights;
+};
 
 }  // namespace
 
-LaminarMeans::LaminarMeans(Floats signal, float white)
-    : grid_(signal.grid),
-      white_(white),
-      signal_(std::move(signal)),
-      opened_(Opened(signal_)),
-      thick_(Where(grid_, [](auto) { return false; })) {}
-
-Floats LaminarMeans::MidDepthLevel(View<const float> depth) const {
-  const Floats weights = Map(grid_, [&](auto at) {
-    const float off = (depth[at] - 0.5F) / kMiddleWidth;
-    return depth[at] > 0.0F ? std::exp(-0.5F * off * off) : 0.0F;
-  });
-  Floats level = Map(grid_, [](auto) { return 0; });
-  const float gradient = Gradient();
-  for (const Window& window : kWindows) {
-    const Floats total = Smoothed(
-        Map(grid_, [&](auto at) { return weights[at] * (signal_[at] - gradient * (0.5F - depth[at]) - level[at]); }),
-        window.sigma);
-    const Floats support = Smoothed(weights, window.sigma);
-    ForEachOffset(grid_, [&](auto at) { level[at] += total[at] / (support[at] + window.evidence); });
-  }
-  return level;
+Floats LaminarMeans::OnScale(FloatView signal) const {
+  const Floats grays = Resampled(gray, signal.grid), whites = Resampled(white, signal.grid);
+  return Map(signal.grid, [&](auto i) { return scale::Linear(signal[i], kCsfSignal, grays[i], whites[i], 0); });
 }
 
-LaminarMeans::Profile LaminarMeans::FitProfile(View<const float> thickness, View<const float> depth,
-                                               const Floats& level) const {
-  const double clearance = kClearance * *std::max_element(grid_.spacing.begin(), grid_.spacing.end());
-  double n = 0, x = 0, y = 0, xx = 0, xy = 0, levels = 0;
-  // In one thread, so that the sums have one order.
-  for (std::ptrdiff_t at = 0; at < grid_.Count(); ++at) {
-    const float length = thickness[at];
-    if (length > kThinnestFitted && length < kThickestFitted &&
-        length * std::min(depth[at], 1.0F - depth[at]) > clearance) {
-      const double inward = 0.5 - depth[at], excess = signal_[at] - level[at];
-      n += 1;
-      x += inward;
-      y += excess;
-      xx += inward * inward;
-      xy += inward * excess;
-      levels += level[at];
-    }
-  }
-  if (n < kFewestFitted || n * xx <= x * x) {
-    return {};
-  }
-  const auto slope = static_cast<float>((n * xy - x * y) / (n * xx - x * x));
-  return {std::clamp(slope, kLeastGradient * white_, kGreatestGradient * white_), static_cast<float>(levels / n)};
-}
-
-void LaminarMeans::Update(View<const float> thickness, View<const float> depth, View<float> scale) {
-  const Floats level = MidDepthLevel(depth);
-  // Fitted again, the gradient would feed on itself: a steeper one takes more bright voxels into the cortex.
-  if (!profile_) {
-    profile_ = FitProfile(thickness, depth, level);
-  }
-  const Profile profile = *profile_;
-
-  const Mask cortex = Where(grid_, [&](auto at) { return depth[at] > 0.0F; });
-  const Mask near = Dilated(cortex, kReach);
-  ForEachOffset(grid_, [&](auto at) { thick_[at] |= thickness[at] > kHidingThickness ? 1 : 0; });
-
-  ForEachVoxel(grid_, [&](auto x, auto y, auto z, auto at) {
-    float gray = 0.0F, white = white_;
-    if (near[at] != 0) {
-      const float beyond = signal_[at] < level[at] ? 1.0F : 0.0F;
-      const float gradient = profile.gradient + kGradientByLevel * std::max(level[at] - profile.level, 0.0F);
-      const float inward = 0.5F - (cortex[at] != 0 ? depth[at] : beyond);
-      gray = level[at] + gradient * inward * (inward < 0.0F ? kDilution : 1.0F);
-      gray = std::clamp(gray, -kDarkest, kBrightest * white_);
-      if (thick_[at] != 0 && signal_[at] - opened_[at] > kBladeHeight * white_) {
-        gray = std::min(gray, std::max(opened_[at], 0.0F));
-        white = std::min(gray + kDimmestBlade * white_, white_);
-        for (const auto neighbour : Faces(grid_, x, y, z)) {
-          white = std::clamp(std::max(signal_[at], signal_[neighbour]), white, white_);
-        }
-      }
-    }
-    const float excess = signal_[at] - gray;
-    scale[at] = 2.0F + excess / (excess > 0.0F ? white - gray : 1.0F + gray);
-  });
-}
+LaminarMeans FitLaminarMeans(FloatView signal, float white, ByteView zone) { return Fit(signal, white).Run(zone); }
 
 }  // namespace mp2cortex::partial_volume

@@ -7,8 +7,7 @@ namespace mp2cortex::partial_volume {
 
 /** The tissue scale under laminar means, from that under local ones.
  *
- * Depth needs fractions and fractions need depth, so LaminarMeans and the streamlines take turns. The classes assume an
- * even cortex, so here they bound only what is CSF or no brain. A user's labels bound all.
+ * The classes assume an even cortex, so here they bound only what is CSF or no brain.
  */
 imageops::Floats LaminarScale(const detail::ClassifiedScan& scan, ScaledScan local, TissueEstimates& estimates);
 

@@ -131,8 +131,7 @@ void RemoveSkull(View<float> values, FloatView byStrength, ByteView classes) {
 ScaledScan ApplyModel(const detail::ClassifiedScan& scan, const detail::PartialVolumeOptions& options,
                       TissueEstimates& estimates) {
   const bool local = options.means != TissueMeans::Global;
-  const PureVoxels pure =
-      FindPureVoxels(scan.values, scan.classes, scan.parts.structures, local, scan.editedLabels.data != nullptr);
+  const PureVoxels pure = FindPureVoxels(scan.values, scan.classes, scan.parts.structures, options.means);
   if (scan.magnitude.data == nullptr) {
     return Linear(scan.values, pure, local);
   }

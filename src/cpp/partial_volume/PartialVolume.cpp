@@ -20,9 +20,6 @@ namespace {
 
 /** On the tissue scale. No deep nucleus is brighter than the pallidum, which lies here. */
 constexpr float kBrightestNuclei = 2.6F;
-/** Past a flat boundary, a voxel holds at most 0.02 of a tissue beside one with 0.5, and 0.17 beside one with 0.83.
- * This factor on the cube of the neighbour's share leaves room for the scanner's blur. */
-constexpr float kSpill = 0.6F;
 
 PartialVolumeModel ChooseModel(const ClassifiedScan& scan, const PartialVolumeOptions& options) {
   using Model = PartialVolumeModel;
@@ -60,44 +57,25 @@ std::pair<float, float> RangeAround(FloatView values, std::ptrdiff_t x, std::ptr
   return range;
 }
 
-/** In CSF, no more GM than spills over from a neighbour. The rest is membranes and vessels. */
-Floats WithoutHaze(FloatView values) {
-  Floats clear(values.grid);
-  ForEachVoxel(values.grid, [&](auto x, auto y, auto z, auto i) {
-    clear[i] = values[i];
-    if (values[i] > scale::kCsf && values[i] < scale::kPialBoundary) {
-      const float fullest = std::min(RangeAround(values, x, y, z).second - scale::kCsf, 1.0F);
-      clear[i] = std::min(values[i], scale::kCsf + kSpill * fullest * fullest * fullest);
-    }
-  });
-  return clear;
-}
-
 void WriteFractions(const ClassifiedScan& scan, FloatView noisy, const std::array<View<float>, 3>& fractions) {
   const Grid& grid = noisy.grid;
-  const ByteView classes = scan.classes, structures = scan.parts.structures, labels = scan.editedLabels;
+  const ByteView classes = scan.classes, structures = scan.parts.structures, cortex = scan.parts.cortex;
   const Mask brain = Where(grid, [&](auto i) { return classes[i]; });
   // Cutting a noisy fraction off at 0 and 1 would take GM from pure voxels; its expected value does not.
   const Floats values(grid);
-  segmentation::ClassifyTissues(WithoutHaze(noisy), brain, {}, Mask(grid), values);
+  segmentation::ClassifyTissues(noisy, brain, {}, Mask(grid), values);
 
-  // At the ventricles and the brainstem, a voxel between WM and CSF only looks grey.
+  // At the ventricles, the brainstem and the medial wall, a voxel between WM and CSF only looks grey.
   const Mask walls =
       structures.data == nullptr ? segmentation::FindVentricles(values, brain) : Where(grid, [&](auto i) {
-        return structure::IsDeep(structures[i]) || structures[i] == structure::kBrainstem;
+        const bool isMedialWall = cortex.data != nullptr && cortex[i] == 0 && structure::IsCerebrum(structures[i]);
+        return isMedialWall || structure::IsDeep(structures[i]) || structures[i] == structure::kBrainstem;
       });
-  // Where a user has taken the GM away, none comes back between WM and CSF.
-  const Mask nearGray = labels.data == nullptr
-                            ? Mask()
-                            : DilatedByVoxels(Where(grid, [&](auto i) { return labels[i] == tissue::kGray; }));
 
   ForEachVoxel(grid, [&](auto x, auto y, auto z, auto i) {
     float white = std::clamp(values[i] - scale::kGray, 0.0F, 1.0F);
     float csf = std::clamp(scale::kGray - values[i], 0.0F, 1.0F);
-    if (labels.data != nullptr && nearGray[i] == 0) {
-      white = labels[i] == tissue::kWhite ? 1.0F : 0.0F;
-      csf = 1 - white;
-    } else if (walls[i] != 0 && classes[i] != tissue::kSubcorticalGray) {
+    if (walls[i] != 0 && classes[i] != tissue::kSubcorticalGray) {
       if (const auto range = RangeAround(values, x, y, z);
           range.first < scale::kPialBoundary && range.second > scale::kWhiteBoundary) {
         white = (values[i] - scale::kCsf) / (scale::kWhite - scale::kCsf);
@@ -112,15 +90,12 @@ void WriteFractions(const ClassifiedScan& scan, FloatView noisy, const std::arra
 
 }  // namespace
 
-TissueEstimates EstimateFractions(const ClassifiedScan& given, const PartialVolumeOptions& options,
+TissueEstimates EstimateFractions(const ClassifiedScan& scan, const PartialVolumeOptions& options,
                                   const std::array<View<float>, 3>& fractions) {
-  // Nothing is estimated from the edits, so they act only where they are.
-  ClassifiedScan scan = given;
-  scan.editedLabels = {};
   RequireFinite(scan.values, "the image");
   RequireFinite(scan.magnitude, "the magnitude");
   RequireLabels(scan.classes, tissue::kSubcorticalGray, "the classes");
-  RequireLabels(given.editedLabels, tissue::kCsf, "the edited labels");
+  RequireLabels(scan.editedLabels, tissue::kCsf, "the edited labels");
   RequireLabels(scan.parts.structures, structure::kBrainstem, "the structures");
   PartialVolumeOptions chosen = options;
   chosen.model = ChooseModel(scan, options);
@@ -137,7 +112,8 @@ TissueEstimates EstimateFractions(const ClassifiedScan& given, const PartialVolu
     values = Map(scan.values.grid, [&](auto i) { return scale::Hold(scaled.scale[i], scan.classes[i]); });
   }
   WriteFractions(scan, values, fractions);
-  partial_volume::ApplyEdits(given.editedLabels, fractions);
+  // Nothing is estimated from the edits, so they act only where they are.
+  partial_volume::ApplyEdits(scan.editedLabels, fractions);
   return estimates;
 }
 

@@ -1,13 +1,11 @@
 #include "partial_volume/TissueMeans.h"
 
-#include <limits>
 #include <stdexcept>
 #include <string>
 
 #include "common/TissueScale.h"
 #include "imageops/Grids.h"
 #include "imageops/Morphology.h"
-#include "imageops/Propagation.h"
 #include "mp2cortex/detail/LocalMeans.h"
 
 namespace mp2cortex::partial_volume {
@@ -21,24 +19,18 @@ constexpr std::array kNames{"CSF", "grey matter", "white matter"};
 constexpr double kSpacing = 2.0;
 /** In steps from CSF to GM. Membranes and veins are no brighter than GM, but for noise. */
 constexpr float kBrightestInCsf = 1.3F;
-/** mm from white matter, within which what is grey may be cortex. The thickest is 5 mm. */
-constexpr float kCortexReach = 6.0F;
+/** mm. Blur carries a trace of tissue this far into CSF, so a sulcus under twice as wide holds none that is pure. */
+constexpr double kCsfClearance = 1.5;
+/** In steps from CSF to GM. What is classed as CSF, and lies further above that of the ventricles, is mostly tissue. */
+constexpr float kLikeVentricles = 0.6F;
 
 /** Membranes and veins are classed as CSF, and the cortex does border on that mixture. Arteries are too, but are so
  * bright that a few would set the mean. */
-void CleanCsf(FloatView image, const PureVoxels& pure, bool edited) {
+void CleanCsf(FloatView image, const PureVoxels& pure) {
   const float csf = Median(Samples(pure[0], kMedianStride, image));
   const float step = std::max(std::abs(Median(Samples(pure[1], kMedianStride, image)) - csf), scale::kTiny);
   const auto off = [&](auto i) { return std::abs(image[i] - csf) / step; };
   ForEachOffset(image.grid, [&](auto i) { pure[0][i] &= off(i) <= kBrightestInCsf ? 1 : 0; });
-  if (edited) {
-    const Floats cost = Map(image.grid, [&](auto i) {
-      return off(i) > scale::kPialBoundary - scale::kCsf ? 1.0F : std::numeric_limits<float>::infinity();
-    });
-    const Mask reached(image.grid);
-    Propagate(pure[2], {cost, {}}, kCortexReach, reached, Floats(image.grid));
-    ForEachOffset(image.grid, [&](auto i) { pure[0][i] &= reached[i] == 0 ? 1 : 0; });
-  }
 }
 
 /** Keeps the voxels within the zone, unless they are too few. */
@@ -49,14 +41,30 @@ void Narrow(Mask& pure, const Zone& zone) {
   }
 }
 
+/** Keeps the CSF that has no tissue in it. Tight sulci hold none, and the ventricles then give its level. */
+void KeepClearCsf(FloatView image, ByteView classes, ByteView structures, PureVoxels& pure) {
+  const Grid& grid = image.grid;
+  const Mask clear = Eroded(Where(grid, [&](auto i) { return classes[i] == tissue::kCsf; }), kCsfClearance);
+  Narrow(pure[0], [&](auto i) { return clear[i]; });
+  if (structures.data == nullptr) {
+    return;
+  }
+  Mask ventricles = Where(grid, [&](auto i) { return pure[0][i]; });
+  Narrow(ventricles, [&](auto i) { return structure::IsDeep(structures[i]); });
+  const float csf = Median(Samples(ventricles, 1, image));
+  const float leeway = kLikeVentricles * (Median(Samples(pure[1], kMedianStride, image)) - csf);
+  Narrow(pure[0], [&](auto i) { return image[i] <= csf + leeway; });
+}
+
 }  // namespace
 
-PureVoxels FindPureVoxels(FloatView image, ByteView classes, ByteView structures, bool local, bool edited) {
+PureVoxels FindPureVoxels(FloatView image, ByteView classes, ByteView structures, TissueMeans means) {
+  const bool local = means != TissueMeans::Global;
   const Grid& grid = image.grid;
   const auto ofClass = [&](std::uint8_t label) { return Where(grid, [&](auto i) { return classes[i] == label; }); };
   PureVoxels pure{ofClass(tissue::kCsf), ofClass(tissue::kGray), ofClass(tissue::kWhite)};
   if (Count(pure[0]) > 0 && Count(pure[1]) > 0) {
-    CleanCsf(image, pure, edited);
+    CleanCsf(image, pure);
   }
   // Away from the other pure tissues, and from the edge of the mask.
   const Mask inCsf = CoreByVoxels(Where(grid, [&](auto i) { return pure[0][i] | (classes[i] == tissue::kCsfGray); }));
@@ -67,6 +75,9 @@ PureVoxels FindPureVoxels(FloatView image, ByteView classes, ByteView structures
   Narrow(pure[0], [&](auto i) { return inCsf[i]; });
   Narrow(pure[1], [&](auto i) { return offGray[i] == 0; });
   Narrow(pure[2], [&](auto i) { return inWhite[i]; });
+  if (means == TissueMeans::Laminar) {
+    KeepClearCsf(image, classes, structures, pure);
+  }
   if (structures.data != nullptr) {
     if (!local) {
       Narrow(pure[0], [&](auto i) { return structure::IsDeep(structures[i]); });
@@ -99,7 +110,7 @@ Floats TissueMean(FloatView image, ByteView pure, bool local) {
 }
 
 void GrayWhiteRatio(FloatView image, ByteView classes, ByteView structures, View<float> ratio) {
-  const PureVoxels pure = FindPureVoxels(image, classes, structures, true, false);
+  const PureVoxels pure = FindPureVoxels(image, classes, structures, TissueMeans::Local);
   const Floats gray = TissueMean(image, pure[1], true), white = TissueMean(image, pure[2], true);
   Assign(ratio, [&](auto i) { return gray[i] / std::max(white[i], scale::kTiny); });
 }

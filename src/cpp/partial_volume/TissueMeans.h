@@ -4,6 +4,7 @@
 #include <array>
 
 #include "imageops/Volume.h"
+#include "mp2cortex/detail/PartialVolume.h"
 
 // What each pure tissue looks like at each place (Duché and others 2017). Tissues come in the order CSF, GM, WM.
 namespace mp2cortex::partial_volume {
@@ -17,11 +18,10 @@ using PureVoxels = std::array<imageops::Mask, 3>;
 
 /** The voxels that stand for the pure tissues. With structures, GM and WM are the cerebrum's.
  *
- * If a user has `edited` the classes, their CSF may hold cortex that was taken away, which is left out.
  * Throws std::invalid_argument if a tissue has none.
  */
 PureVoxels FindPureVoxels(imageops::FloatView image, imageops::ByteView classes, imageops::ByteView structures,
-                          bool local, bool edited);
+                          TissueMeans means);
 
 /** At each voxel, the mean of the image over `pure`: within the sphere if `local`, and otherwise in all. */
 imageops::Floats TissueMean(imageops::FloatView image, imageops::ByteView pure, bool local);

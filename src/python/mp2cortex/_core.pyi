@@ -214,7 +214,6 @@ def atlas_labels(
 
 # partial_volume.cpp
 MEAN_RADIUS: float
-NATIVE_BLUR: float
 
 @final
 class PartialVolumeSettings(metaclass=_Pybind11Type):
@@ -242,6 +241,8 @@ class TissueEstimates(metaclass=_Pybind11Type):
     def blur_variance(self) -> list[float]: ...
     @property
     def laminar_gradient(self) -> float: ...
+    @property
+    def laminar_fit(self) -> str: ...
 
 def partial_volume(
     values: NDArray[Any], magnitude: NDArray[Any] | None, measured_magnitude: bool, settings: PartialVolumeSettings

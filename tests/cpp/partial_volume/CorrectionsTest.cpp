@@ -7,6 +7,8 @@
 #include "imageops/Grids.h"
 #include "partial_volume/Deblurring.h"
 #include "partial_volume/Dura.h"
+#include "partial_volume/LaminarMeans.h"
+#include "partial_volume/Profile.h"
 #include "preprocessing/Noise.h"
 
 namespace mp2cortex {
@@ -37,18 +39,64 @@ Mask Everywhere(const Grid& grid) {
   return Where(grid, [](auto) { return true; });
 }
 
-TEST(Deblurring, FindsBlurAlongItsAxisAndUndoesIt) {
-  const Floats sharp = Smoothed(Fractions([](double x, double y, double z) { return std::hypot(x, y, z) < 24; }), 0.4);
+/** A ball of WM under 2.6 mm of cortex, as the signal that the laminar means are fitted to. */
+Floats Ball(float gray, float white) {
+  const auto within = [](double radius) {
+    return Fractions([&](double x, double y, double z) { return std::hypot(x, y, z) < radius; });
+  };
+  const Floats inner = within(24), outer = within(26.6);
+  return Map(kGrid, [&](auto i) { return -1 + (gray + 1) * outer[i] + (white - gray) * inner[i]; });
+}
+
+TEST(Profile, FindsEdgesThatTheBlurHasMerged) {
+  using namespace partial_volume;
+  const Profile truth{-0.3F, 1.6F, 1.5F, 0.6F, 0.1F, 0.8F, -1.0F, 0.2F, 0.4F};
+  const auto sharp = [&](double at) -> double {
+    const double depth = (at - truth[kWhiteEdge]) / (truth[kPialEdge] - truth[kWhiteEdge]);
+    const bool isWhite = depth < 0 && at > truth[kWhiteEdge] - truth[kBlade];
+    const bool isCsf = depth > 1 && at < truth[kPialEdge] + truth[kGap];
+    const double gray = truth[kGray] + truth[kGradient] * (0.5 - std::clamp(depth, 0.0, 1.0));
+    return isWhite ? truth[kWhite] : isCsf ? truth[kCsf] : gray;
+  };
+  // By brute force, and with a true Gaussian.
+  Line line{};
+  for (int k = 0; k < kSamples; ++k) {
+    for (int step = -800; step <= 800; ++step) {
+      const double off = 0.005 * step, variance = truth[kBlur];
+      line[k] += 0.005 * std::exp(-off * off / 2 / variance) / std::sqrt(2 * kPi * variance) * sharp(Position(k) + off);
+    }
+  }
+  Profile found = truth;
+  std::copy_n(std::array{0.2F, 2.0F, 2.5F, 1.2F}.begin(), kGray, found.begin());
+  for (int step = 0; step < 12; ++step) {
+    StepEdges(found, line);
+  }
+  for (int own = 0; own < kGray; ++own) {
+    // The model's kernel is not quite a Gaussian.
+    EXPECT_NEAR(found[own], truth[own], 0.05) << own;
+  }
+}
+
+TEST(LaminarMeans, FindBrightCortexAndTheBlurAlongItsAxis) {
+  const Floats sharp = Smoothed(Ball(0.3F, 0.5F), 0.4);
   // This kernel has a variance of a quarter.
   const Floats blurred = Convolved(sharp, {{{1.0F}, {0.75F, 0.125F}, {1.0F}}});
-  const auto before = partial_volume::BlurVariances(sharp, 1, Everywhere(kGrid));
-  auto after = partial_volume::BlurVariances(blurred, 1, Everywhere(kGrid));
+  const auto before = partial_volume::FitLaminarMeans(sharp, 0.5F, Everywhere(kGrid));
+  const auto after = partial_volume::FitLaminarMeans(blurred, 0.5F, Everywhere(kGrid));
   for (int axis = 0; axis < 3; ++axis) {
-    EXPECT_NEAR(after[axis] - before[axis], axis == 1 ? 0.25 : 0.0, 0.07);
-    after[axis] += 0.2 - before[axis];
+    EXPECT_NEAR(after.blur[axis] - before.blur[axis], axis == 1 ? 0.25 : 0.0, 0.07);
   }
+  // A tenth of the step to WM, in the cortex on the blurred axis.
+  EXPECT_NEAR(Resampled(after.gray, kGrid)(kSize / 2, kSize / 2 + 25, kSize / 2), 0.3, 0.02);
+}
+
+TEST(Deblurring, UndoesOnlyWhatExceedsTheStandard) {
+  constexpr float kStandard = partial_volume::kStandardBlur;
+  const Floats sharp = Smoothed(Ball(0, 1), 0.4);
+  const Floats blurred = Convolved(sharp, {{{1.0F}, {0.75F, 0.125F}, {1.0F}}});
   const auto error = [&](FloatView image) { return Sum(kGrid, [&](auto i) { return std::abs(image[i] - sharp[i]); }); };
-  EXPECT_LT(error(partial_volume::Deblurred(blurred, after)), 0.6 * error(blurred));
+  EXPECT_LT(error(partial_volume::Deblurred(blurred, {kStandard, kStandard + 0.25F, 0})), 0.25 * error(blurred));
+  EXPECT_EQ(error(partial_volume::Deblurred(sharp, {kStandard, 0, 0})), 0);
 }
 
 TEST(Dura, LeavesTheCrownsAndBareCrownsStay) {

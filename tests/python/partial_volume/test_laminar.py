@@ -4,6 +4,8 @@ import mp2cortex as mc
 import nibabel as nb
 import numpy as np
 import pytest
+from mp2cortex.base.execution import recording
+from scipy import ndimage
 
 SIZE, FINE = 72, 3
 WHITE, THICKNESS = 24.0, 3.4
@@ -17,21 +19,22 @@ def voxels(fine):
     return np.asfortranarray(np.reshape(fine, (SIZE, FINE) * 3).mean(axis=(1, 3, 5)), "f4")
 
 
-def thickness_of(means, *, fall=0.0, patch=0.0, dent=0.0):
+def thickness_of(means, *, fall=0.0, patch=0.0, dent=0.0, blur=0.0, gm=GM, thickness=THICKNESS):
     """The mean thickness at the top of a ball, and at its bottom.
 
     GM falls by `fall` of the step to WM from its inside to its outside. At the top it is brighter by `patch` of that
-    step, and thinner by `dent` mm.
+    step, and thinner by `dent` mm. The image has a further `blur` of so many mm.
     """
     top = np.clip((Z - 18) / 3, 0, 1)
-    depth = (radius - WHITE) / (THICKNESS - dent * top)
-    gray = GM + (WM - GM) * (patch * top + fall * (0.5 - depth))
+    depth = (radius - WHITE) / (thickness - dent * top)
+    gray = gm + (WM - gm) * (patch * top + fall * (0.5 - depth))
     signal = voxels(np.where(depth < 0, WM, np.where(depth < 1, gray, CSF)))
+    signal = ndimage.gaussian_filter(signal, blur)
     signal += np.random.default_rng(0).normal(0, 0.01, signal.shape).astype("f4")
-    labels = np.array([3, 1, 2], "u1")[np.digitize(signal, [(CSF + GM) / 2, (GM + WM) / 2])]
+    labels = np.array([3, 1, 2], "u1")[np.digitize(signal, [(CSF + gm) / 2, (gm + WM) / 2])]
     images = (nb.Nifti1Image(data, np.eye(4)) for data in (signal, labels))
-    gm, wm, _ = mc.linear_partial_volume(*images, tissue_means=means, denoise=False)
-    found = mc.laplacian_thickness(gm, wm).get_fdata()
+    gray, white, _ = mc.linear_partial_volume(*images, tissue_means=means, denoise=False)
+    found = mc.laplacian_thickness(gray, white).get_fdata()
     height = np.arange(SIZE) + 0.5 - SIZE / 2
     return [part[part > 0].mean() for part in (found[..., height > 23], found[..., height < -23])]
 
@@ -51,3 +54,44 @@ def test_myelin_moves_no_boundary():
 def test_a_focal_thinning_is_seen_under_myelin():
     top, bottom = thickness_of("laminar", fall=0.4, dent=0.8)
     assert bottom - top == pytest.approx(0.8, abs=0.08)
+
+
+def test_cortex_that_starts_as_white_matter_comes_back():
+    """As motor cortex does in the old: pale, brighter than half-way to WM, and blurred."""
+    motor = {"gm": 0.76, "fall": 0.2, "patch": 0.6, "blur": 0.5, "thickness": 2.8}
+    assert thickness_of("local", **motor)[0] < 2.0
+    assert thickness_of("laminar", **motor) == pytest.approx([2.8] * 2, abs=0.12)
+
+
+def test_a_thin_cortex_is_not_made_thick():
+    assert thickness_of("laminar", fall=0.2, blur=0.4, thickness=1.6) == pytest.approx([1.6] * 2, abs=0.12)
+
+
+def test_blur_is_recorded_and_moves_no_boundary():
+    found = {}
+    for blur in (0.4, 0.7):
+        with recording() as record:
+            found[blur] = thickness_of("laminar", fall=0.3, blur=blur, thickness=2.6), record.parameters
+    assert found[0.7][0] == pytest.approx(found[0.4][0], abs=0.05)
+    for blur, (_, parameters) in found.items():
+        assert parameters["laminar_fit"] == {"value": "fitted", "source": "estimated"}
+        # That of the Gaussian and of the voxel's box together.
+        assert parameters["blur_fwhm"]["value"] == pytest.approx([2.355 * np.sqrt(blur**2 + 1 / 12)] * 3, rel=0.15)
+
+
+def test_a_cortex_that_darkens_inwards_is_no_estimate():
+    with recording() as record:
+        thickness_of("laminar", fall=-0.4)
+    assert record.parameters["laminar_fit"] == {"value": "gradient out of range", "source": "failed"}
+    assert record.parameters["laminar_gradient"] == {"value": 0, "source": "limit"}
+
+
+def test_too_little_cortex_is_no_estimate():
+    labels = np.repeat(np.array([2, 1, 3], "u1"), [8, 3, 8])[:, None, None] * np.ones((1, 12, 12), "u1")
+    signal = np.array([0, GM, WM, CSF], "f4")[labels]
+    images = (nb.Nifti1Image(data, np.eye(4)) for data in (signal, labels))
+    with recording() as record, pytest.warns(UserWarning, match="too little cortex"):
+        gm = mc.linear_partial_volume(*images, tissue_means="laminar", denoise=False)[0]
+    assert record.parameters["laminar_fit"] == {"value": "too little cortex", "source": "failed"}
+    assert not {"laminar_gradient", "blur_fwhm"} & set(record.parameters)
+    np.testing.assert_allclose(gm.get_fdata(), labels == 1, atol=0.02)

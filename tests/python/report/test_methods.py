@@ -20,7 +20,7 @@ def changed(head, *, options=None, found=None, scan=None, **fields):
 
 
 MESHES = {"surfaces": {"L": object()}}
-LOCAL = {"laminar_gradient": None, "blur_variance": None}
+LOCAL = {"laminar_gradient": None, "blur_fwhm": None, "laminar_fit": None}
 #: (the change, words that it brings, words that it takes away)
 CASES = [
     ({"options": {"thickness_smoothing": False}}, "its own streamline", "3.5 mm FWHM"),
@@ -28,7 +28,7 @@ CASES = [
     ({"options": {"tissue_means": "local"}, "found": LOCAL}, None, "Dura"),
     ({"found": {"pv_model": "linear"}}, "linear partial volume", "Bloch"),
     ({"found": {"pv_model": "empirical"}}, "two-signal", "Bloch"),
-    ({"found": {"blur_variance": [0.1, None, 0.4]}}, "deconvolved", None),
+    ({"found": {"blur_fwhm": None}}, None, "deconvolved"),
     ({"found": {"late_echo_signal": 0.8}}, "late echo", None),
     ({"found": {"time_points": 3}}, "regularised across the time points", None),
     ({"found": {"beta": 0}}, None, "robust combination"),

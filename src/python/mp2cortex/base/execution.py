@@ -135,7 +135,10 @@ def pass_over(file: object, reason: str) -> None:
 
 
 def note(name: str, value: Any, source: str) -> None:
-    """Record a parameter, which must suit JSON, and where it came from: "option", "default", "estimated" or a file."""
+    """Record a parameter, which must suit JSON, and where it came from.
+
+    That is "option", "default", "estimated" or a file; or for a fit that went wrong, "failed" or "limit".
+    """
     if record := _record.get():
         record.parameters[name] = {"value": value, "source": source}
 

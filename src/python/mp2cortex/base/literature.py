@@ -62,6 +62,10 @@ REFERENCES = {
         "Schaefer A et al. (2018). Local-global parcellation of the human cerebral cortex from intrinsic functional "
         "connectivity MRI. Cerebral Cortex 28:3095–3114."
     ),
+    "Treece 2010": (
+        "Treece GM et al. (2010). High resolution cortical bone thickness measurement from clinical CT data. "
+        "Medical Image Analysis 14:276–290."
+    ),
     "Tustison 2010": (
         "Tustison NJ et al. (2010). N4ITK: improved N3 bias correction. IEEE Transactions on Medical Imaging "
         "29:1310–1320."

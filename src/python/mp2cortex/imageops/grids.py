@@ -7,6 +7,8 @@ from ..model.volume import Array, Volume
 
 #: Voxels. Under a Gaussian this wide, the nearest neighbours outweigh the voxel itself.
 NEIGHBOURS: float = _core.NEIGHBOURS
+#: The full width at half maximum of a Gaussian, in standard deviations.
+FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 
 
 def resample(

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from ..base.errors import InputError
 from ..base.execution import note, warn
+from ..imageops.grids import FWHM_PER_SIGMA
 from ..model.scan import PartialVolumeModel, Scan, TissueMeans
 from ..model.segmentation import Segmentation, Tissue
 from ..model.volume import Volume, voxels
@@ -71,18 +72,25 @@ def estimate(
         (gm, wm, csf), found = _core.partial_volume(
             preprocessed.values.data, voxels(preprocessed.magnitude), scan.inv2 is not None, settings
         )
-    _record(found)
+    _record(found, grid)
     return Fractions(gm=grid.with_data(gm), wm=grid.with_data(wm), csf=grid.with_data(csf))
 
 
-def _record(found: _core.TissueEstimates) -> None:
+def _record(found: _core.TissueEstimates, grid: Volume) -> None:
     for name, t1 in zip(("csf", "grey_matter", "white_matter"), found.t1, strict=True):
         if not math.isnan(t1):
             note(f"t1_of_{name}", round(t1, 3), "estimated")
+    if found.laminar_fit == "not tried":
+        return
+    note("laminar_fit", found.laminar_fit, "estimated" if found.laminar_fit == "fitted" else "failed")
+    if found.laminar_fit == "too little cortex":
+        warn("the image holds too little cortex to fit its blur and its laminar means, so the tissue means are local")
     if not math.isnan(found.laminar_gradient):
-        variances = [None if math.isnan(variance) else round(variance, 2) for variance in found.blur_variance]
-        note("blur_variance", variances, "estimated")
-        note("laminar_gradient", round(found.laminar_gradient, 3), "estimated")
+        widths = FWHM_PER_SIGMA * np.sqrt(found.blur_variance) * grid.spacing
+        for name, values in (("blur_variance", found.blur_variance), ("blur_fwhm", widths.tolist())):
+            note(name, [None if math.isnan(value) else round(value, 2) for value in values], "estimated")
+        source = "estimated" if found.laminar_fit == "fitted" else "limit"
+        note("laminar_gradient", round(found.laminar_gradient, 3), source)
 
 
 def ratio_map(image: Volume, classes: Volume, structures: Volume | None) -> Volume:

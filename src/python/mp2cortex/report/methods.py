@@ -6,9 +6,9 @@ from itertools import chain
 
 from .. import _core
 from ..base.literature import REFERENCES
+from ..imageops.grids import FWHM_PER_SIGMA
 from ..model.measurement import EDITED_VOXELS, LABELS_USED_AS, Measurement
 from ..partial_volume.fractions import choose_model
-from ..surfaces.smoothing import FWHM_PER_SIGMA
 
 _MODELS = {
     "bloch": "the Bloch partial volume model, corrected for proton density,",
@@ -120,13 +120,15 @@ class _Writer:
         )
         if means == "laminar":
             yield "Dura that spanned the sulci was subtracted from the crowns of the gyri nearby."
-        if any((variance or 0) > _core.NATIVE_BLUR for variance in self._found.get("blur_variance", ())):
-            yield "Blur beyond that of a native scan was deconvolved."
         if "laminar_gradient" in self._found:
+            yield "To keep myelin out of the measurement, the value of pure grey matter followed its place and depth."
+        if "blur_fwhm" in self._found:
             yield (
-                "To keep myelin out of the measurement, the value of pure grey matter was then re-estimated at each "
-                "place and cortical depth, in turns with the depth itself."
+                "That value and the scan\u2019s blur came from fitting a blurred profile to lines across the cortex "
+                f"(after {self._cite('Treece 2010')}), and blur beyond that of a 1 mm scan was deconvolved."
             )
+        if self._found.get("laminar_fit") == "gradient out of range":
+            yield "The fitted change with depth was not that of a cortex, and was held at its limit."
 
     def thickness(self) -> Iterator[str]:
         scan = self._scan

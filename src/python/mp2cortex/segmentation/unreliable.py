@@ -1,6 +1,6 @@
 """Where the signal cannot support a measurement, and why.
 
-Each cause is looked for in local averages, so what is marked is a patch of a centimetre or more, never single voxels.
+Each cause is looked for in local averages, so what is marked is a patch of several mm or more, never single voxels.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from . import template
 from .structures import is_cerebrum
 
 FAILED_INVERSION, LOST_CONTRAST, WEAK_SIGNAL = "failed inversion", "lost contrast", "weak signal"
+NO_EDGE = "no white boundary"
 OTHER_SCAN = "unreliable at another time point"
 
 #: mm between the samples, and the scale of the averages: a gyrus with the sulci beside it.
@@ -48,6 +49,11 @@ UNINVERTED_SHARE = 0.2
 SURELY_BRAIN = 5.0
 #: Of the scan's typical contrast. Motor and visual cortex, the brightest there is, keep about three quarters.
 LEAST_CONTRAST = 0.45
+#: mm from the centre of the nearest voxel of CSF. This is the cortex 1 to 2 mm under its surface, past the blur there.
+OUTER_CORTEX = (1.5, 2.5)
+#: Of the scan's typical contrast. Where that layer has less, over `EDGE_SCALE` mm, the image has one edge and not two:
+#: the cortex is as bright as white matter, or too thin to resolve. Motor cortex at 78 years keeps over 0.25.
+LEAST_EDGE, EDGE_SCALE = 0.2, 5.0
 #: Times the scan's typical noise. A head coil's own unevenness reaches about 1.6 in the cortex.
 NOISE_RISE = 2.0
 #: Noise under this share of the step from grey to white does no harm, however uneven. It is low because interpolation
@@ -122,6 +128,7 @@ def _excesses(
     def sample(data: Array) -> Array:
         return subsampled(image.with_data(data), SPACING).data
 
+    outer = sample(_outer_cortex(cortex, wm, segmentation))
     grid, cortex = subsampled(image, SPACING), sample(cortex)
     cerebrum = is_cerebrum(sample(segmentation.structures.data))
     pure, middle = cerebrum & (sample(wm.data) > PURE), np.abs(sample(depth.data) - 0.5) < MIDDLE
@@ -158,7 +165,18 @@ def _excesses(
         LOST_CONTRAST: (1 - contrast) / (1 - LEAST_CONTRAST),
         WEAK_SIGNAL: noise / max(NOISE_RISE * typical(noise), HARMLESS_NOISE * step),
     }
+    if outer.any():
+        excess[NO_EDGE] = (1 - local((white - grid.data) / np.float32(step), outer, EDGE_SCALE)) / (1 - LEAST_EDGE)
     return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}
+
+
+def _outer_cortex(cortex: Array, wm: Volume, segmentation: Segmentation) -> Array:
+    """The layer at `OUTER_CORTEX`, whether it was taken for cortex or for white matter."""
+    regions = segmentation.regions.data > 0
+    csf = regions & ~cortex & (wm.data < 0.5)
+    near, far = (dilate(csf, distance, wm.spacing) for distance in OUTER_CORTEX)
+    layer: Array = regions & far & ~near
+    return layer
 
 
 def _is_patch(excess: Volume) -> bool:

@@ -7,11 +7,10 @@ from scipy import ndimage
 
 from .. import _core
 from ..base.errors import ProcessingError
-from ..imageops.grids import resample
+from ..imageops.grids import FWHM_PER_SIGMA, resample
 from ..model.cortex import Ribbon
 from ..model.volume import Array, Volume, voxels
 from .geometry import moved
-from .smoothing import FWHM_PER_SIGMA
 
 SIDES = {"L": 1, "R": 2}
 

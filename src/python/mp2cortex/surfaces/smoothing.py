@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..base.errors import InputError
+from ..imageops.grids import FWHM_PER_SIGMA
 from ..model.volume import Array
 
-FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 #: Implicit steps. Any number gives the right variance; with 32 the kernel's width is within 3 % of a Gaussian's.
 _STEPS = 32
 

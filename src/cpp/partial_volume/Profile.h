@@ -1,0 +1,46 @@
+#ifndef MP2CORTEX_PARTIAL_VOLUME_PROFILE_H
+#define MP2CORTEX_PARTIAL_VOLUME_PROFILE_H
+
+#include <array>
+
+#include "partial_volume/NormalEquations.h"
+
+// The model of the signal along a line across the cortex, as Treece and others (2010) have one for cortical bone.
+//
+// Outwards, the line passes a blade of WM, the cortex, a gap of CSF and the facing bank. The cortex's signal falls
+// linearly with depth, and all is blurred by the scan's point spread.
+namespace mp2cortex::partial_volume {
+
+/** A line is sampled at this many points, kSampleStep mm apart. Sample kOrigin lies at 0 mm. */
+constexpr int kSamples = 32, kOrigin = 14;
+constexpr float kSampleStep = 0.38F;
+using Line = std::array<float, kSamples>;
+constexpr float Position(int sample) { return kSampleStep * static_cast<float>(sample - kOrigin); }
+
+/** The model's parameters, from the most local to the most global. */
+enum Parameter : int {
+  // Of one line, in mm: the two boundaries, and the widths of the WM and of the CSF beyond them.
+  kWhiteEdge,
+  kPialEdge,
+  kBlade,
+  kGap,
+  // Of a neighbourhood: the signal of GM at mid-depth, of WM and of CSF.
+  kGray,
+  kWhite,
+  kCsf,
+  // Of the scan: GM at the white boundary less GM at the pial one, and the variance of the blur in mm squared.
+  kGradient,
+  kBlur,
+  kParameters
+};
+using Profile = std::array<float, kParameters>;
+using ProfileEquations = NormalEquations<float, kParameters>;
+
+/** Moves the line's own four parameters by one Gauss-Newton step, and returns the equations that this leaves for the
+ * others. The samples that count run from the middle of the blade to the middle of the gap.
+ */
+ProfileEquations StepEdges(Profile& profile, const Line& line);
+
+}  // namespace mp2cortex::partial_volume
+
+#endif
