@@ -91,3 +91,18 @@ def test_a_head_agrees_with_freesurfer_point_by_point(s1, outside_data, sample):
     assert np.corrcoef(found[known], links[cortex][known])[0, 1] > 0.73
     # A streamline is seldom longer than the link, and on exact fractions of these meshes it is 0.3 mm shorter.
     assert -0.33 < np.mean(found[known] - links[cortex][known]) < 0
+
+
+def test_the_corpus_callosum_is_not_measured(s1):
+    """Over its body and near the midline, the voxel above its white matter is its own border, and no cortex."""
+    found = s1.measurement
+    wm, thickness = (volume.canonical() for volume in (found.wm, found.thickness))
+    to_voxels = np.linalg.inv(found.segmentation.to_template @ wm.affine)
+    # In the template's mm: lines that rise from the ventricles, through it, into the cingulate gyrus.
+    lines = np.stack(np.meshgrid([-5, -4, 4, 5], np.arange(-25, 15), np.arange(15, 35), indexing="ij"), axis=-1)
+    index = tuple(np.moveaxis(np.rint(nb.affines.apply_affine(to_voxels, lines)).astype(int), -1, 0))
+    white, measured = wm.data[index] > 0.5, thickness.data[index] > 0
+    # The first voxel over three of white matter.
+    tops = white[..., :-3] & white[..., 1:-2] & white[..., 2:-1] & ~white[..., 3:]
+    first = tops & (tops.cumsum(axis=-1) == 1)
+    assert first.sum() > 100 and measured[..., 3:][first].mean() < 0.05

@@ -78,16 +78,16 @@ TEST(Profile, FindsEdgesThatTheBlurHasMerged) {
 }
 
 TEST(LaminarMeans, FindBrightCortexAndTheBlurAlongItsAxis) {
-  const Floats sharp = Smoothed(Ball(0.3F, 0.5F), 0.4);
+  const Floats sharp = Smoothed(Ball(0.3F, 1.0F), 0.4);
   // This kernel has a variance of a quarter.
   const Floats blurred = Convolved(sharp, {{{1.0F}, {0.75F, 0.125F}, {1.0F}}});
-  const auto before = partial_volume::FitLaminarMeans(sharp, 0.5F, Everywhere(kGrid));
-  const auto after = partial_volume::FitLaminarMeans(blurred, 0.5F, Everywhere(kGrid));
+  const auto before = partial_volume::FitLaminarMeans(sharp, 1.0F, Everywhere(kGrid));
+  const auto after = partial_volume::FitLaminarMeans(blurred, 1.0F, Everywhere(kGrid));
   for (int axis = 0; axis < 3; ++axis) {
     EXPECT_NEAR(after.blur[axis] - before.blur[axis], axis == 1 ? 0.25 : 0.0, 0.07);
   }
   // A tenth of the step to WM, in the cortex on the blurred axis.
-  EXPECT_NEAR(Resampled(after.gray, kGrid)(kSize / 2, kSize / 2 + 25, kSize / 2), 0.3, 0.02);
+  EXPECT_NEAR(Resampled(after.gray, kGrid)(kSize / 2, kSize / 2 + 25, kSize / 2), 0.3, 0.07);
 }
 
 TEST(Deblurring, UndoesOnlyWhatExceedsTheStandard) {

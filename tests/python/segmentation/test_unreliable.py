@@ -108,3 +108,19 @@ def test_each_cause_is_found_in_its_place_without_a_map(measured_head, patched, 
     assert not marked[np.min(list(distances.values()), axis=0) > RADIUS + 20].any()
     assert row(found, *PATCHES[cause]).flag.startswith(cause)
     assert row(found, "lingual", "L").flag == ""
+
+
+def test_cortex_as_bright_as_white_matter_is_marked_and_the_rest_is_not():
+    head = mc.simulate("MPRAGE", voxel_size=1.2)
+    image, truth = head.scan.t1w, head.truth
+    points, outwards = world_points(image.with_data(np.ones(image.shape, bool))), np.array([-0.6, 0, 0.8])
+    cortex = truth.cortex.data > 0.5
+    crown = points[np.argmax(np.where(cortex.ravel(), points @ outwards, -np.inf))]
+    distance = np.linalg.norm(points - (crown - 8 * outwards), axis=1).reshape(image.shape)
+    patch = distance < 16
+    gray, white = (np.median(image.data[patch & (tissue.data > 0.95)]) for tissue in (truth.gm, truth.wm))
+    bright = image.with_data(np.asfortranarray(image.data + np.float32(white - gray) * truth.gm.data * patch))
+    found = pipeline.process(replace(head.scan, t1w=bright), VOLUMES)
+    marked = found.unreliable.data > 0
+    assert marked[cortex & (distance < 10)].mean() > 0.7 and marked[cortex & (distance > 25)].mean() < 0.005
+    assert "no white boundary" in set(found.statistics.flag)
