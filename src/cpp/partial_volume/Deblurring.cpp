@@ -10,6 +10,9 @@ using namespace imageops;
 
 namespace {
 
+/** The share of the excess that is undone. A fitted blur takes in some of the anatomy's own softness, and overshoot
+ * would make false sulci. Chosen on real heads, as they are and blurred further. */
+constexpr float kUndone = 0.8F;
 /** Voxels squared. Undoing this much raises the finest detail along an axis fourfold; more would mostly raise noise. */
 constexpr float kMostUndone = 0.75F;
 
@@ -19,7 +22,7 @@ Floats Deblurred(FloatView image, const std::array<float, 3>& variances) {
   Kernels kernels;
   for (int axis = 0; axis < 3; ++axis) {
     const auto square = static_cast<float>(image.grid.spacing[axis] * image.grid.spacing[axis]);
-    const float excess = std::clamp((variances[axis] - kStandardBlur) / square, 0.0F, kMostUndone);
+    const float excess = std::clamp(kUndone * (variances[axis] - kStandardBlur) / square, 0.0F, kMostUndone);
     // The inverse of a Gaussian, exp(excess k^2 / 2), to the order k^4: a second difference and a fourth one.
     const float second = excess / 2, fourth = excess * excess / 8 + excess / 24;
     kernels[axis] = {1 + 2 * second + 6 * fourth, -second - 4 * fourth, fourth};

@@ -11,9 +11,9 @@
 namespace mp2cortex::partial_volume {
 
 /** mm squared. About the blur of a scan at 1 mm as it leaves the scanner, after the voxel mean. */
-constexpr float kStandardBlur = 0.2F;
+constexpr float kStandardBlur = 0.16F;
 
-/** Brings an image whose blur has these `variances`, in mm squared along each axis, down to kStandardBlur. */
+/** Brings an image whose blur has these `variances`, in mm squared along each axis, towards kStandardBlur. */
 imageops::Floats Deblurred(imageops::FloatView image, const std::array<float, 3>& variances);
 
 }  // namespace mp2cortex::partial_volume

@@ -18,14 +18,17 @@ namespace {
 
 /** The fit starts from bright cortex. From below it can take motor cortex for WM, and the pial edge for a thin cortex.
  */
-constexpr float kFirstLevel = 0.5F;
+constexpr float kFirstLevel = 0.6F;
 /** GM lies at most this share of the way to CSF, and to WM, and WM at least this far above the cortex's inner side. Any
  * closer, and noise would decide the fractions.
  */
 constexpr float kDarkest = 0.4F, kBrightest = 0.8F, kLeastStep = 0.2F;
+/** A thin blade of WM looks like a wider, dimmer one. So WM is held between this share of its local mean and all of it.
+ */
+constexpr float kDimmestWhite = 0.85F;
 
-/** The columns are laid twice, the second time on the boundary that the first fit gives. */
-constexpr int kPasses = 2;
+/** The columns are laid so many times, each on the boundary that the fit before gives. */
+constexpr int kPasses = 3;
 /** A pass has so many steps of the edges alone, then of everything. In the first, blur and gradient wait for the
  * levels. */
 constexpr int kEdgeSteps = 2, kSteps = 6, kLevelSteps = 2;
@@ -50,7 +53,7 @@ constexpr double kSpacing = 2.0;
 
 /** Blur and gradient both soften the edges, so the gradient has a prior. Its mean lies between no gradient and the 0.4
  * that thick cortex shows in a sharp scan. */
-constexpr float kUsualGradient = 0.2F;
+constexpr float kUsualGradient = 0.17F;
 /** The prior's weight for each column, in the signal's units. It settles the gradient in a blurred or coarse scan, and
  * yields to a sharp one. */
 constexpr float kGradientPrior = 0.005F;
@@ -187,10 +190,10 @@ class Fit {
     ParallelFor(2, 1, [&](std::ptrdiff_t which, std::ptrdiff_t) {
       levels[which] = which == 0 ? LocalLevel(kGray, kNarrow) : LocalLevel(kWhite, closely ? kNarrow : kWide);
     });
-    // A narrow, bright blade looks like a wide, dim one, so WM is held to its local mean at most.
     ForEachOffset(m_Means.gray.grid, [&](auto i) {
       m_Means.gray[i] = std::clamp(levels[0][i], kDarkest * kCsfSignal, kBrightest * m_White);
-      m_Means.white[i] = std::max(std::min(levels[1][i], m_White), LeastWhite(m_Means.gray[i]));
+      m_Means.white[i] =
+          std::max(std::clamp(levels[1][i], kDimmestWhite * m_White, m_White), LeastWhite(m_Means.gray[i]));
     });
   }
 

@@ -21,20 +21,26 @@ constexpr double kCoarsest = 2.1;
 constexpr float kBesideBlood = 1.5F;
 /** On the tissue scale. Noise and ringing take a voxel no further than this, and what lies beyond is not brain. */
 constexpr float kLowest = 0.5F, kHighest = 4.0F;
-/** What is classed as CSF stays just outside the pial boundary. */
+/** What is not brain stays just outside the pial boundary. */
 constexpr float kBrightestCsf = scale::kPialBoundary - 0.01F;
 /** The mean of the absolute value of a standard normal variable. */
 constexpr float kMeanDistance = 0.798F;
 
+/** Whether a voxel is outside the brain, or is blood or dura: classed as CSF, and yet brighter than GM.
+ *
+ * Darker voxels of that class are taken as they are. They include the outer layers of a dark cortex.
+ */
+Mask Foreign(ByteView classes, FloatView values) {
+  return Where(classes.grid,
+               [&](auto i) { return classes[i] == 0 || (classes[i] == tissue::kCsf && values[i] > scale::kGray); });
+}
+
 /** The scale without blood and dura, and with all outside the brain set to CSF. */
-Floats BrainAlone(const detail::ClassifiedScan& scan, FloatView values) {
+Floats BrainAlone(const detail::ClassifiedScan& scan, FloatView values, ByteView foreign) {
   const Grid& grid = values.grid;
   const ByteView classes = scan.classes, structures = scan.parts.structures;
-  Floats brain = Map(grid, [&](auto i) {
-    return classes[i] == 0              ? scale::kCsf
-           : classes[i] == tissue::kCsf ? scale::Hold(values[i], tissue::kCsf)
-                                        : std::clamp(values[i], kLowest, kHighest);
-  });
+  Floats brain =
+      Map(grid, [&](auto i) { return foreign[i] != 0 ? scale::kCsf : std::clamp(values[i], kLowest, kHighest); });
   // A little blood hides the cortex in the same voxel, which is taken from the neighbours. This is for the blood that
   // the classes took for CSF; the ribbon does the same for what they took for white matter.
   const Floats around = Smoothed(Map(grid, [&](auto i) { return std::clamp(brain[i] - scale::kCsf, 0.0F, 1.0F); }),
@@ -100,16 +106,15 @@ void FitCortex(const detail::ClassifiedScan& scan, float white, View<float> valu
 }  // namespace
 
 Floats LaminarScale(const detail::ClassifiedScan& scan, ScaledScan local, TissueEstimates& estimates) {
-  Floats values = BrainAlone(scan, local.scale);
+  const Mask foreign = Foreign(scan.classes, local.scale);
+  Floats values = BrainAlone(scan, local.scale, foreign);
   local.scale = {};
   estimates.laminarFit = LaminarFit::VoxelsTooLarge;
   if (FinestSpacing(values.grid) <= kCoarsest) {
     FitCortex(scan, local.whiteStep, values, estimates);
   }
-  ForEachOffset(values.grid, [&](auto i) {
-    values[i] =
-        scan.classes[i] == 0 || scan.classes[i] == tissue::kCsf ? std::min(values[i], kBrightestCsf) : values[i];
-  });
+  ForEachOffset(values.grid,
+                [&](auto i) { values[i] = foreign[i] != 0 ? std::min(values[i], kBrightestCsf) : values[i]; });
   return values;
 }
 

@@ -22,7 +22,7 @@ constexpr float kBrightestInCsf = 1.3F;
 /** mm. Blur carries a trace of tissue this far into CSF, so a sulcus under twice as wide holds none that is pure. */
 constexpr double kCsfClearance = 1.5;
 /** In steps from CSF to GM. What is classed as CSF, and lies further above that of the ventricles, is mostly tissue. */
-constexpr float kLikeVentricles = 0.6F;
+constexpr float kLikeVentricles = 0.4F;
 
 /** Membranes and veins are classed as CSF, and the cortex does border on that mixture. Arteries are too, but are so
  * bright that a few would set the mean. */

@@ -39,13 +39,18 @@ Mask Everywhere(const Grid& grid) {
   return Where(grid, [](auto) { return true; });
 }
 
-/** A ball of WM under 2.6 mm of cortex, as the signal that the laminar means are fitted to. */
-Floats Ball(float gray, float white) {
+/** A ball of WM under 2.6 mm of cortex, as the signal that the laminar means are fitted to. WM is 1. */
+Floats Ball(float gray, float gradient) {
   const auto within = [](double radius) {
     return Fractions([&](double x, double y, double z) { return std::hypot(x, y, z) < radius; });
   };
   const Floats inner = within(24), outer = within(26.6);
-  return Map(kGrid, [&](auto i) { return -1 + (gray + 1) * outer[i] + (white - gray) * inner[i]; });
+  return Map(kGrid, [&](auto i) {
+    const auto [x, y, z] = kGrid.Index(i);
+    const double centre = (kSize - 1) / 2.0, radius = std::hypot(x - centre, y - centre, z - centre);
+    const double cortex = gray + gradient * (0.5 - std::clamp((radius - 24) / 2.6, 0.0, 1.0));
+    return -1 + (cortex + 1) * outer[i] + (1 - cortex) * inner[i];
+  });
 }
 
 TEST(Profile, FindsEdgesThatTheBlurHasMerged) {
@@ -78,7 +83,7 @@ TEST(Profile, FindsEdgesThatTheBlurHasMerged) {
 }
 
 TEST(LaminarMeans, FindBrightCortexAndTheBlurAlongItsAxis) {
-  const Floats sharp = Smoothed(Ball(0.3F, 1.0F), 0.4);
+  const Floats sharp = Smoothed(Ball(0.3F, 0.25F), 0.4);
   // This kernel has a variance of a quarter.
   const Floats blurred = Convolved(sharp, {{{1.0F}, {0.75F, 0.125F}, {1.0F}}});
   const auto before = partial_volume::FitLaminarMeans(sharp, 1.0F, Everywhere(kGrid));
@@ -92,10 +97,10 @@ TEST(LaminarMeans, FindBrightCortexAndTheBlurAlongItsAxis) {
 
 TEST(Deblurring, UndoesOnlyWhatExceedsTheStandard) {
   constexpr float kStandard = partial_volume::kStandardBlur;
-  const Floats sharp = Smoothed(Ball(0, 1), 0.4);
+  const Floats sharp = Smoothed(Ball(0, 0), 0.4);
   const Floats blurred = Convolved(sharp, {{{1.0F}, {0.75F, 0.125F}, {1.0F}}});
   const auto error = [&](FloatView image) { return Sum(kGrid, [&](auto i) { return std::abs(image[i] - sharp[i]); }); };
-  EXPECT_LT(error(partial_volume::Deblurred(blurred, {kStandard, kStandard + 0.25F, 0})), 0.25 * error(blurred));
+  EXPECT_LT(error(partial_volume::Deblurred(blurred, {kStandard, kStandard + 0.25F, 0})), 0.4 * error(blurred));
   EXPECT_EQ(error(partial_volume::Deblurred(sharp, {kStandard, 0, 0})), 0);
 }
 

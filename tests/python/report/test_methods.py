@@ -29,6 +29,7 @@ CASES = [
     ({"found": {"pv_model": "linear"}}, "linear partial volume", "Bloch"),
     ({"found": {"pv_model": "empirical"}}, "two-signal", "Bloch"),
     ({"found": {"blur_fwhm": None}}, None, "deconvolved"),
+    ({"found": {"laminar_fit": "gradient out of range"}}, "held at its limit", None),
     ({"found": {"late_echo_signal": 0.8}}, "late echo", None),
     ({"found": {"time_points": 3}}, "regularised across the time points", None),
     ({"found": {"beta": 0}}, None, "robust combination"),

@@ -111,9 +111,9 @@ def test_each_cause_is_found_in_its_place_without_a_map(measured_head, patched, 
 
 
 def test_cortex_as_bright_as_white_matter_is_marked_and_the_rest_is_not():
-    head = mc.simulate("MPRAGE", voxel_size=1.2)
+    head = mc.simulate("MPRAGE")
     image, truth = head.scan.t1w, head.truth
-    points, outwards = world_points(image.with_data(np.ones(image.shape, bool))), np.array([-0.6, 0, 0.8])
+    points, outwards = world_points(image.with_data(np.ones(image.shape, bool))), np.array([-0.2, 0.98, 0])
     cortex = truth.cortex.data > 0.5
     crown = points[np.argmax(np.where(cortex.ravel(), points @ outwards, -np.inf))]
     distance = np.linalg.norm(points - (crown - 8 * outwards), axis=1).reshape(image.shape)

@@ -11,11 +11,13 @@ from ..imageops.grids import resample
 from ..model.measurement import Measurement
 from ..model.volume import Array
 from ..segmentation import template
-from .expectation import certain_cortex, certain_white
+from .expectation import certain_cortex, certain_white, ventricles
 from .metrics import anatomical
 
-#: The template's cortex takes in the sulci of any one brain, and this percentile of it is pure CSF in the tightest.
+#: The template's cortex takes in the sulci of any one brain. Unless they are tight, this percentile of it is pure CSF.
 CSF_PERCENTILE = 2
+#: Then this percentile of its ventricles is darker. Even a child's fill more than that of them.
+VENTRICLE_PERCENTILE = 10
 
 
 def boundary_levels(measurement: Measurement) -> tuple[float, float]:
@@ -27,6 +29,7 @@ def boundary_levels(measurement: Measurement) -> tuple[float, float]:
     ).data
     # Registration errors bring in as much WM as CSF, which leaves the median in GM.
     csf, gray = np.percentile(placed[np.any(list(certain_cortex().values()), axis=0)], [CSF_PERCENTILE, 50])
+    csf = min(csf, np.percentile(placed[ventricles()], VENTRICLE_PERCENTILE))
     white = np.median(placed[certain_white()])
     if not csf < gray < white:
         return math.nan, math.nan

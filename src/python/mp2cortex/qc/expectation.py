@@ -79,3 +79,10 @@ def certain_white() -> Array:
     cerebral = resample(template.load("parts"), wm, nearest=True).data == template.Part.WHITE
     certain: Array = cerebral & (wm.data > CERTAIN_WHITE)
     return certain
+
+
+@cache
+def ventricles() -> Array:
+    """The boolean voxels of the ventricles, on the same grid."""
+    found: Array = resample(template.load("parts"), template.load("gm"), nearest=True).data == template.Part.VENTRICLES
+    return found

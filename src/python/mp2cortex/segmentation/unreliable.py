@@ -52,8 +52,9 @@ LEAST_CONTRAST = 0.45
 #: mm from the centre of the nearest voxel of CSF. This is the cortex 1 to 2 mm under its surface, past the blur there.
 OUTER_CORTEX = (1.5, 2.5)
 #: Of the scan's typical contrast. Where that layer has less, over `EDGE_SCALE` mm, the image has one edge and not two:
-#: the cortex is as bright as white matter, or too thin to resolve. Blur alone leaves it 0.1 to 0.3, in simulation.
-LEAST_EDGE, EDGE_SCALE = 0.3, 5.0
+#: the cortex is as bright as white matter, or too thin to resolve. In simulation at 1 mm, blur alone leaves
+#: it about 0.14, and the thinnest visual cortex has 0.25.
+LEAST_EDGE, EDGE_SCALE = 0.2, 5.0
 #: Times the scan's typical noise. A head coil's own unevenness reaches about 1.6 in the cortex.
 NOISE_RISE = 2.0
 #: Noise under this share of the step from grey to white does no harm, however uneven. It is low because interpolation
