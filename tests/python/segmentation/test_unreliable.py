@@ -55,7 +55,9 @@ def test_the_map_keeps_what_the_table_leaves_out(dropout):
     _, found = dropout
     key = next(key for key, name in found.segmentation.region_names.items() if name == ("inferiortemporal", "R"))
     region, marked = found.regions.data == key, found.unreliable.data > 0
-    assert (found.thickness.data[region & marked] > 0).mean() > 0.9
+    # At 2 mm, a tenth of any region's voxels have their centre beyond a boundary, and so no thickness.
+    inside, outside = ((found.thickness.data[region & part] > 0).mean() for part in (marked, ~marked))
+    assert inside > outside - 0.02 > 0.85
     # Coverage counts the voxels that are mostly GM, which are all but a few of the region's.
     assert row(found, "inferiortemporal", "R").coverage == pytest.approx(1 - marked[region].mean(), abs=0.05)
     wrong = found.thickness.with_data(np.where(marked, np.float32(9), np.float32(2)))

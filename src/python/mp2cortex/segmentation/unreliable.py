@@ -51,10 +51,12 @@ SURELY_BRAIN = 5.0
 LEAST_CONTRAST = 0.45
 #: mm from the centre of the nearest voxel of CSF. This is the cortex 1 to 2 mm under its surface, past the blur there.
 OUTER_CORTEX = (1.5, 2.5)
-#: Of the scan's typical contrast. Where that layer has less, over `EDGE_SCALE` mm, the image has one edge and not two:
-#: the cortex is as bright as white matter, or too thin to resolve. In simulation at 1 mm, blur alone leaves
-#: it about 0.14, and the thinnest visual cortex has 0.25.
-LEAST_EDGE, EDGE_SCALE = 0.2, 5.0
+#: Where that layer has under the first of the scan's typical contrast, and over the second of it was taken for white
+#: matter, the image has one edge and not two: the cortex is as bright as white matter, or too thin to resolve. In
+#: simulation, blur alone leaves the layer 0.1 to 0.3 of the contrast, and a cortex of 1.3 mm fills a quarter of it.
+LEAST_EDGE, LOST_TO_WHITE = 0.3, 0.85
+#: mm. The scale of the averages of that layer.
+EDGE_SCALE = 5.0
 #: Times the scan's typical noise. A head coil's own unevenness reaches about 1.6 in the cortex.
 NOISE_RISE = 2.0
 #: Noise under this share of the step from grey to white does no harm, however uneven. It is low because interpolation
@@ -167,7 +169,8 @@ def _excesses(
         WEAK_SIGNAL: noise / max(NOISE_RISE * typical(noise), HARMLESS_NOISE * step),
     }
     if outer.any():
-        excess[NO_EDGE] = (1 - local((white - grid.data) / np.float32(step), outer, EDGE_SCALE)) / (1 - LEAST_EDGE)
+        edge, lost = (local(values, outer, EDGE_SCALE) for values in ((white - grid.data) / step, sample(wm.data)))
+        excess[NO_EDGE] = np.minimum((1 - edge) / (1 - LEAST_EDGE), lost / LOST_TO_WHITE)
     return {name: grid.with_data(values.astype(np.float32)) for name, values in excess.items()}
 
 
