@@ -22,7 +22,9 @@ Floats Deblurred(FloatView image, const std::array<float, 3>& variances) {
   Kernels kernels;
   for (int axis = 0; axis < 3; ++axis) {
     const auto square = static_cast<float>(image.grid.spacing[axis] * image.grid.spacing[axis]);
-    const float excess = std::clamp(kUndone * (variances[axis] - kStandardBlur) / square, 0.0F, kMostUndone);
+    // A fraction is a mean over the voxel, so the blur of its box stays.
+    const float target = std::max(kStandardBlur, square / 12);
+    const float excess = std::clamp(kUndone * (variances[axis] - target) / square, 0.0F, kMostUndone);
     // The inverse of a Gaussian, exp(excess k^2 / 2), to the order k^4: a second difference and a fourth one.
     const float second = excess / 2, fourth = excess * excess / 8 + excess / 24;
     kernels[axis] = {1 + 2 * second + 6 * fourth, -second - 4 * fourth, fourth};
