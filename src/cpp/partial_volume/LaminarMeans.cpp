@@ -86,15 +86,17 @@ class Fit {
       if (m_Columns.size() < kFewestColumns) {
         return {};
       }
-      for (int step = -kEdgeSteps; step < kSteps; ++step) {
+      for (int step = 0; step < kEdgeSteps; ++step) {
         StepColumns();
-        if (step >= (pass > 0 ? 0 : kLevelSteps)) {
+      }
+      for (int step = 0; step < kSteps; ++step) {
+        StepColumns();
+        WeighColumns();
+        if (pass > 0 || step >= kLevelSteps) {
           StepScan();
         }
-        if (step >= 0) {
-          // WM follows closely only once GM has its level, or it would settle on bright cortex.
-          StepLevels(pass > 0);
-        }
+        // WM follows closely only once GM has its level, or it would settle on bright cortex.
+        StepLevels(pass > 0);
       }
       Execution::Report(static_cast<float>(pass + 1) / kPasses);
     }
@@ -126,7 +128,7 @@ class Fit {
     return {m_Means.gray.grid, column.At(level == kGray ? middle : white, m_Means.gray.grid)};
   }
 
-  /** Moves each column's edges, and weighs it by its misfit. */
+  /** Moves each column's edges. */
   void StepColumns() {
     constexpr std::ptrdiff_t kGrain = 512;
     m_Equations.resize(m_Columns.size());
@@ -145,6 +147,10 @@ class Fit {
         m_Equations[i] = StepEdges(profile, column.line);
       }
     });
+  }
+
+  /** By their misfits in the last step, and their squareness. */
+  void WeighColumns() {
     const auto misfit = [&](auto i) { return std::max(m_Equations[i].Misfit(), 0.0F); };
     const float outlier = kOutlier * MedianOf(misfit) + scale::kTiny;
     m_Weights.resize(m_Columns.size());

@@ -62,8 +62,8 @@ def usual_thickness() -> dict[tuple[str, str], float]:
 def certain_cortex() -> dict[str, Array]:
     """For each lobe and side, its boolean voxels on the grid of the template's grey matter."""
     gm = template.load("gm")
-    parts, regions = (resample(template.load(name), gm, nearest=True).data for name in ("parts", "regions"))
-    certain = (gm.data > CERTAIN) & (parts == template.Part.CORTEX)
+    regions = resample(template.load("regions"), gm, nearest=True).data
+    certain = (gm.data > CERTAIN) & _part(template.Part.CORTEX)
     x = (gm.affine[0, 3] + gm.affine[0, 0] * np.arange(gm.shape[0]))[:, None, None]
     index = {name: label % 1000 for label, (name, _) in template.region_names().items()}
     lobes = {lobe: certain & np.isin(regions, [index[name] for name in names.split()]) for lobe, names in LOBES.items()}
@@ -75,14 +75,17 @@ def certain_cortex() -> dict[str, Array]:
 @cache
 def certain_white() -> Array:
     """The boolean voxels of cerebral white matter, on the same grid."""
-    wm = template.load("wm")
-    cerebral = resample(template.load("parts"), wm, nearest=True).data == template.Part.WHITE
-    certain: Array = cerebral & (wm.data > CERTAIN_WHITE)
+    certain: Array = _part(template.Part.WHITE) & (template.load("wm").data > CERTAIN_WHITE)
     return certain
 
 
 @cache
 def ventricles() -> Array:
     """The boolean voxels of the ventricles, on the same grid."""
-    found: Array = resample(template.load("parts"), template.load("gm"), nearest=True).data == template.Part.VENTRICLES
+    return _part(template.Part.VENTRICLES)
+
+
+def _part(part: template.Part) -> Array:
+    """Its boolean voxels, on the grid of the template's grey matter."""
+    found: Array = resample(template.load("parts"), template.load("gm"), nearest=True).data == part
     return found

@@ -52,10 +52,10 @@ class Location:
 def locate(scan: Scan, head: Volume) -> Location:
     """Find the brain in `head`, the scan's T1-weighted picture."""
     own = _own_mask(scan)
-    extent = np.multiply((own.cropped(own.bounding_box()) if own else head).shape, head.spacing)
-    if extent.min() < THINNEST_MASK:
+    extent = _least_extent(own.cropped(own.bounding_box()) if own else head)
+    if extent < THINNEST_MASK:
         if own is None:
-            raise InputError(f"{head.name} is only {extent.min():.0f} mm thick: this needs a whole brain, or --mask")
+            raise InputError(f"{head.name} is only {extent:.0f} mm thick: this needs a whole brain, or --mask")
         return Location(own, None)
     with stage("align the template"):
         fit = align_affine(head.with_data(head.data * own.data) if own else head)
@@ -138,9 +138,12 @@ def labels_a_slab(scan: Scan) -> bool:
     """Whether the user's labels, for want of a mask, limit the brain to a slab."""
     if scan.labels is None or scan.mask is not None:
         return False
-    return bool(
-        np.multiply(scan.labels.cropped(scan.labels.bounding_box()).shape, scan.labels.spacing).min() < THINNEST_MASK
-    )
+    return _least_extent(scan.labels.cropped(scan.labels.bounding_box())) < THINNEST_MASK
+
+
+def _least_extent(volume: Volume) -> float:
+    """In mm, along the shortest side of its grid."""
+    return float(np.multiply(volume.shape, volume.spacing).min())
 
 
 def _own_mask(scan: Scan) -> Volume | None:
