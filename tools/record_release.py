@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import mp2cortex as mc
-from run_examples import RELEASES, examples, mp2cortex, pages_of
+from run_examples import AFRESH, RELEASES, mp2cortex, pages_of, series_of
 
 #: mm. The coarsest that can be simulated, which keeps the result to a few MB.
 VOXEL_SIZE = 4
@@ -90,8 +90,11 @@ def store_pages(source: Path, target: Path) -> None:
     """Save the examples that run, without the text around them, under the names of their pages."""
     for page in pages_of(source):
         (file := target / page.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
-        blocks = (f"```{example.language}\n{example.code}```\n" for example in examples(page))
-        file.write_text("\n".join(blocks), encoding="utf-8")
+        parts = (
+            "\n".join(f"```{example.language}\n{example.code}```\n" for example in series.examples)
+            for series in series_of(page)
+        )
+        file.write_text(f"\n{AFRESH}\n\n".join(parts), encoding="utf-8")
 
 
 def main() -> None:

@@ -11,8 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from bisect import bisect
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,6 +27,7 @@ PATIENCE = 900
 RUNNABLE = {"python": "python", "py": "python", "sh": "sh", "bash": "sh", "shell": "sh"}
 FENCE = re.compile(r"^(?P<indent> *)```(?P<language>\w*)[^\n]*\n(?P<code>.*?)^(?P=indent)```", re.MULTILINE | re.DOTALL)
 NOT_RUN = re.compile(r"<!-- not run: [^\n]+ -->\s*\Z")
+AFRESH = "<!-- examples start afresh -->"
 SCAN = {"uni": "anat/*_UNIT1", "inv1": "anat/*_inv-1_MP2RAGE", "inv2": "anat/*_inv-2_MP2RAGE", "b1": "fmap/*_TB1map"}
 
 
@@ -48,30 +51,45 @@ def examples(page: Path) -> list[Example]:
     ]
 
 
+@dataclass(frozen=True)
+class Series:
+    """Examples of one page that run in order, in one folder and with shared variables."""
+
+    page: Path
+    number: int
+    examples: tuple[Example, ...]
+
+
+def series_of(page: Path) -> list[Series]:
+    """The page's examples, divided wherever it says that they start afresh."""
+    starts = [number for number, line in enumerate(page.read_text(encoding="utf-8").splitlines()) if line == AFRESH]
+    groups = groupby(examples(page), lambda example: bisect(starts, example.line))
+    return [Series(page, number, tuple(group)) for number, (_, group) in enumerate(groups)]
+
+
 def pages_of(root: Path) -> list[Path]:
     """The README and the docs in that folder, as far as they have examples."""
     return [page for page in (*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))) if examples(page)]
 
 
-def every_page(root: Path, releases: Path) -> list[Path]:
-    """Today's pages, and those of the releases that they do not cover.
+def every_series(root: Path, releases: Path) -> list[Series]:
+    """Today's series, and those of the releases that they do not cover.
 
-    A page covers another if it begins with all of the other's examples, since it then runs the same code on the same
+    A series covers another if it begins with all of the other's examples, since it then runs the same code on the same
     files.
     """
-    pages = pages_of(root)
+    chosen = [series for page in pages_of(root) for series in series_of(page)]
     for record in sorted(releases.glob("*/pages"), reverse=True):
-        for page in pages_of(record):
-            promised = examples(page)
-            if not any(examples(other)[: len(promised)] == promised for other in pages):
-                pages.append(page)
-    return pages
+        for promised in (series for page in pages_of(record) for series in series_of(page)):
+            if not any(other.examples[: len(promised.examples)] == promised.examples for other in chosen):
+                chosen.append(promised)
+    return chosen
 
 
-def run_here(page: Path) -> None:
-    """Run a page's examples in this process and folder."""
-    namespace = {"__name__": "__main__"}
-    for example in examples(page):
+def run_here(series: Series) -> None:
+    """Run the examples in this process and folder."""
+    page, namespace = series.page, {"__name__": "__main__"}
+    for example in series.examples:
         print(f"-- {page.name}:{example.line}", flush=True)
         if example.language == "python":
             # The blank lines give a traceback the page's own line numbers.
@@ -100,7 +118,7 @@ def measure(dataset: Path, folder: Path) -> None:
 
 
 def prepare(files: Path, code: str, pool: ThreadPoolExecutor) -> None:
-    """Make the files that every page starts with. The costly ones are made only if `code` names them."""
+    """Make the files that every series starts with. The costly ones are made only if `code` names them."""
     bids = files / "bids"
     if not bids.exists():
         simulate(bids)
@@ -123,11 +141,11 @@ def prepare(files: Path, code: str, pool: ThreadPoolExecutor) -> None:
             job.result()
 
 
-def run_page(page: Path, files: Path) -> bool:
-    start = time.perf_counter()
+def run_series(series: Series, files: Path) -> bool:
+    page, start = series.page, time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch:
         outcome = subprocess.run(
-            [sys.executable, Path(__file__).resolve(), "--here", page],
+            [sys.executable, Path(__file__).resolve(), f"--here={series.number}", page],
             cwd=shutil.copytree(files, Path(scratch, "work")),
             env=os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"},
             stdin=subprocess.DEVNULL,
@@ -138,7 +156,8 @@ def run_page(page: Path, files: Path) -> bool:
         )
     verdict = f"FAILED\n{outcome.stdout}" if outcome.returncode else "ok"
     name = f"{page.name} of {page.relative_to(RELEASES).parts[0]}" if page.is_relative_to(RELEASES) else page.name
-    print(f"{name:28} {len(examples(page)):3} examples {time.perf_counter() - start:5.0f} s  {verdict}", flush=True)
+    name += f", from line {series.examples[0].line}"
+    print(f"{name:42} {len(series.examples):3} examples {time.perf_counter() - start:5.0f} s  {verdict}", flush=True)
     return outcome.returncode == 0
 
 
@@ -146,20 +165,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pages", nargs="*", type=Path, metavar="PAGE", help="Default: all.")
     parser.add_argument("--files", type=Path, metavar="DIR", help="Keep the head and its results here, and reuse them.")
-    parser.add_argument("--jobs", type=int, default=2, help="Pages at a time.")
-    parser.add_argument("--here", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--jobs", type=int, default=2, help="Series of examples at a time.")
+    parser.add_argument("--here", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.here:
-        return run_here(arguments.pages[0])
+    if arguments.here is not None:
+        return run_here(series_of(arguments.pages[0])[arguments.here])
 
-    pages = [page.resolve() for page in arguments.pages or every_page(ROOT, RELEASES) if examples(page)]
-    if not pages:
+    named = [series for page in arguments.pages for series in series_of(page.resolve())]
+    chosen = named if arguments.pages else every_series(ROOT, RELEASES)
+    if not chosen:
         sys.exit("There is no example to run.")
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(arguments.jobs) as pool:
         files = (arguments.files or Path(scratch)).resolve()
         files.mkdir(parents=True, exist_ok=True)
-        prepare(files, "".join(example.code for page in pages for example in examples(page)), pool)
-        passed = list(pool.map(lambda page: run_page(page, files), pages))
+        prepare(files, "".join(example.code for series in chosen for example in series.examples), pool)
+        passed = list(pool.map(lambda series: run_series(series, files), chosen))
     sys.exit(0 if all(passed) else 1)
 
 

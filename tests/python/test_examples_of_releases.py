@@ -3,7 +3,7 @@
 import pytest
 from stored_releases import RELEASES
 
-from tools.run_examples import every_page, pages_of
+from tools.run_examples import AFRESH, every_series, pages_of
 
 FIRST, SECOND = "```sh\nmp2cortex --help\n```\n", "```python\nimport mp2cortex\n```\n"
 
@@ -14,11 +14,17 @@ def write(page, text):
     return page
 
 
+def every_page(root, releases):
+    return list(dict.fromkeys(series.page for series in every_series(root, releases)))
+
+
 @pytest.mark.parametrize(
     ("today", "covers"),
     [
         (f"# Other words\n\n{FIRST}\nand more\n\n{SECOND}", True),
         (FIRST + SECOND + FIRST, True),
+        (f"{SECOND}{AFRESH}\n{FIRST}{SECOND}", True),
+        (f"{FIRST}{AFRESH}\n{SECOND}", False),
         (FIRST, False),
         (SECOND + FIRST + SECOND, False),
         (FIRST + SECOND.replace("mp2cortex", "mp2cortex as mc"), False),
