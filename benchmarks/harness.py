@@ -4,7 +4,7 @@ import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -108,6 +108,14 @@ class Bench:
             work()
             times.append(time.perf_counter() - start)
         return min(times)
+
+    def in_turns(self, *commands: Sequence[object]) -> list[Usage]:
+        """Each program's least times and greatest memory. They take turns, so a slow spell falls on all of them."""
+        rounds = [[run_once(*command) for command in commands] for _ in range(self.repeats)]
+        return [
+            Usage(min(u.wall for u in own), min(u.cpu for u in own), max(u.memory for u in own), stopped=False)
+            for own in zip(*rounds, strict=True)
+        ]
 
     def command(self, *arguments: object, once: bool = False) -> Usage:
         """The best run of `mp2cortex` with these arguments."""

@@ -33,8 +33,3 @@ def run(bench: Bench) -> Iterator[Row]:
     closest, linked = (float((kind(before) - kind(after))[cortex].mean()) for kind in (truth.closest, truth.links))
     seen = float(_thinning(*_together(bench, first, thinned)).mean())
     yield Row("thinning seen", seen, "mm", at_least=0.9 * closest, at_most=1.25 * linked)
-
-    yield Row("time for two scans, without surfaces", pair[0].usage.wall, "s")
-    yield Row("memory", pair[0].usage.memory, "GB")
-    usage = bench.command("compare", first.out, rescan.out, "--overwrite", "-o", bench.work / "compare", once=True)
-    yield Row("time of compare, without surfaces", usage.wall, "s")

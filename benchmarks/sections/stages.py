@@ -1,4 +1,4 @@
-"""The wall time of each stage of a default run on the simulated 3 T head."""
+"""The share of each stage in the wall time of a default run on the simulated 3 T head."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,6 @@ def run(bench: Bench) -> Iterator[Row]:
     head = measured(bench, "3T", surfaces=True)
     seconds = Stored.at(head.out).provenance["seconds"]
     for name, time in seconds.items():
-        yield Row(name.lower(), time, "s")
+        yield Row(name.lower(), 100 * time / head.usage.wall, "%")
     rest = head.usage.wall - sum(seconds.values())
-    yield Row("start-up, quality control and all else", rest, "s")
+    yield Row("start-up, quality control and all else", 100 * rest / head.usage.wall, "%")

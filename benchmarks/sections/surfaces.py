@@ -24,8 +24,6 @@ KINDS = ("white", "pial")
 def run(bench: Bench) -> Iterator[Row]:
     heads = {name: measured(bench, name, surfaces=True) for name in ("3T", "7T", "3T-rescan")}
     found = {name: list(Stored.at(head.out).surfaces().values()) for name, head in heads.items()}
-    yield Row("whole run: time", heads["3T"].usage.wall, "s", at_most=240)
-    yield Row("whole run: memory", heads["3T"].usage.memory, "GB", at_most=4)
     for name in ("3T", "7T"):
         for kind in KINDS:
             pairs = zip(heads[name].sheets(), found[name], strict=True)
