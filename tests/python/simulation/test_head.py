@@ -94,6 +94,15 @@ def test_a_thinner_rescan_is_the_same_head_in_another_pose(coarse):
     assert white > 1.3 * grey
 
 
+def test_a_focus_confines_the_atrophy_to_its_ball(coarse):
+    truth = mc.simulate("MPRAGE", voxel_size=4, seed=1, atrophy=0.5, focus=(-45, 20, 10, 20), noise=0).truth
+    white = np.concatenate([sheet.white for sheet in truth.sheets.values()])
+    inside = np.linalg.norm(apply_affine(np.linalg.inv(truth.pose), white) - (-45, 20, 10), axis=1) <= 20
+    loss = coarse.truth.linked_thickness - truth.linked_thickness
+    assert 1000 < inside.sum() == inside[: len(truth.sheets["L"].white)].sum()
+    np.testing.assert_allclose(loss[truth.in_cortex], 0.5 * inside[truth.in_cortex], atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -102,6 +111,9 @@ def test_a_thinner_rescan_is_the_same_head_in_another_pose(coarse):
         ({"voxel_size": 0.01}, "voxel size"),
         ({"noise": float("nan")}, "noise"),
         ({"atrophy": -1}, "atrophy"),
+        ({"atrophy": 1, "focus": (0, 0, 0)}, "four numbers"),
+        ({"focus": (-50, 0, 0, 20)}, "without atrophy"),
+        ({"atrophy": 1, "focus": (200, 0, 0, 20)}, "holds no cortex"),
         ({"seed": -1}, "seed"),
     ],
 )

@@ -57,7 +57,7 @@ class Sheet:
         lengths: Array = np.linalg.norm(self.pial - self.white, axis=1)
         return lengths
 
-    def thinned(self, millimetres: float) -> "Sheet":
+    def thinned(self, millimetres: float | Array) -> "Sheet":
         """With each pial vertex moved towards its white one, and no further than it."""
         lengths = self.links
         kept = np.divide(np.maximum(lengths - millimetres, 0), lengths, out=np.ones_like(lengths), where=lengths > 0)
@@ -86,8 +86,14 @@ class Head:
         labels = replace(self.labels, affine=affine @ self.labels.affine)
         return replace(self, labels=labels, cortex={side: sheet.moved(affine) for side, sheet in self.cortex.items()})
 
-    def thinned(self, millimetres: float) -> "Head":
-        return replace(self, cortex={side: sheet.thinned(millimetres) for side, sheet in self.cortex.items()})
+    def distances(self, point: Array) -> dict[str, Array]:
+        """How far each white vertex lies from `point`, by side."""
+        return {side: np.linalg.norm(sheet.white - point, axis=1) for side, sheet in self.cortex.items()}
+
+    def thinned(self, millimetres: float, where: dict[str, Array] | None = None) -> "Head":
+        """With the cortex thinned everywhere, or at the vertices that `where` marks on each side."""
+        losses = {side: millimetres * where[side] if where else millimetres for side in self.cortex}
+        return replace(self, cortex={side: sheet.thinned(losses[side]) for side, sheet in self.cortex.items()})
 
 
 def enclosed(points: Array, faces: Array, affine: Array, shape: tuple[int, int, int], *, rays: int = 4) -> Volume:

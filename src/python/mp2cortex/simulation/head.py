@@ -73,6 +73,7 @@ def simulate(
     voxel_size: float = 1.0,
     noise: float = 1.0,
     atrophy: float = 0.0,
+    focus: Sequence[float] | None = None,
     subject: int = 0,
     features: Iterable[str] = (),
     myelin: float = 1.0,
@@ -98,6 +99,9 @@ def simulate(
         A multiple of what is usual for the field strength at 1 mm. 0 gives none.
     atrophy
         How far the pial surface is moved towards the white one, in mm.
+    focus
+        x, y, z and a radius, in mm: only the cortex within this ball is thinned. The axes point to the head's right,
+        front and top, from the middle of its cerebrum.
     subject
         Any number but 0 stretches the head by up to 4 % and changes its pattern of T1. The folds stay.
     features
@@ -148,7 +152,8 @@ def simulate(
         # Features are placed before any atrophy, so that they are the same in all scans of a subject.
         inclusions, near = place_inclusions(head, wanted, subject)
         cerebrum = apply_affine(own, np.concatenate([sheet.pial for sheet in head.cortex.values()]))
-        head = head.moved(pose @ own).thinned(atrophy)
+        where = None if focus is None else _in_focus(head.moved(own), focus, atrophy)
+        head = head.moved(pose @ own).thinned(atrophy, where)
         fields, transmit = _fields(sequence, coil, pose, person, session, wanted, cerebrum, cortex)
         layers = myelination.Myelin(head, myelin) if "myelin" in wanted else None
 
@@ -245,6 +250,18 @@ def _check_echo(delay: float | None, sequence: Protocol | scanner.Mprage) -> Non
 def _check_filling(factors: Sequence[float]) -> None:
     if np.shape(factors) != (3,) or not all(1 <= factor <= GREATEST_FILLING for factor in factors):
         raise InputError(f"zero filling takes three factors from 1 to {GREATEST_FILLING}, one an axis, not {factors}")
+
+
+def _in_focus(head: Head, focus: Sequence[float], atrophy: float) -> dict[str, Array]:
+    """The vertices of each side that lie within the ball."""
+    if np.shape(focus) != (4,) or not np.isfinite(focus).all():
+        raise InputError(f"a focus takes four numbers, x, y, z and a radius in mm, not {focus}")
+    if not atrophy:
+        raise InputError("a focus has no effect without atrophy: add --atrophy")
+    distances = head.distances(np.array(focus[:3]))
+    if (nearest := min(own.min() for own in distances.values())) > focus[3]:
+        raise InputError(f"the focus holds no cortex: the nearest lies {nearest:.1f} mm from its centre")
+    return {side: own <= focus[3] for side, own in distances.items()}
 
 
 def _cortex(tesla: float, features: frozenset[str], t1: float | None, density: float | None) -> tuple[float, float]:

@@ -38,6 +38,12 @@ class _Simulate(click.Command):
 @click.option("--voxel-size", default=1.0, show_default=True, metavar="MM", help="From 0.4 to 4.")
 @click.option("--noise", default=1.0, show_default=True, help="A multiple of the usual noise at that field strength.")
 @click.option("--atrophy", default=0.0, show_default=True, metavar="MM", help="Thin the cortex from its pial side.")
+@click.option(
+    "--focus",
+    type=(float, float, float, float),
+    metavar="X Y Z R",
+    help="Thin only the cortex within R mm of this place: RAS mm from the middle of the cerebrum.",
+)
 @click.option("--subject", default=0, show_default=True, help="Another subject has another size and pattern of T1.")
 @click.option(
     _WITH,
@@ -64,6 +70,7 @@ def command(
     voxel_size: float,
     noise: float,
     atrophy: float,
+    focus: tuple[float, float, float, float] | None,
     subject: int,
     features: tuple[str, ...],
     myelin: float,
@@ -84,6 +91,7 @@ def command(
         voxel_size=voxel_size,
         noise=noise,
         atrophy=atrophy,
+        focus=focus,
         subject=subject,
         features=features,
         myelin=myelin,
