@@ -36,19 +36,23 @@ Times are in seconds, angles in degrees and lengths in millimetres. An `ImageLik
 a path. An `Image` that is returned is an `itk.Image` when the first image given was one, and otherwise a nibabel image.
 It has the geometry of that image, or in the [stages](itk-pipelines.md) that of the working grid. A `ProtocolLike` is a
 `Protocol`, a JSON file or a dict of BIDS keys; what it lacks comes from the sidecars of images that are files.
-An `Array` is NumPy's. Inputs are never modified. Wrong input raises `InputError`. For C++, see [cpp.md](cpp.md)."""
+An `Array` is NumPy's. Inputs are never modified. Wrong input raises `InputError`. For C++, see [its page](cpp.md)."""
 
 #: The stages of `run`, which are listed first and in their order.
 STAGES = (
     *("preprocess", "find_anatomy", "estimate_fractions", "measure_thickness"),
     *("fit_surfaces", "tabulate_regions", "label_volumes"),
 )
-#: Members that serve the package itself. Of a class that does so mostly, `ONLY` has those that users need.
-INTERNAL = {"measurement", "record", "write", "to_json", "Quality.from_json"}
+#: Of a class whose other members serve the package itself, those that are public.
 ONLY = {
-    "Scan": {"uni", "inv1", "inv2", "inv2_late", "b1", "t1w"},
-    "Sheet": {"white", "pial", "faces", "links"},
-    "Volume": {"data", "affine", "shape", "spacing", "voxel_volume"},
+    "Scan": {
+        *("uni", "inv1", "inv2", "inv2_late", "b1", "protocol", "t1w"),
+        *("mask", "labels", "atlas", "surface_atlas", "prefix", "sources", "grid"),
+    },
+    "Volume": {
+        *("data", "affine", "name", "shape", "spacing", "direction", "voxel_volume"),
+        *("with_data", "oriented_like", "canonical", "bounding_box", "widened", "cropped", "uncropped"),
+    },
 }
 #: What only a type checker needs -> what a reader does.
 PLAIN = {
@@ -160,7 +164,7 @@ def members(cls: type) -> dict[str, tuple[str, str]]:
     return {
         name: (plain(written), meaning)
         for name, (written, meaning) in found.items()
-        if name in ONLY.get(cls.__name__, found) and name[0] != "_" and not {name, f"{cls.__name__}.{name}"} & INTERNAL
+        if name in ONLY.get(cls.__name__, found) and name[0] != "_"
     }
 
 
