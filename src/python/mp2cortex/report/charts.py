@@ -19,7 +19,7 @@ COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 def row(count: int) -> tuple[Figure, list[Axes]]:
     """A figure with `count` charts side by side."""
     figure = Figure(figsize=(11, 2.9), dpi=page.WIDTH / 11, facecolor="white")
-    figure.subplots_adjust(left=0.06, right=0.985, bottom=0.17, top=0.9, wspace=0.25)
+    figure.subplots_adjust(left=0.075, right=0.985, bottom=0.17, top=0.9, wspace=0.25)
     charts = [figure.add_subplot(1, count, index + 1) for index in range(count)]
     for axes in charts:
         axes.spines[["top", "right"]].set_visible(False)
