@@ -76,7 +76,7 @@ def read_header(path: Path) -> Volume:
     """The grid and pixel type of a file, quickly. The voxels need not be the file's."""
     is_itk = path.suffix.lower() in itk_images.EXTENSIONS
     data, affine = itk_images.load(path) if is_itk else nibabel_images.load(path, voxels=False)
-    return _checked(
+    return checked(
         data[(slice(None),) * 3 + (0,) * (data.ndim - 3)] if data.ndim > 3 else data, affine, str(path), "it"
     )
 
@@ -100,13 +100,7 @@ def read_raw(
     if isinstance(image, Volume):
         return image
     with orientation.doubts() as doubts:
-        if itk_images.is_itk(image):
-            name, (data, affine) = role, itk_images.unpack(image, role)
-        elif isinstance(image, str | os.PathLike):
-            name, data, affine = _load(Path(image))
-        else:
-            name = str(file_of(image) or role)
-            data, affine = nibabel_images.unpack(image, name)
+        name, data, affine = _load(image, role)
     if of_two is not None and math.prod(data.shape[3:]) == 2:
         name, data = f"{name} (volume {of_two + 1})", data.reshape((*data.shape[:3], 2))[..., of_two].copy(order="F")
     if last and data.ndim == 4 and data.shape[3] > 1:
@@ -120,27 +114,35 @@ def read_raw(
             )
         warn(f"{name} holds {data.shape[3]} volumes: they are taken as echoes, and the first is {role}")
         data = data[..., 0].copy(order="F")
-    return _checked(data, affine, name, role, doubts)
+    return checked(data, affine, name, role, doubts)
 
 
-def read_volumes(path: Path) -> list[Volume]:
-    """Each 3-D image of a file, in its own pixel type."""
+def read_volumes(image: ImageLike, role: str = "the image") -> list[Volume]:
+    """Each 3-D volume of an image, in its own pixel type."""
+    if isinstance(image, Volume):
+        return [image]
     with orientation.doubts() as doubts:
-        name, data, affine = _load(path)
-    volumes = np.moveaxis(data.reshape((*data.shape[:3], -1), order="F"), 3, 0)
-    return [_checked(volume, affine, name, "it", doubts) for volume in volumes]
+        name, data, affine = _load(image, role)
+    volumes = np.moveaxis(data.reshape((*(*data.shape, 1, 1)[:3], -1), order="F"), 3, 0)
+    return [checked(volume, affine, name, "it", doubts) for volume in volumes]
 
 
-def _load(path: Path) -> tuple[str, Array, Array]:
-    """What to call a file or a DICOM folder, its voxels and its affine. A converted file is gone when users look."""
-    file = file_of(path)
+def _load(image: ImageLike, role: str) -> tuple[str, Array, Array]:
+    """What to call an image, its voxels and its affine. A file converted from DICOM is gone when users look."""
+    if itk_images.is_itk(image):
+        return role, *itk_images.unpack(image, role)
+    if not isinstance(image, str | os.PathLike):
+        name = str(file_of(image) or role)
+        return name, *nibabel_images.unpack(image, name)
+    file = file_of(path := Path(image))
     assert file is not None
     reads.note(file, image=not dicom.is_converted(file))
     data, affine = (itk_images if file.suffix.lower() in itk_images.EXTENSIONS else nibabel_images).load(file)
     return f"series {path.stem}" if dicom.is_converted(path) else str(path), data, affine
 
 
-def _checked(data: Array, affine: Array, name: str, role: str, doubts: Sequence[Array | None] = ()) -> Volume:
+def checked(data: Array, affine: Array, name: str, role: str, doubts: Sequence[Array | None] = ()) -> Volume:
+    """The voxels as a Volume, unless they are no single 3-D image of numbers with a possible geometry."""
     if data.dtype.kind not in "biufc":
         raise InputError(f"{name} holds colours or records; one number a voxel is needed")
     if (count := int(np.prod(data.shape[3:]))) != 1:

@@ -48,6 +48,13 @@ def write_map(values: Array, side: str, path: Path, name: str) -> None:
     _save(path, side, [gifti.GiftiDataArray(np.asarray(values, np.float32), "shape", meta={"Name": name})])
 
 
+def write_series(values: Array, side: str, path: Path, seconds: float | None) -> None:
+    """Save (vertices, volumes) as a GIFTI time series, whose volumes are `seconds` apart if that is known."""
+    # GIFTI's TimeStep has no unit. These are milliseconds, as FreeSurfer has them.
+    meta = {"TimeStep": f"{1000 * seconds:.7g}"} if seconds else {}
+    _save(path, side, [gifti.GiftiDataArray(volume, "time series", meta=meta) for volume in values.T])
+
+
 def write_mesh(points: Array, faces: Array, side: str, path: Path) -> None:
     """Save a mesh that lies within the cortex, in the scan's world coordinates."""
     _save(path, side, _mesh_arrays("midthickness", side, points, faces))

@@ -135,15 +135,52 @@ def unpack(image: Any, name: str) -> tuple[Array, Array]:
         raise InputError(f"{name} must be an itk.Image, a nibabel image or a path, not {type(image).__name__}{advice}")
     proxy = image.dataobj
     try:
-        file = proxy.file_like if type(proxy) is nb.arrayproxy.ArrayProxy else None
-        if isinstance(file, str) and not file.lower().endswith((".bz2", ".zst")):
-            return _stored_voxels(proxy, Path(file), name), _affine(image, name)
+        if file := _plain_file(image):
+            return _stored_voxels(proxy, file, name), _affine(image, name)
         check_size(name, image.shape, 1, None, compressed=False)
         return np.asarray(proxy), _affine(image, name)
     except InputError:
         raise
     except FileNotFoundError as error:
         raise InputError(f"cannot read {name}: {error.filename} does not exist") from error
+    except _DAMAGE as error:
+        raise InputError(f"{name} is damaged or truncated: {error}") from error
+
+
+def _plain_file(image: Any) -> Path | None:
+    """The file that holds the image's voxels as one array, which `_stream` can read."""
+    proxy: Any = getattr(image, "dataobj", None)
+    file = proxy.file_like if type(proxy) is nb.arrayproxy.ArrayProxy else None
+    return Path(file) if isinstance(file, str) and not file.lower().endswith((".bz2", ".zst")) else None
+
+
+def on_disk(image: Any, name: str) -> tuple[Any, Array, Path] | None:
+    """Of a path or an image whose voxels `stored_volumes` can read: its nibabel image, its affine and their file."""
+    file = None
+    if isinstance(image, Path):
+        with _opened(path := image) as (image, is_nifti):
+            file = path if is_nifti else None
+    if not (file := file or _plain_file(image)):
+        return None
+    check_size(name, image.shape[:3], image.dataobj.dtype.itemsize, file.stat().st_size, compressed=_is_gzip(file))
+    return image, _affine(image, name), file
+
+
+def stored_volumes(proxy: Any, path: Path, name: str) -> Iterator[Array]:
+    """Each 3-D volume of a file in turn: flat, x fastest, and not yet scaled."""
+    size, count = math.prod(map(int, proxy.shape[:3])) * proxy.dtype.itemsize, math.prod(map(int, proxy.shape[3:]))
+    try:
+        with _stream(path) as stream:
+            stream.read(proxy.offset)
+            for place in range(count):
+                if len(content := stream.read(size)) < size:
+                    raise InputError(f"{name} is truncated: it holds {place} of its {count} volumes")
+                yield np.frombuffer(content, proxy.dtype)
+            # The checksum of gzip is compared only at the end of the stream.
+            while stream.read(_CHUNK):
+                pass
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{name} is damaged or truncated: {error}") from error
 

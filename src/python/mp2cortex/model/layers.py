@@ -1,9 +1,10 @@
 """The cortex divided by depth."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from ..base.errors import InputError
 from .volume import Array, Volume
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
 
 #: More layers would be far thinner than any voxel, and their depths could not be told apart in per cent.
 MOST_LAYERS = 100
+#: The space of the scan's own meshes.
+NATIVE = "fsnative"
+#: The space, "L" or "R", and the layer from 1.
+MapKey: TypeAlias = tuple[str, str, int]
 
 
 class Rim(IntEnum):
@@ -36,6 +41,12 @@ class Layers:
     rim: Volume
     #: A row a region, image and layer.
     profiles: "pd.DataFrame"
+    #: By the name of a series: a row a volume, and a column a region and layer.
+    time_courses: dict[str, "pd.DataFrame"] = field(default_factory=dict)
+    #: Their seconds from volume to volume, where those are known.
+    repetition_times: dict[str, float | None] = field(default_factory=dict)
+    #: By the name of an image: (vertices,) float32, or for a series (vertices, volumes). NaN is no value.
+    maps: dict[str, Mapping[MapKey, Array]] = field(default_factory=dict)
     #: "L" and "R" -> (count + 1, vertices, 3): the boundaries of the layers, from the white mesh to the pial one.
     meshes: dict[str, Array] = field(default_factory=dict)
     #: "L" and "R" -> the triangles that those meshes share.

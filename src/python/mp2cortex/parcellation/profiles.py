@@ -1,55 +1,89 @@
-"""Depth profiles: the values of images by region and by layer."""
+"""Depth profiles: the values of an image by region and by layer, and for a series their time courses."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from nibabel.affines import apply_affine
-from scipy import ndimage
+from scipy import sparse
 
-from ..base.errors import InputError
+from ..imageops.grids import world_points
+from ..imageops.interpolation import mean_weights
 from ..model.volume import Array, Volume
+from .coverage import FLAGGED_SHARE
+from .sampling import Held
+from .statistics import members
 
-COLUMNS = ("name", "hemisphere", "image", "layer", "depth", "mean", "sd", "median", "voxels")
-#: Voxels. A point this close to a centre is that voxel, so that its neighbour's NaN does not spread to it.
-ROUNDING = 1e-3
+#: The flag of a region that the image does not cover.
+OUTSIDE = "outside the image"
 
 
-def depth_profiles(
-    layers: Volume,
-    count: int,
-    images: Mapping[str, Volume],
-    regions: Volume | None = None,
-    names: Mapping[int, tuple[str, str]] | None = None,
-) -> pd.DataFrame:
-    """A row for each region, image and layer, after those of "cortex": each hemisphere, or without regions all.
+class LayerVoxels:
+    """The voxels of the cortex, by region and layer.
 
-    `regions` is on the grid of `layers`. An image may be on any grid; where it has no number, a voxel does not count.
+    The rows start with "cortex": each hemisphere, or without regions all. `regions` is on the grid of `layers`, and
+    `statistics` is their table.
     """
-    at = np.nonzero(layers.data)
-    voxels = pd.DataFrame({"layer": layers.data[at], "region": regions.data[at] if regions else 0})
-    parts: list[tuple[tuple[str, str | None], list[int]]] = [(("cortex", None), [0])]
-    if regions and names:
-        parts = [(("cortex", side), [key for key in names if names[key][1] == side]) for side in "LR"]
-        parts += [(name, [key]) for key, name in names.items()]
-    members = voxels.groupby("region").indices
-    rows = []
-    for image, volume in images.items():
-        voxels["value"] = _values(volume, apply_affine(layers.affine, np.transpose(at)))
-        if voxels["value"].isna().all():
-            raise InputError(f"{volume.name} has no value in the cortex: the two must share world coordinates")
-        for name, keys in parts:
-            own = voxels.iloc[np.concatenate([members.get(key, []) for key in keys] or [[]]).astype(int)]
-            found = own.groupby("layer")["value"].agg(["mean", "std", "median", "count"]).reindex(range(1, count + 1))
-            for layer, (mean, sd, median, size) in enumerate(found.to_numpy(float), start=1):
-                rows.append((*name, image, layer, (layer - 0.5) / count, mean, sd, median, int(np.nan_to_num(size))))
-    return pd.DataFrame(rows, columns=COLUMNS)
 
+    def __init__(
+        self,
+        layers: Volume,
+        count: int,
+        regions: Volume | None = None,
+        names: Mapping[int, tuple[str, str]] | None = None,
+        statistics: pd.DataFrame | None = None,
+    ) -> None:
+        cortex = layers.data != 0
+        self.points, self._count, layer = world_points(layers), count, layers.data[cortex].astype(int) - 1
+        titles: list[tuple[str, str | None]] = [("cortex", None)]
+        #: Each is a division of the voxels: the row of each, or -1.
+        self._groups = [layer]
+        if regions and names:
+            titles, keys = [("cortex", "L"), ("cortex", "R"), *names.values()], regions.data[cortex].astype(int)
+            places = np.full((2, max(*names, keys.max(initial=0)) + 1), -1)
+            for place, own in enumerate(members(names)):
+                places[int(place >= len("LR")), own] = place
+            self._groups = [np.where(own >= 0, own * count + layer, -1) for own in places[:, keys]]
+        self._rows = pd.DataFrame(
+            [(*title, number) for title in titles for number in range(1, count + 1)],
+            columns=["name", "hemisphere", "layer"],
+        )
+        listed = (
+            {} if statistics is None else {(row["name"], row["hemisphere"]): row for _, row in statistics.iterrows()}
+        )
+        self._coverage = np.repeat([listed[title]["coverage"] if title in listed else 1.0 for title in titles], count)
+        # The table of release 0.1 has no flags.
+        self._flags = [listed[title].get("flag", "") if title in listed else "" for title in titles]
 
-def _values(image: Volume, points: Array) -> Array:
-    """By linear interpolation at world points. NaN beyond the image's voxels."""
-    indices = apply_affine(np.linalg.inv(image.affine), points)
-    inside = ((indices >= -0.5) & (indices <= np.subtract(image.shape, 0.5))).all(axis=1)
-    order = int(np.abs(indices - np.rint(indices)).max(initial=0) > ROUNDING)
-    values = ndimage.map_coordinates(image.data, indices.T, float, order=order, mode="nearest")
-    return np.where(inside & np.isfinite(values), values, np.nan)
+    def _sizes(self, among: Array | slice) -> Array:
+        return np.sum([np.bincount(own[among] + 1, minlength=len(self._rows) + 1)[1:] for own in self._groups], axis=0)
+
+    def profile(self, image: str, values: Array) -> pd.DataFrame:
+        """A row for each region and layer, of a value at each of the `points`. NaN does not count."""
+        known, series = np.isfinite(values), pd.Series(values, dtype=float)
+        parts = [series.groupby(own).agg(["mean", "std", "median"]) for own in self._groups]
+        found = pd.concat([part[part.index >= 0] for part in parts]).reindex(self._rows.index)
+        voxels, present = self._sizes(known), self._sizes(slice(None))
+        missed, whole = (sizes.reshape(-1, self._count).sum(axis=1) for sizes in (present - voxels, present))
+        flags = [
+            ", ".join(filter(None, [flag, OUTSIDE * bool(cut)]))
+            for flag, cut in zip(self._flags, missed >= FLAGGED_SHARE * np.maximum(whole, 1), strict=True)
+        ]
+        table = self._rows.assign(
+            depth=(self._rows["layer"] - 0.5) / self._count,
+            mean=found["mean"],
+            sd=found["std"],
+            median=found["median"],
+            voxels=voxels,
+            coverage=self._coverage * voxels / np.maximum(present, 1),
+            flag=np.repeat(flags, self._count).tolist(),
+        )
+        table.insert(2, "image", image)
+        return table
+
+    def time_courses(self, held: Held, weights: sparse.csr_matrix) -> pd.DataFrame:
+        """A row a volume, and a column for the mean of each row of the `profile`. `weights` are those of `points`."""
+        known = held.known(weights)
+        means = sum(mean_weights(np.where(known, own, -1), len(self._rows)) for own in self._groups)
+        rows = self._rows.fillna({"hemisphere": ""}).to_numpy()
+        columns = ["_".join(filter(None, (name, side, f"layer{layer}"))) for name, side, layer in rows]
+        return pd.DataFrame(held.through(means @ weights).T.astype(float), columns=columns)

@@ -103,6 +103,14 @@ class Resampler:
         np.divide(self._areas @ np.where(known, values, 0), area, out=result, where=enough, casting="same_kind")
         return result
 
+    def weights(self, known: Array) -> sparse.csr_matrix:
+        """The matrix that gives the `means` of maps with values where `known`. It has no weights where they are NaN."""
+        area = self._areas @ known
+        scale = np.divide(1, area, out=np.zeros(len(area)), where=area > self._areas @ ~known)
+        matrix = sparse.csr_matrix(sparse.diags(scale) @ self._areas @ sparse.diags(known.astype(float)))
+        matrix.eliminate_zeros()
+        return matrix
+
     def maps(self, maps: dict[str, Array]) -> dict[str, Array]:
         """The `means` of each map, except that the map "area" is shared out, and keeps its sum."""
         totals = np.asarray(self._areas @ np.ones(self._areas.shape[1]), np.float32)

@@ -18,15 +18,29 @@ from ..program import Listing
 @label_order_option
 @click.option("--mask", type=PATH, help="With fractions or labels, measure only here.")
 @click.option("--layers", type=int, default=3, show_default=True, metavar="N", help="How many layers.")
-@click.option("--sample", type=PATH, multiple=True, metavar="IMAGE ...", help="Take depth profiles of these images.")
+@click.option("--sample", type=PATH, multiple=True, metavar="IMAGE ...", help="Sample these images or 4-D series.")
+@click.option(
+    "--transform",
+    multiple=True,
+    metavar="FILE ...",
+    help="What resamples every sample onto the anatomy, in ITK's format, as for -t of antsApplyTransforms: several "
+    "are a chain, and [FILE,1] is an inverse.",
+)
+@click.option("--surfaces/--no-surfaces", default=True, help="Write meshes and vertex maps (the default), or do not.")
+@click.option(
+    "--output-spaces",
+    multiple=True,
+    metavar="SPACE ...",
+    help="Also write the vertex maps on fsaverage or fsLR. They are always on fsaverage5 and the result's own spaces.",
+)
 @orientation_option
 @click.option("-o", "--output", "out", type=PATH, required=True, metavar="DIR", help="The folder to write.")
 @common
 def command(out: Path, overwrite: bool, **given: Any) -> None:
     """Divide the cortex into layers of equal volume.
 
-    Writes the equivolume depth, the layers, a rim for LAYNII and depth profiles. It works on a whole brain or a slab.
-    RESULT, a folder of `run`, adds meshes between the layers, and profiles by region that include its T1.
+    Writes the equivolume depth, the layers, a rim for LAYNII, depth profiles, and time courses of a series. It works
+    on a whole brain or a slab. RESULT, a folder of `run`, adds regions, its T1, meshes and vertex maps.
     """
     from ...api.layers import cortical_layers
     from ...base.execution import stage
