@@ -110,6 +110,13 @@ void BindDistances(py::module_& module) {
       },
       "labels"_a, "spacing"_a);
   module.def(
+      "distance_within",
+      [](const Bytes& mask, const Spacing& spacing, float limit) {
+        const auto source = Read(mask, GridOf(mask, spacing));
+        return Fill<float>(source.grid, [&](auto distance) { imageops::DistanceWithin(source, limit, distance); });
+      },
+      "mask"_a, "spacing"_a, "limit"_a);
+  module.def(
       "dilate",
       [](const Bytes& mask, const Spacing& spacing, double radius) {
         const auto source = Read(mask, GridOf(mask, spacing));

@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "imageops/Smoothing.h"
 #include "imageops/Voxels.h"
 
 namespace mp2cortex::imageops {
@@ -75,6 +76,18 @@ void NearestLabel(View<const std::int32_t> labels, View<float> distance, View<st
     });
   }
   ForEachVoxel(grid, [&](auto, auto, auto, auto i) { distance[i] = std::sqrt(distance[i]); });
+}
+
+void DistanceWithin(View<const std::uint8_t> mask, float limit, View<float> distance) {
+  const Grid& grid = mask.grid;
+  Kernels squares;
+  for (int axis = 0; axis < 3; ++axis) {
+    for (std::ptrdiff_t k = 0; k < grid.size[axis] && static_cast<double>(k) * grid.spacing[axis] <= limit; ++k) {
+      squares[axis].push_back(static_cast<float>(std::pow(static_cast<double>(k) * grid.spacing[axis], 2)));
+    }
+  }
+  LeastSums(Map(grid, [&, limit](auto i) { return mask[i] != 0 ? 0.0F : limit * limit; }), squares, distance);
+  ForEachOffset(grid, [&](auto i) { distance[i] = std::sqrt(distance[i]); });
 }
 
 }  // namespace mp2cortex::imageops

@@ -5,6 +5,7 @@
 #include <functional>
 #include <limits>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "common/VectorClones.h"
@@ -13,32 +14,55 @@
 namespace mp2cortex::imageops {
 namespace {
 
-/** Whether a step along an output row is a step along an input row, the same for all rows. */
-bool KeepsRows(const Affine& matrix) {
+/** Whether each axis of the output runs along the same axis of the input. */
+bool KeepsAxes(const Affine& matrix) {
   constexpr double kRounding = 1e-9;
-  return std::max({std::abs(matrix[0][1]), std::abs(matrix[0][2]), std::abs(matrix[1][0]), std::abs(matrix[2][0])}) <
-         kRounding;
+  return std::max({std::abs(matrix[0][1]), std::abs(matrix[0][2]), std::abs(matrix[1][0]), std::abs(matrix[1][2]),
+                   std::abs(matrix[2][0]), std::abs(matrix[2][1])}) < kRounding;
 }
 
-/** Linear interpolation for such a matrix: each input row is interpolated once, whatever the output's length. */
-void ResampleRows(View<const float> input, const Affine& matrix, View<float> output) {
-  const auto length = input.grid.size[0];
-  std::vector<std::ptrdiff_t> below(output.grid.size[0]);
-  std::vector<float> weights(below.size());
-  for (std::size_t x = 0; x < below.size(); ++x) {
-    const float at = std::clamp(Apply(matrix, static_cast<double>(x), 0, 0)[0], 0.0F, static_cast<float>(length - 1));
-    below[x] = static_cast<std::ptrdiff_t>(at);
-    weights[x] = at - static_cast<float>(below[x]);
+/** Where an output voxel lies along one axis of the input. */
+struct Between {
+  std::ptrdiff_t below, above;
+  float weight;
+};
+
+MP2CORTEX_VECTOR_CLONES void Mix(const float* first, const float* second, float weight, std::ptrdiff_t length,
+                                 float* __restrict out) {
+  for (std::ptrdiff_t x = 0; x < length; ++x) {
+    out[x] = first[x] + weight * (second[x] - first[x]);
   }
+}
+
+/** Linear interpolation for such a matrix, an axis at a time. That along x is slow, and is done once for an input row. */
+void ResampleAxes(View<const float> input, const Affine& matrix, View<float> output) {
+  std::array<std::vector<Between>, 3> places;
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto last = input.grid.size[axis] - 1;
+    for (std::ptrdiff_t k = 0; k < output.grid.size[axis]; ++k) {
+      const auto index = static_cast<float>(matrix[axis][axis] * static_cast<double>(k) + matrix[axis][3]);
+      const float at = std::clamp(index, 0.0F, static_cast<float>(last));
+      const auto below = static_cast<std::ptrdiff_t>(at);
+      places[axis].push_back({below, std::min(below + 1, last), at - static_cast<float>(below)});
+    }
+  }
+  const auto length = output.grid.size[0];
   ParallelFor(output.grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
-    std::vector<float> line(length + 1);
-    for (std::ptrdiff_t y = 0; y < output.grid.size[1]; ++y) {
-      const Point point = Apply(matrix, 0, static_cast<double>(y), static_cast<double>(z));
-      Cell(input.grid, {0.0F, point[1], point[2]}).InterpolateRow(input.data, length, line.data());
-      float* row = &output(0, y, z);
-      for (std::size_t x = 0; x < below.size(); ++x) {
-        row[x] = line[below[x]] + weights[x] * (line[below[x] + 1] - line[below[x]]);
+    std::vector<float> line(input.grid.size[0]), rows(2 * length);
+    std::array<std::ptrdiff_t, 2> held{-1, -1};
+    const auto row = [&, slices = places[2][z]](std::ptrdiff_t y) {
+      float* values = &rows[y % 2 * length];
+      if (std::exchange(held[y % 2], y) != y) {
+        Mix(&input(0, y, slices.below), &input(0, y, slices.above), slices.weight, input.grid.size[0], line.data());
+        std::transform(places[0].begin(), places[0].end(), values, [from = line.data()](const Between& x) {
+          return from[x.below] + x.weight * (from[x.above] - from[x.below]);
+        });
       }
+      return values;
+    };
+    for (std::ptrdiff_t y = 0; y < output.grid.size[1]; ++y) {
+      const Between& place = places[1][y];
+      Mix(row(place.below), row(place.above), place.weight, length, &output(0, y, z));
     }
   });
 }
@@ -114,7 +138,7 @@ MP2CORTEX_VECTOR_CLONES void Transform(const Affine& matrix, const Points& from,
 }
 
 /** The indices of `count` voxels of a row, from `start` on. The last one fills the rest of the run. */
-Points Indices(const std::array<std::ptrdiff_t, 3>& start, int count) {
+MP2CORTEX_VECTOR_CLONES Points Indices(const std::array<std::ptrdiff_t, 3>& start, int count) {
   Points indices;
   for (int i = 0; i < kRun; ++i) {
     indices[0][i] = static_cast<float>(static_cast<int>(start[0]) + std::min(i, count - 1));
@@ -173,12 +197,13 @@ void Sample(View<const float> input, const Points& points, int count, Interpolat
   }
 }
 
-/** Zeroes the values of the points outside the grid. A line leaves a box only at its ends, unless it is `bent`. */
-void ClearOutside(const Grid& grid, const Points& points, int count, bool bent, float* output) {
-  const auto covered = [&](int i) { return Covers(grid, {points[0][i], points[1][i], points[2][i]}); };
-  if (bent || !covered(0) || !covered(count - 1)) {
+/** Zeroes the values of the points that the grid does not cover. */
+MP2CORTEX_VECTOR_CLONES void ClearOutside(const Grid& grid, const Points& points, int count, float* __restrict output) {
+  for (int axis = 0; axis < 3; ++axis) {
+    const float end = static_cast<float>(grid.size[axis]) - 0.5F;
     for (int i = 0; i < count; ++i) {
-      output[i] = covered(i) ? output[i] : 0.0F;
+      const float at = points[axis][i], value = output[i];
+      output[i] = at >= -0.5F && at < end ? value : 0.0F;
     }
   }
 }
@@ -188,8 +213,8 @@ void ClearOutside(const Grid& grid, const Points& points, int count, bool bent, 
 void Resample(View<const float> input, const Mapping& mapping, Interpolation interpolation, bool extend,
               View<float> output) {
   const auto& field = mapping.displacement;
-  if (field[0].data == nullptr && extend && interpolation == Interpolation::Linear && KeepsRows(mapping.first)) {
-    ResampleRows(input, mapping.first, output);
+  if (field[0].data == nullptr && extend && interpolation == Interpolation::Linear && KeepsAxes(mapping.first)) {
+    ResampleAxes(input, mapping.first, output);
   } else {
     ResampleAll(mapping.first, field, {{input, mapping.second, interpolation, output}}, extend);
   }
@@ -212,7 +237,7 @@ void ResampleAll(const Affine& first, const Field<const float>& displacement, co
       const Points& points = bent ? moved : displaced;
       Sample(volume.input, points, count, volume.interpolation, &volume.output[offset]);
       if (!extend) {
-        ClearOutside(volume.input.grid, points, count, bent, &volume.output[offset]);
+        ClearOutside(volume.input.grid, points, count, &volume.output[offset]);
       }
     }
   });

@@ -61,16 +61,6 @@ class Cell {
     }
   }
 
-  /** Interpolates across rows only, at `length` voxels from this one on. */
-  void InterpolateRow(const float* volume, std::ptrdiff_t length, float* out) const {
-    const auto [across, up] = std::pair(m_Weight[1], m_Weight[2]);
-    const auto [row, slice] = std::pair(m_Step[1], m_Step[2]);
-    const float* at = volume + m_Offset;
-    for (std::ptrdiff_t x = 0; x < length; ++x) {
-      out[x] = Mix(Mix(at[x], at[x + row], across), Mix(at[x + slice], at[x + slice + row], across), up);
-    }
-  }
-
  private:
   static float Mix(float a, float b, float weight) { return a + weight * (b - a); }
 

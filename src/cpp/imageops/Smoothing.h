@@ -18,6 +18,9 @@ Kernels GaussianKernels(const Grid& grid, double sigma, double reach = 3.0);
 void Convolve(View<const float> input, const Kernels& kernels, const std::array<std::ptrdiff_t, 3>& steps,
               View<float> output);
 
+/** Erosion by a separable function: the least sum of a voxel and its weights along the three axes. */
+void LeastSums(View<const float> input, const Kernels& kernels, View<float> output);
+
 /** The greatest value among each voxel and its six face neighbours. */
 void FaceMaximum(View<const float> input, View<float> output);
 

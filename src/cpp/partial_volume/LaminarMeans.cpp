@@ -7,6 +7,7 @@
 #include "common/TissueScale.h"
 #include "imageops/Grids.h"
 #include "partial_volume/Columns.h"
+#include "partial_volume/NormalEquations.h"
 
 // Levels and gradients are given as shares of the step from GM to WM, unless they say otherwise. The constants that are
 // neither physics nor cited were chosen with the real heads of docs/benchmarks.md in view.
@@ -59,8 +60,6 @@ constexpr float kGradientPrior = 0.005F;
 constexpr float kGreatestGradient = 0.45F;
 /** Voxels squared. The blur of a column is at least that of the interpolation and of the voxel's box. */
 constexpr float kLeastBlur = kInterpolationVariance + 1.0F / 12, kFirstBlur = 0.4F, kGreatestBlur = 2.0F;
-/** While the scan's parameters are fitted, each column's levels are free but for priors of this weight. */
-constexpr float kLevelPrior = 0.03F, kCsfPrior = 0.3F;
 /** Damping per column, which leaves the blur unchanged along an axis that no column follows. */
 constexpr double kBlurDamping = 1e-4;
 
@@ -84,6 +83,7 @@ class Fit {
       if (m_Columns.size() < kFewestColumns) {
         return {};
       }
+      MakeBundles();
       for (int step = 0; step < kEdgeSteps; ++step) {
         StepColumns();
       }
@@ -101,8 +101,7 @@ class Fit {
     for (int axis = 0; axis < 3; ++axis) {
       m_Means.blur[axis] = m_Blur[axis] - kInterpolationVariance * Square(axis);
     }
-    m_Means.length =
-        MedianOf([&](auto i) { return m_Columns[i].profile[kPialEdge] - m_Columns[i].profile[kWhiteEdge]; });
+    m_Means.length = MedianOf([&](auto i) { return Of(i, kPialEdge) - Of(i, kWhiteEdge); });
     return std::move(m_Means);
   }
 
@@ -120,36 +119,63 @@ class Fit {
     return Median(std::move(values));
   }
 
-  /** Where a column has its level of GM or of WM. */
-  [[nodiscard]] Cell PlaceOf(const Column& column, Parameter level) const {
-    const float white = column.profile[kWhiteEdge], middle = (white + column.profile[kPialEdge]) / 2;
-    return {m_Means.gray.grid, column.At(level == kGray ? middle : white, m_Means.gray.grid)};
+  /** A parameter of one column. */
+  [[nodiscard]] float Of(std::size_t column, Parameter parameter) const {
+    return m_Bundles[column / kLanes].profiles[parameter][column % kLanes];
   }
 
-  /** Moves each column's edges. */
-  void StepColumns() {
-    constexpr std::ptrdiff_t kGrain = 512;
-    m_Equations.resize(m_Columns.size());
-    ParallelFor(static_cast<std::ptrdiff_t>(m_Columns.size()), kGrain, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
-      for (auto i = begin; i < end; ++i) {
-        Column& column = m_Columns[i];
-        Profile& profile = column.profile;
-        profile[kGray] = PlaceOf(column, kGray).Interpolate(m_Means.gray.data);
-        profile[kWhite] = std::max(PlaceOf(column, kWhite).Interpolate(m_Means.white.data), LeastWhite(profile[kGray]));
-        profile[kCsf] = kCsfSignal;
-        profile[kGradient] = m_Means.gradient;
-        profile[kBlur] = 0;
-        for (int axis = 0; axis < 3; ++axis) {
-          profile[kBlur] += m_Blur[axis] * column.normal[axis] * column.normal[axis];
+  /** Where a column has its level of GM or of WM. */
+  [[nodiscard]] Cell PlaceOf(std::size_t column, Parameter level) const {
+    const float white = Of(column, kWhiteEdge), middle = (white + Of(column, kPialEdge)) / 2;
+    return {m_Means.gray.grid, m_Columns[column].At(level == kGray ? middle : white, m_Means.gray.grid)};
+  }
+
+  /** Calls body(bundle, lane, column), and then after(bundle), in parallel. The last column fills the last bundle. */
+  template <typename Body, typename After>
+  void ForEachLane(const Body& body, const After& after) {
+    constexpr std::ptrdiff_t kGrain = 32;
+    ParallelFor(static_cast<std::ptrdiff_t>(m_Bundles.size()), kGrain, [&](std::size_t begin, std::size_t end) {
+      for (auto bundle = begin; bundle < end; ++bundle) {
+        for (int lane = 0; lane < kLanes; ++lane) {
+          body(m_Bundles[bundle], lane, std::min(bundle * kLanes + lane, m_Columns.size() - 1));
         }
-        m_Equations[i] = StepEdges(profile, column.line);
+        after(bundle);
       }
     });
   }
 
+  void MakeBundles() {
+    m_Bundles.resize((m_Columns.size() + kLanes - 1) / kLanes);
+    m_Evidence.resize(m_Bundles.size());
+    const auto fill = [&](Bundle& bundle, int lane, std::size_t column) {
+      for (int k = 0; k < kSamples; ++k) {
+        bundle.lines[k][lane] = m_Columns[column].line[k];
+      }
+      for (int own = 0; own < kGray; ++own) {
+        bundle.profiles[own][lane] = m_Columns[column].profile[own];
+      }
+    };
+    ForEachLane(fill, [](auto) {});
+  }
+
+  /** Moves each column's edges. */
+  void StepColumns() {
+    const auto setShared = [&](Bundle& bundle, int lane, std::size_t column) {
+      const auto [x, y, z] = m_Columns[column].normal;
+      const float gray = PlaceOf(column, kGray).Interpolate(m_Means.gray.data);
+      auto& profiles = bundle.profiles;
+      profiles[kGray][lane] = gray;
+      profiles[kWhite][lane] = std::max(PlaceOf(column, kWhite).Interpolate(m_Means.white.data), LeastWhite(gray));
+      profiles[kCsf][lane] = kCsfSignal;
+      profiles[kGradient][lane] = m_Means.gradient;
+      profiles[kBlur][lane] = m_Blur[0] * x * x + m_Blur[1] * y * y + m_Blur[2] * z * z;
+    };
+    ForEachLane(setShared, [&](std::size_t bundle) { m_Evidence[bundle] = StepEdges(m_Bundles[bundle]); });
+  }
+
   /** By their misfits in the last step, and their angles to the pial boundary. */
   void WeighColumns() {
-    const auto misfit = [&](auto i) { return std::max(m_Equations[i].Misfit(), 0.0F); };
+    const auto misfit = [&](auto i) { return std::max(m_Evidence[i / kLanes].misfit[i % kLanes], 0.0F); };
     const float outlier = kOutlier * MedianOf(misfit) + scale::kTiny;
     m_Weights.resize(m_Columns.size());
     double total = 0;
@@ -173,10 +199,11 @@ class Fit {
     // In one thread, so that the sums have one order.
     for (std::size_t i = 0; i < m_Columns.size(); ++i) {
       const auto weight = static_cast<float>(m_Weights[i] * m_Columns[i].area / (kSpacing * kSpacing * kSpacing));
-      const float information = std::max(m_Equations[i](level, level), 0.0F);
-      const Cell place = PlaceOf(m_Columns[i], level);
+      const Evidence& own = m_Evidence[i / kLanes];
+      const float information = std::max(own.information[level - kGray][i % kLanes], 0.0F);
+      const Cell place = PlaceOf(i, level);
       place.Add(evidence.data, weight * information);
-      place.Add(sums.data, weight * (information * m_Columns[i].profile[level] + m_Equations[i](level, kParameters)));
+      place.Add(sums.data, weight * (information * Of(i, level) + own.pull[level - kGray][i % kLanes]));
     }
     const double mean =
         Sum(grid, [&](auto i) { return sums[i]; }) / (Sum(grid, [&](auto i) { return evidence[i]; }) + scale::kTiny);
@@ -204,20 +231,16 @@ class Fit {
   /** One step of the blur along the three axes, and of the gradient. */
   void StepScan() {
     constexpr int kLast = 3, kUnknowns = 4;
-    constexpr std::array<int, kUnknowns + 1> kOfColumn{kBlur, kBlur, kBlur, kGradient, kParameters};
+    constexpr std::array<int, kUnknowns + 1> kOfColumn{1, 1, 1, 0, 2};  // In Evidence::scan.
     NormalEquations<double, kUnknowns> scan;
     double total = 0;
     for (std::size_t i = 0; i < m_Columns.size(); ++i) {
-      ProfileEquations own = m_Equations[i];
-      for (const Parameter level : {kGray, kWhite, kCsf}) {
-        own.Pull(level, level == kCsf ? kCsfPrior : kLevelPrior);
-        own.Eliminate(level);
-      }
+      const auto& own = m_Evidence[i / kLanes].scan;
       const auto [x, y, z] = m_Columns[i].normal;
       const std::array<float, kUnknowns + 1> shares{x * x, y * y, z * z, 1, 1};
       for (int row = 0; row < kUnknowns; ++row) {
         for (int column = row; column <= kUnknowns; ++column) {
-          scan(row, column) += m_Weights[i] * shares[row] * shares[column] * own(kOfColumn[row], kOfColumn[column]);
+          scan(row, column) += m_Weights[i] * shares[row] * shares[column] * own[kOfColumn[row]][kOfColumn[column]][i % kLanes];
         }
       }
       total += m_Weights[i];
@@ -246,8 +269,9 @@ class Fit {
   /** mm squared, of the columns. */
   std::array<float, 3> m_Blur{};
   std::vector<Column> m_Columns;
-  /** By column, from its last step. */
-  std::vector<ProfileEquations> m_Equations;
+  /** The columns' lines and profiles, and what their last step gave. */
+  std::vector<Bundle> m_Bundles;
+  std::vector<Evidence> m_Evidence;
   std::vector<float> m_Weights;
 };
 

@@ -14,13 +14,13 @@ template <typename T, int N>
 class NormalEquations {
  public:
   T& operator()(int one, int other) { return m_Sums[std::min(one, other)][std::max(one, other)]; }
-  T operator()(int one, int other) const { return m_Sums[std::min(one, other)][std::max(one, other)]; }
+  const T& operator()(int one, int other) const { return m_Sums[std::min(one, other)][std::max(one, other)]; }
 
   /** The sum of the squared residuals, with each eliminated unknown at its best. */
   [[nodiscard]] T Misfit() const { return m_Sums[N][N]; }
 
   /** Adds a Gaussian prior that would move `unknown` by `step`. */
-  void Pull(int unknown, T weight, T step = 0) {
+  [[gnu::always_inline]] void Pull(int unknown, const T& weight, const T& step = {}) {
     m_Sums[unknown][unknown] += weight;
     m_Sums[unknown][N] += weight * step;
   }
@@ -28,8 +28,8 @@ class NormalEquations {
   /** Leaves the equations of the later unknowns, with this one at its best for any value of them: a Schur complement.
    * All earlier ones must have been eliminated.
    */
-  void Eliminate(int unknown) {
-    const auto pivot = m_Sums[unknown];
+  [[gnu::always_inline]] void Eliminate(int unknown) {
+    const auto& pivot = m_Sums[unknown];
     for (int row = unknown + 1; row <= N; ++row) {
       const T factor = pivot[row] / pivot[unknown];
       for (int column = row; column <= N; ++column) {
@@ -39,7 +39,7 @@ class NormalEquations {
   }
 
   /** The best step of `unknown`, given those of the later ones. All earlier ones must have been eliminated. */
-  [[nodiscard]] T Step(int unknown, const std::array<T, N>& steps = {}) const {
+  [[nodiscard, gnu::always_inline]] T Step(int unknown, const std::array<T, N>& steps = {}) const {
     T rest = m_Sums[unknown][N];
     for (int later = unknown + 1; later < N; ++later) {
       rest -= m_Sums[unknown][later] * steps[later];

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "common/VectorClones.h"
+#include "partial_volume/NormalEquations.h"
 
 namespace mp2cortex::partial_volume {
 namespace {
@@ -20,6 +22,8 @@ constexpr float kLongestStep = 0.6F;
 /** mm. These keep the white boundary among the samples, and the four edges in their order. */
 constexpr float kInnermost = -3.5F, kOutermost = 2.5F, kLeastLength = 0.4F;
 constexpr float kThinnestWhite = 0.2F, kWidestWhite = 6.0F, kNarrowestGap = 0.02F, kWidestGap = 5.0F;
+/** While the scan's parameters are fitted, each line's levels are free but for priors of this weight. */
+constexpr float kLevelPrior = 0.03F, kCsfPrior = 0.3F;
 
 /** A unit step under that kernel. It is within 0.01 of one under a Gaussian of the same variance, and is a polynomial,
  * which vectorises and gives the same bits everywhere.
@@ -30,89 +34,144 @@ struct Edge {
   float ramp, byVariance;
 };
 
-inline Edge BlurredEdge(float distance, float reach) {
-  const float u = std::min(std::max(distance / reach, -1.0F), 1.0F), square = u * u, inside = 1 - square;
-  const float kernel = 35.0F / 32 * inside * inside * inside, slope = kernel / reach;
+[[gnu::always_inline]] inline Edge BlurredEdge(float distance, float reach, float perReach) {
+  const float u = std::min(std::max(distance * perReach, -1.0F), 1.0F), square = u * u, inside = 1 - square;
+  const float kernel = 35.0F / 32 * inside * inside * inside, slope = kernel * perReach;
   const float step = 0.5F + u / 32 * (35 + square * (-35 + square * (21 - 5 * square)));
-  return {step, slope, distance * step + reach / 8 * kernel * inside, -0.5F * kReach * kReach * u * slope / reach};
+  return {step, slope, distance * step + reach / 8 * kernel * inside, -0.5F * kReach * kReach * u * slope * perReach};
 }
 
-/** The derivatives of the signal by each parameter, and last the residual. */
-using Rows = std::array<Line, kParameters + 1>;
+using Equations = NormalEquations<Lanes, kParameters>;
 
-MP2CORTEX_VECTOR_CLONES Rows Linearise(Profile p, Line line) {
-  const float reach = kReach * std::sqrt(p[kBlur]);
-  const float perLength = 1 / (p[kPialEdge] - p[kWhiteEdge]), fall = p[kGradient] * perLength;
-  const float up = p[kWhite] - p[kGray] - p[kGradient] / 2, down = p[kGray] - p[kGradient] / 2 - p[kCsf];
-  Rows rows;
-  for (int k = 0; k < kSamples; ++k) {
-    const float fromWhite = Position(k) - p[kWhiteEdge], fromPial = Position(k) - p[kPialEdge];
-    const Edge back = BlurredEdge(fromWhite + p[kWhiteWidth], reach), white = BlurredEdge(fromWhite, reach);
-    const Edge pial = BlurredEdge(fromPial, reach), bank = BlurredEdge(fromPial - p[kCsfWidth], reach);
-    const float inWhite = back.step - white.step, inCsf = pial.step - bank.step;
-    const float depth = (white.ramp - pial.ramp) * perLength;
-    rows[kWhiteEdge][k] = up * (white.slope - back.slope) + fall * (white.step - depth);
-    rows[kPialEdge][k] = down * (pial.slope - bank.slope) + fall * (depth - pial.step);
-    rows[kWhiteWidth][k] = up * back.slope;
-    rows[kCsfWidth][k] = -down * bank.slope;
-    rows[kGray][k] = 1 - inWhite - inCsf;
-    rows[kWhite][k] = inWhite;
-    rows[kCsf][k] = inCsf;
-    rows[kGradient][k] = 0.5F - depth - (inWhite - inCsf) / 2;
-    rows[kBlur][k] = up * (back.byVariance - white.byVariance) - down * (pial.byVariance - bank.byVariance) +
-                     fall * (pial.slope - white.slope) / 2;
-    rows[kParameters][k] = line[k] - (p[kGray] + p[kGradient] * (0.5F - depth) + up * inWhite - down * inCsf);
-  }
-  return rows;
-}
-
-/** Over the samples between `from` and `to` mm. */
-MP2CORTEX_VECTOR_CLONES ProfileEquations SumProducts(const Rows& rows, float from, float to) {
-  constexpr int kLanes = kSamples / 4;
-  Line weights, weighted;
-  for (int k = 0; k < kSamples; ++k) {
-    weights[k] = std::min(std::max(0.5F + std::min(Position(k) - from, to - Position(k)) / kSampleStep, 0.0F), 1.0F);
-  }
-  ProfileEquations equations;
-  for (int row = 0; row <= kParameters; ++row) {
-    for (int k = 0; k < kSamples; ++k) {
-      weighted[k] = weights[k] * rows[row][k];
+/** The profiles of a bundle, with what all their samples share. */
+class Model {
+ public:
+  [[gnu::always_inline]] explicit Model(const std::array<Lanes, kParameters>& p) : m_Profiles(p) {
+    for (int i = 0; i < kLanes; ++i) {
+      m_Reach[i] = kReach * std::sqrt(p[kBlur][i]);
+      m_PerReach[i] = 1 / m_Reach[i];
+      m_PerLength[i] = 1 / (p[kPialEdge][i] - p[kWhiteEdge][i]);
+      m_From[i] = p[kWhiteEdge][i] - std::min(p[kWhiteWidth][i] / 2 + kPastMiddle, kIntoWhite);
+      m_To[i] = p[kPialEdge][i] + std::min(p[kCsfWidth][i] / 2 + kPastMiddle, kIntoCsf);
     }
-    for (int column = row; column <= kParameters; ++column) {
-      // The sums have one order, whatever the width of the registers.
-      const auto product = [&](int k) { return weighted[k] * rows[column][k]; };
-      std::array<float, kLanes> sums;
-      for (int k = 0; k < kLanes; ++k) {
-        sums[k] = (product(k) + product(k + kLanes)) + (product(k + 2 * kLanes) + product(k + 3 * kLanes));
+  }
+
+  /** The first sample that counts in any line, and the one after the last. */
+  [[nodiscard]] std::pair<int, int> Samples() const {
+    const auto at = [](float mm) { return std::clamp(static_cast<int>(mm / kSampleStep + kOrigin), 0, kSamples); };
+    return {at(*std::min_element(m_From.begin(), m_From.end())),
+            at(*std::max_element(m_To.begin(), m_To.end()) + 1.5F * kSampleStep)};
+  }
+
+  /** From 0 to 1: how much a sample at `position` mm counts. */
+  [[nodiscard, gnu::always_inline]] Lanes Weight(float position) const {
+    return Lanes::Of([&](int i) {
+      const float within = std::min(position - m_From[i], m_To[i] - position);
+      return std::min(std::max(0.5F + within * (1 / kSampleStep), 0.0F), 1.0F);
+    });
+  }
+
+  /** The derivatives of the signal by each parameter, and last the residual of `sample`. */
+  [[nodiscard, gnu::always_inline]] std::array<Lanes, kParameters + 1> Linearise(float position,
+                                                                                 const Lanes& sample) const {
+    std::array<Lanes, kParameters + 1> rows;
+    for (int i = 0; i < kLanes; ++i) {
+      const auto p = [&](Parameter parameter) { return m_Profiles[parameter][i]; };
+      const float reach = m_Reach[i], perReach = m_PerReach[i], fall = p(kGradient) * m_PerLength[i];
+      const float up = p(kWhite) - p(kGray) - p(kGradient) / 2, down = p(kGray) - p(kGradient) / 2 - p(kCsf);
+      const float fromWhite = position - p(kWhiteEdge), fromPial = position - p(kPialEdge);
+      const Edge back = BlurredEdge(fromWhite + p(kWhiteWidth), reach, perReach);
+      const Edge white = BlurredEdge(fromWhite, reach, perReach), pial = BlurredEdge(fromPial, reach, perReach);
+      const Edge bank = BlurredEdge(fromPial - p(kCsfWidth), reach, perReach);
+      const float inWhite = back.step - white.step, inCsf = pial.step - bank.step;
+      const float depth = (white.ramp - pial.ramp) * m_PerLength[i];
+      rows[kWhiteEdge][i] = up * (white.slope - back.slope) + fall * (white.step - depth);
+      rows[kPialEdge][i] = down * (pial.slope - bank.slope) + fall * (depth - pial.step);
+      rows[kWhiteWidth][i] = up * back.slope;
+      rows[kCsfWidth][i] = -down * bank.slope;
+      rows[kGray][i] = 1 - inWhite - inCsf;
+      rows[kWhite][i] = inWhite;
+      rows[kCsf][i] = inCsf;
+      rows[kGradient][i] = 0.5F - depth - (inWhite - inCsf) / 2;
+      rows[kBlur][i] = up * (back.byVariance - white.byVariance) - down * (pial.byVariance - bank.byVariance) +
+                       fall * (pial.slope - white.slope) / 2;
+      rows[kParameters][i] = sample[i] - (p(kGray) + p(kGradient) * (0.5F - depth) + up * inWhite - down * inCsf);
+    }
+    return rows;
+  }
+
+ private:
+  std::array<Lanes, kParameters> m_Profiles;
+  Lanes m_Reach, m_PerReach, m_PerLength, m_From, m_To;
+};
+
+MP2CORTEX_VECTOR_CLONES Equations SumProducts(const Bundle& bundle) {
+  const Model model(bundle.profiles);
+  Equations equations;
+  for (auto [k, end] = model.Samples(); k < end; ++k) {
+    const Lanes weight = model.Weight(Position(k));
+    const auto rows = model.Linearise(Position(k), bundle.lines[k]);
+#pragma GCC unroll 10
+    for (int row = 0; row <= kParameters; ++row) {
+      const Lanes weighted = weight * rows[row];
+#pragma GCC unroll 10
+      for (int column = row; column <= kParameters; ++column) {
+        equations(row, column) += weighted * rows[column];
       }
-      equations(row, column) =
-          ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
     }
   }
   return equations;
+}
+
+MP2CORTEX_VECTOR_CLONES void MoveEdges(Equations& equations, std::array<Lanes, kParameters>& profiles) {
+  for (int own = 0; own < kGray; ++own) {
+    const Lanes& level = profiles[own == kWhiteEdge || own == kWhiteWidth ? kWhite : kCsf];
+    equations.Pull(own, Lanes::Of([&](int i) {
+                     const float height = level[i] - profiles[kGray][i];
+                     return kDamping * height * height;
+                   }));
+    equations.Eliminate(own);
+  }
+  const auto held = [](const Lanes& values, float least, float most) {
+    return Lanes::Of([&](int i) { return std::min(std::max(values[i], least), most); });
+  };
+  std::array<Lanes, kParameters> steps{};
+  for (int own = kGray - 1; own >= 0; --own) {
+    steps[own] = held(equations.Step(own, steps), -kLongestStep, kLongestStep);
+    profiles[own] += steps[own];
+  }
+  profiles[kWhiteEdge] = held(profiles[kWhiteEdge], kInnermost, kOutermost);
+  profiles[kPialEdge] = Lanes::Of([&](int i) {
+    return std::min(std::max(profiles[kPialEdge][i], profiles[kWhiteEdge][i] + kLeastLength), Position(kSamples - 1));
+  });
+  profiles[kWhiteWidth] = held(profiles[kWhiteWidth], kThinnestWhite, kWidestWhite);
+  profiles[kCsfWidth] = held(profiles[kCsfWidth], kNarrowestGap, kWidestGap);
+}
+
+/** From equations without the lines' own parameters. */
+MP2CORTEX_VECTOR_CLONES Evidence Gather(Equations& equations) {
+  Evidence evidence;
+  evidence.misfit = equations.Misfit();
+  evidence.information = {equations(kGray, kGray), equations(kWhite, kWhite)};
+  evidence.pull = {equations(kGray, kParameters), equations(kWhite, kParameters)};
+  for (const Parameter level : {kGray, kWhite, kCsf}) {
+    equations.Pull(level, Lanes::Of([&](int) { return level == kCsf ? kCsfPrior : kLevelPrior; }));
+    equations.Eliminate(level);
+  }
+  for (int row = 0; row < 3; ++row) {
+    for (int column = 0; column < 3; ++column) {
+      evidence.scan[row][column] = equations(kGradient + row, kGradient + column);
+    }
+  }
+  return evidence;
 }
 
 }  // namespace
 
-ProfileEquations StepEdges(Profile& profile, const Line& line) {
-  const float from = profile[kWhiteEdge] - std::min(profile[kWhiteWidth] / 2 + kPastMiddle, kIntoWhite);
-  const float to = profile[kPialEdge] + std::min(profile[kCsfWidth] / 2 + kPastMiddle, kIntoCsf);
-  ProfileEquations equations = SumProducts(Linearise(profile, line), from, to);
-  for (int own = 0; own < kGray; ++own) {
-    const float height = profile[own == kWhiteEdge || own == kWhiteWidth ? kWhite : kCsf] - profile[kGray];
-    equations.Pull(own, kDamping * height * height);
-    equations.Eliminate(own);
-  }
-  Profile steps{};
-  for (int own = kGray - 1; own >= 0; --own) {
-    steps[own] = std::clamp(equations.Step(own, steps), -kLongestStep, kLongestStep);
-    profile[own] += steps[own];
-  }
-  profile[kWhiteEdge] = std::clamp(profile[kWhiteEdge], kInnermost, kOutermost);
-  profile[kPialEdge] = std::clamp(profile[kPialEdge], profile[kWhiteEdge] + kLeastLength, Position(kSamples - 1));
-  profile[kWhiteWidth] = std::clamp(profile[kWhiteWidth], kThinnestWhite, kWidestWhite);
-  profile[kCsfWidth] = std::clamp(profile[kCsfWidth], kNarrowestGap, kWidestGap);
-  return equations;
+Evidence StepEdges(Bundle& bundle) {
+  Equations equations = SumProducts(bundle);
+  MoveEdges(equations, bundle.profiles);
+  return Gather(equations);
 }
 
 }  // namespace mp2cortex::partial_volume

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "partial_volume/NormalEquations.h"
+#include "common/Lanes.h"
 
 // The model of the signal along a line across the cortex, as Treece and others (2010) have one for cortical bone.
 //
@@ -34,12 +34,28 @@ enum Parameter : int {
   kParameters
 };
 using Profile = std::array<float, kParameters>;
-using ProfileEquations = NormalEquations<float, kParameters>;
 
-/** Moves the line's own four parameters by one Gauss-Newton step, and returns the equations that this leaves for the
- * others. The samples that count run from the middle of the WM to the middle of the CSF.
+/** Lines that are fitted side by side, and their profiles. */
+struct Bundle {
+  std::array<Lanes, kSamples> lines;
+  std::array<Lanes, kParameters> profiles;
+};
+
+/** What each line of a bundle says of the parameters that it shares with others, with its own four at their best. */
+struct Evidence {
+  /** The sum of the squared residuals. */
+  Lanes misfit;
+  /** For the levels of GM and of WM: the sums of the squared derivative, and of the derivative times the residual. */
+  std::array<Lanes, 2> information, pull;
+  /** The sums of products among the derivatives by the gradient and by the blur, and the residual. Here the line's
+   * levels are free too, but for a weak prior. */
+  std::array<std::array<Lanes, 3>, 3> scan;
+};
+
+/** Moves each line's own four parameters by one Gauss-Newton step. The samples that count run from the middle of the WM
+ * to the middle of the CSF.
  */
-ProfileEquations StepEdges(Profile& profile, const Line& line);
+Evidence StepEdges(Bundle& bundle);
 
 }  // namespace mp2cortex::partial_volume
 

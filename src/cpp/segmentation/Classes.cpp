@@ -53,12 +53,8 @@ std::array<float, 3> Spreads(FloatView values, ByteView mask) {
 Floats SulcalSheet(FloatView values, ByteView mask) {
   const Grid& grid = values.grid;
   const Floats distance(grid);
-  {
-    const Volume<std::int32_t> white(grid), nearest(grid);
-    Assign(white, [&](auto i) { return mask[i] != 0 && values[i] > scale::kWhiteBoundary ? 1 : 0; });
-    NearestLabel(white, distance, nearest);
-  }
-  ForEachOffset(grid, [&](auto i) { distance[i] = std::min(distance[i], kFarthest); });
+  DistanceWithin(Where(grid, [&](auto i) { return (mask[i] != 0) & (values[i] > scale::kWhiteBoundary); }), kFarthest,
+                 distance);
   const double step = FinestSpacing(grid);
   const Floats sharp = Smoothed(distance, step / 2), blunt = Smoothed(distance, step);
   const auto whole = static_cast<float>(kRidgeLoss * step / 2);

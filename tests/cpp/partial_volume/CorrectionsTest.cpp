@@ -71,14 +71,23 @@ TEST(Profile, FindsEdgesThatTheBlurHasMerged) {
       line[k] += 0.005 * std::exp(-off * off / 2 / variance) / std::sqrt(2 * kPi * variance) * sharp(Position(k) + off);
     }
   }
-  Profile found = truth;
-  std::copy_n(std::array{0.2F, 2.0F, 2.5F, 1.2F}.begin(), kGray, found.begin());
+  // Each lane starts elsewhere.
+  Bundle bundle{};
+  const std::array start{0.2F, 2.0F, 2.5F, 1.2F};
+  for (int k = 0; k < kSamples; ++k) {
+    bundle.lines[k].fill(line[k]);
+  }
+  for (int p = 0; p < kParameters; ++p) {
+    bundle.profiles[p] = Lanes::Of([&](int lane) { return p < kGray ? start[p] - 0.05F * lane : truth[p]; });
+  }
   for (int step = 0; step < 12; ++step) {
-    StepEdges(found, line);
+    StepEdges(bundle);
   }
   for (int own = 0; own < kGray; ++own) {
     // The model's kernel is not quite a Gaussian.
-    EXPECT_NEAR(found[own], truth[own], 0.05) << own;
+    for (const float found : bundle.profiles[own]) {
+      EXPECT_NEAR(found, truth[own], 0.05) << own;
+    }
   }
 }
 

@@ -46,6 +46,11 @@ def filled(mask: Array) -> Array:
     return _core.filled(mask.view("u1")).view(bool)
 
 
+def distance_within(mask: Array, limit: float, spacing: Spacing) -> Array:
+    """The distance to the nearest voxel of the mask, or `limit` if that is less."""
+    return _core.distance_within(mask.view("u1"), spacing, limit)
+
+
 def nearest_label(labels: Array, spacing: Spacing) -> tuple[Array, Array]:
     """The distance to the nearest non-zero voxel, and its label."""
     return _core.nearest_label(labels, spacing)

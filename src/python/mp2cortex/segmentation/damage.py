@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.execution import doubt
 from ..imageops.grids import resample
-from ..imageops.morphology import closed, components, dilate, marked_components, nearest_label
+from ..imageops.morphology import closed, components, dilate, distance_within, marked_components
 from ..model.aseg import LESION
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation
@@ -44,6 +44,8 @@ SULCUS = 4.0
 #: Cortex is missing where a patch of the template's, of this many mm3, has none within this many mm. The sound heads
 #: have up to 400 mm3 of that in all.
 SMALLEST_GAP, FARTHEST_CORTEX = 1000.0, 8.0
+#: mm. More than any distance that is compared here.
+FAR = 36.0
 
 
 @dataclass(frozen=True)
@@ -126,8 +128,8 @@ def _parts() -> Array:
 
 
 def _distance(to: Array) -> Array:
-    """mm to the nearest of some boolean voxels of the template's grid."""
-    return nearest_label(np.asfortranarray(to).view("u1"), expected_regions().spacing)[0]
+    """mm to the nearest of some boolean voxels of the template's grid, up to `FAR`."""
+    return distance_within(to, FAR, expected_regions().spacing)
 
 
 def _gaps(far: Array) -> Array:
