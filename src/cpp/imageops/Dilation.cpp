@@ -7,6 +7,7 @@
 #include <cstring>
 #include <vector>
 
+#include "common/VectorClones.h"
 #include "imageops/Volume.h"
 
 namespace mp2cortex::imageops {
@@ -67,7 +68,7 @@ void UnpackRow(const Word* words, std::size_t length, std::uint8_t* voxels) {
 }
 
 /** Dilates each row of a slice by one voxel. */
-void Widen(std::vector<Word>& slice, std::size_t wordsInRow) {
+MP2CORTEX_VECTOR_CLONES void Widen(std::vector<Word>& slice, std::size_t wordsInRow) {
   for (std::size_t row = 0; row < slice.size(); row += wordsInRow) {
     Word before = 0;
     for (auto at = row; at < row + wordsInRow; ++at) {
@@ -78,7 +79,7 @@ void Widen(std::vector<Word>& slice, std::size_t wordsInRow) {
   }
 }
 
-void Unite(const Word* words, std::ptrdiff_t count, Word* __restrict united) {
+MP2CORTEX_VECTOR_CLONES void Unite(const Word* words, std::ptrdiff_t count, Word* __restrict united) {
   for (std::ptrdiff_t at = 0; at < count; ++at) {
     united[at] |= words[at];
   }

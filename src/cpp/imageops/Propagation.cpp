@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "imageops/Morphology.h"
 #include "imageops/Volume.h"
-#include "imageops/Voxels.h"
 
 namespace mp2cortex::imageops {
 namespace {
@@ -58,13 +58,8 @@ class Front {
         m_Slabs((m_Grid.size[2] + kSlices - 1) / kSlices) {
     Assign(labels, [&](auto i) { return seeds[i]; });
     Assign(spent, [&](auto i) { return seeds[i] != 0 ? 0.0F : std::numeric_limits<float>::infinity(); });
-    AssignByFaces(m_Pending, [&](auto i, const auto& faces) {
-      std::uint8_t open = 0;
-      for (const auto j : faces) {
-        open |= static_cast<std::uint8_t>(seeds[j] == 0);
-      }
-      return static_cast<std::uint8_t>(open & (seeds[i] != 0));
-    });
+    const Mask enclosed = ErodedByVoxels(seeds);
+    Assign(m_Pending, [&](auto i) { return static_cast<std::uint8_t>((seeds[i] != 0) > enclosed[i]); });
     const auto voxels = kSlices * m_Grid.Strides()[2];
     ParallelFor(m_Grid.Count(), voxels, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
       auto& first = m_Slabs[begin / voxels][kOwn][0];

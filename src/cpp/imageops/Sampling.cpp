@@ -34,7 +34,8 @@ MP2CORTEX_VECTOR_CLONES void Mix(const float* first, const float* second, float 
   }
 }
 
-/** Linear interpolation for such a matrix, an axis at a time. That along x is slow, and is done once for an input row. */
+/** Linear interpolation for such a matrix, an axis at a time. That along x is slow, and is done once for an input row.
+ */
 void ResampleAxes(View<const float> input, const Affine& matrix, View<float> output) {
   std::array<std::vector<Between>, 3> places;
   for (int axis = 0; axis < 3; ++axis) {

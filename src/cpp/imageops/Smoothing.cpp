@@ -82,7 +82,8 @@ void Blend(Algebra algebra, const std::vector<float>& kernel, const Run& run, st
   }
 }
 
-/** Filters the output's slices one at a time. Each axis is one long run, since rows are too short for wide registers. */
+/** Filters the output's slices one at a time. Each axis is one long run, since rows are too short for wide registers.
+ */
 class SliceFilter {
  public:
   SliceFilter(Algebra algebra, const Kernels& kernels, const std::array<std::ptrdiff_t, 3>& steps, const Grid& grid)

@@ -240,7 +240,8 @@ class Fit {
       const std::array<float, kUnknowns + 1> shares{x * x, y * y, z * z, 1, 1};
       for (int row = 0; row < kUnknowns; ++row) {
         for (int column = row; column <= kUnknowns; ++column) {
-          scan(row, column) += m_Weights[i] * shares[row] * shares[column] * own[kOfColumn[row]][kOfColumn[column]][i % kLanes];
+          scan(row, column) +=
+              m_Weights[i] * shares[row] * shares[column] * own[kOfColumn[row]][kOfColumn[column]][i % kLanes];
         }
       }
       total += m_Weights[i];

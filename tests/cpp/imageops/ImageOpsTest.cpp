@@ -59,6 +59,8 @@ TEST_P(Kernels3D, DistanceAndDilationMatchASearchOfAllPairs) {
   Image<std::uint8_t> dilated(grid);
   NearestLabel(labels.Read(), distance.Write(), nearest.Write());
   Dilate(mask.Read(), kRadius, dilated.Write());
+  Image<float> limited(grid);
+  DistanceWithin(mask.Read(), kRadius, limited.Write());
   for (std::ptrdiff_t i = 0; i < grid.Count(); ++i) {
     double least = std::numeric_limits<double>::infinity();
     for (std::ptrdiff_t j = 3; j < grid.Count(); j += 97) {
@@ -67,6 +69,7 @@ TEST_P(Kernels3D, DistanceAndDilationMatchASearchOfAllPairs) {
     ASSERT_NEAR(distance.voxels[i], least, 1e-4);
     ASSERT_NEAR(Distance(grid, i, nearest.voxels[i]), least, 1e-4);
     ASSERT_EQ(dilated.voxels[i] != 0, least <= kRadius);
+    ASSERT_NEAR(limited.voxels[i], std::min(least, kRadius), 1e-4);
   }
 }
 
