@@ -173,7 +173,8 @@ def _samples(spacing: float, stride: int, depth: float) -> Samples:
     """One in `stride` of the template's voxels of `spacing` mm that lie deeper than `depth`, spread evenly."""
     image = coarsened(template.load("t1"), spacing)
     mask = _reliable(image, depth)
-    return Samples(image, mask & (np.indices(mask.shape).T @ [1, 2, 3] % stride == 0).T)
+    x, y, z = np.indices(mask.shape, np.int16, sparse=True)
+    return Samples(image, mask & ((x + 2 * y) % stride == -3 * z % stride))
 
 
 @cache
