@@ -6,34 +6,28 @@ import pkgutil
 import platform
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType
 
 import click
 
-from . import sections
+from . import experiments, sections
 from .harness import Bench, Row
+from .tables import markdown
 
-NAMES = sorted(module.name for module in pkgutil.iter_modules(sections.__path__))
-HEADER = "| figure | value | target |\n|---|---|---|"
-
-
-def _section(name: str) -> ModuleType:
-    return importlib.import_module(f"{sections.__name__}.{name}")
+NAMES = [*sorted(module.name for module in pkgutil.iter_modules(sections.__path__)), *experiments.GRIDS]
 
 
-def _line(row: Row) -> str:
-    absent = "refused" if row.refused else "not measured"
-    value = absent if row.value is None else f"{row.value:#.3g}".rstrip(".") + f" {row.unit}".rstrip()
-    bounds = [f"{word} {bound:.3g}" for word, bound in (("≥", row.at_least), ("≤", row.at_most)) if bound is not None]
-    return f"| {row.name} | {'over ' * row.over}{value} | {', '.join(bounds + ['**missed**'] * row.missed)} |"
+def _measure(name: str, bench: Bench) -> Iterator[Row]:
+    if name in experiments.GRIDS:
+        return experiments.run(name)
+    return importlib.import_module(f"{sections.__name__}.{name}").run(bench)
 
 
-def _rewrite(page: Path, name: str, lines: list[str]) -> None:
-    """Replace the table that follows the section's mark."""
+def rewrite(page: Path, name: str, tables: str) -> None:
+    """Replace the tables that follow the section's mark."""
     mark = f"<!-- table: {name} -->\n"
-    table = "\n".join([HEADER, *lines, ""])
-    text, count = re.subn(rf"{mark}(\|.*\n)*", lambda _: mark + table, page.read_text(encoding="utf-8"))
+    text, count = re.subn(rf"{mark}(\n?\|.*\n)*", lambda _: mark + tables, page.read_text(encoding="utf-8"))
     if count == 0:
         click.echo(f"Warning: {page} has no line {mark.strip()}", err=True)
     page.write_text(text, encoding="utf-8")
@@ -76,15 +70,12 @@ def main(
     click.echo(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
     missed = 0
     for name in names or NAMES:
-        section = _section(name)
-        click.echo(f"\n## {name}\n\n{str(section.__doc__).splitlines()[0]}\n\n{HEADER}")
-        lines = []
-        for row in section.run(bench):
-            lines.append(_line(row))
-            click.echo(lines[-1])
-            missed += row.missed
+        click.echo(f"\n## {name}\n")
+        rows = list(_measure(name, bench))
+        click.echo(tables := markdown(rows), nl=False)
+        missed += sum(row.missed for row in rows)
         if page:
-            _rewrite(page, name, lines)
+            rewrite(page, name, tables)
     sys.exit(1 if missed else 0)
 
 

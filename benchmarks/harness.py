@@ -58,11 +58,6 @@ def ratio(first: Usage | None, second: Usage) -> float | None:
     return first and first.wall / second.wall
 
 
-def against(name: str, peer: Usage | None, ours: Usage, at_least: float | None) -> Row:
-    """How many times as fast as a peer we are."""
-    return Row(f"speed against {name}", ratio(peer, ours), at_least=at_least, over=bool(peer and peer.stopped))
-
-
 def run_once(*command: object, limit: float | None = None) -> Usage:
     """Run a program to its end, or for `limit` seconds. What it prints is shown only if it fails."""
     words = [str(word) for word in command]

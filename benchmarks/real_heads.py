@@ -16,7 +16,7 @@ LIMITS = {
     "ribbon Dice": (0.87, 1.0),
     "volume ratio": (0.88, 1.12),
     "stray %": (0.0, 0.6),
-    "less FreeSurfer": (-0.2, 0.3),
+    "minus FreeSurfer": (-0.2, 0.3),
     "regions r": (0.8, 1.0),
 }
 #: FreeSurfer's numbers of the left and the right one, and the least Dice with FreeSurfer.
@@ -96,7 +96,7 @@ def score(head: Path, result: Result) -> Scored:
     if "regions" in about:
         rows = [(thickness[key], region["thickness"], region["area"]) for key, region in about["regions"].items()]
         found, expected, area = np.array(rows).T
-        figures["less FreeSurfer"] = np.average(found - expected, weights=area)
+        figures["minus FreeSurfer"] = np.average(found - expected, weights=area)
         figures["regions r"] = np.corrcoef(found, expected)[0, 1]
     freesurfer = {key: region["thickness"] for key, region in about.get("regions", {}).items()}
     limits = LIMITS | {name: (low, high) for name, (low, high) in about.get("limits", {}).items()}

@@ -14,6 +14,7 @@ from scipy import stats
 from ..harness import Bench, Row
 from ..made_up_maps import differences
 from ..real_runs import DATA, TABLE_ONLY, each, measured
+from ..tables import across
 
 CONTROLS, HEALTHY, PATIENTS = 20, 400, 50
 #: The lesion, in mm2 of the template.
@@ -53,9 +54,9 @@ def _simulated() -> Iterator[Row]:
     for depth, scale in ((0.5, 1 / 3), (0.5, 0.5), (0.5, 1), (1.0, 1), (1.5, 1)):
         hits = [found(one, scale, -depth * blurred[one])[lesions[one]].any() for one in range(PATIENTS)]
         sd = scale * np.nanmedian(pool.std(axis=0))
-        kind = "as real people do" if scale == 1 else "only"
-        name = f"{depth} mm over 3 cm² is found, where controls differ by {sd:.2f} mm {kind}"
-        yield Row(name, np.mean(hits), at_least=0.8 if depth == 0.5 and scale != 0.5 else None)
+        line = f"{sd:.2f} mm" + ", as real people do" * (scale == 1)
+        row = Row(f"{depth} mm thinner", np.mean(hits), at_least=0.8 if depth == 0.5 and scale != 0.5 else None)
+        yield from across("controls differ by", line, row)
 
 
 def _real(bench: Bench) -> Iterator[Row]:

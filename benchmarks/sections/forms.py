@@ -16,6 +16,7 @@ from mp2cortex.physics.signals import signals
 from ..harness import Bench, Row
 from ..heads import Features, simulated
 from ..real_heads import both, by_region
+from ..tables import across
 
 TISSUES = ("myelin", "dura", "arteries")
 #: Seconds. The table of a Siemens scanner's T1 map.
@@ -85,8 +86,9 @@ def _agreement(label: str, series: Series) -> Iterator[Row]:
     for name, form in FORMS.items():
         moves = {key: value - full[key] for key, value in by_region(series.measured(form).statistics).items()}
         regions = np.nanmean([abs(move) for key, move in moves.items() if key[2:] != "cortex"])
-        yield Row(f"{label}, {name}: whole cortex", both(moves, "cortex"), "mm", -form.limits[0], form.limits[0])
-        yield Row(f"{label}, {name}: by region", regions, "mm", at_most=form.limits[1])
+        whole, by_regions = form.limits
+        yield from across("whole cortex, mm", name, Row(label, both(moves, "cortex"), "", -whole, whole))
+        yield from across("by region, mm", name, Row(label, regions, at_most=by_regions))
 
 
 def _dropout(scan: Path) -> Iterator[Row]:
@@ -95,8 +97,12 @@ def _dropout(scan: Path) -> Iterator[Row]:
     least = None
     for name, form in ({"full set": FULL} | FORMS).items():
         marked = np.asarray(series.measured(form).unreliable.dataobj) > 0
-        yield Row(f"dropout, {name}: share of it marked", share := marked[cortex & zone].mean(), at_least=least)
-        yield Row(f"dropout, {name}: other cortex marked", marked[cortex & ~zone].mean(), at_most=FALSELY_MARKED)
+        share, other = marked[cortex & zone].mean(), marked[cortex & ~zone].mean()
+        rows = (
+            Row("share of it marked", share, at_least=least),
+            Row("other cortex marked", other, at_most=FALSELY_MARKED),
+        )
+        yield from across("with a dropout", name, *rows)
         least = LEAST_MARKED * share if least is None else least
 
 

@@ -8,14 +8,12 @@ from mp2cortex.derivatives.result import Result
 from ..harness import Bench, Row
 from ..real_heads import Scored, both, score
 from ..real_runs import DATA, measured_heads
+from ..tables import across
 
 
-def _head(name: str, head: Scored) -> Row:
-    shown = {key: f"{key} {value:.2f}" for key, value in head.figures.items()}
-    others = [f"**{text}**" if key in head.missed else text for key, text in shown.items() if key != "mean"]
-    low, high = (None, None) if head.is_poor else head.limits["mean"]
-    label = f"{name}{' (poor)' * head.is_poor}, `{head.verdict}`: {', '.join(others)}; mean"
-    return Row(label, head.figures["mean"], "mm", low, high)
+def _head(name: str, head: Scored) -> Iterator[Row]:
+    rows = (Row(key, value, "", *head.limits[key]) for key, value in head.figures.items())
+    return across("head: verdict", f"{name}{' (poor)' * head.is_poor}: `{head.verdict}`", *rows, excused=head.is_poor)
 
 
 def _against_histology(heads: list[dict[str, float]]) -> float:
@@ -40,7 +38,7 @@ def _together(heads: dict[str, Scored]) -> Iterator[Row]:
     def mean(region: str) -> float:
         return float(np.mean([both(head.thickness, region) for head in sound]))
 
-    yield Row("precentral less the whole cortex", mean("precentral") - mean("cortex"), "mm", at_least=0)
+    yield Row("precentral minus the whole cortex", mean("precentral") - mean("cortex"), "mm", at_least=0)
     yield Row("pericalcarine, thinnest", min(both(h.thickness, "pericalcarine") for h in sound), "mm", at_least=1.4)
     yield Row("regional means against histology, r", _against_histology([h.thickness for h in sound]), at_least=0.7)
     if shared := [head for head in sound if head.freesurfer]:
@@ -64,6 +62,8 @@ def run(bench: Bench) -> Iterator[Row]:
     for head, out in results.items():
         if out:
             heads[head.name] = score(head, Result.load(out))
-        yield _head(head.name, heads[head.name]) if out else Row.refusal(head.name)
+            yield from _head(head.name, heads[head.name])
+        else:
+            yield Row.refusal(head.name)
     yield Row(f"heads that are refused, of {len(results)}", len(results) - len(heads), at_most=0)
     yield from _together(heads)

@@ -10,6 +10,7 @@ from scipy import stats
 
 from ..harness import Bench, Row
 from ..made_up_maps import differences, part
+from ..tables import across
 
 LEVEL = 0.05
 STUDIES, PERMUTED_STUDIES, PERMUTATIONS = 2000, 400, 59
@@ -70,7 +71,7 @@ def _rate(name: str, found: list[bool]) -> Row:
     return Row(name, float(np.mean(found)), at_least=low, at_most=high)
 
 
-def _single(name: str, study: Study) -> Iterator[Row]:
+def _single(study: Study) -> Iterator[Row]:
     """Each study has its own design and one outcome, and so estimates its working model from that alone."""
     random, null, power = np.random.default_rng(0), [], []
     for _ in range(STUDIES):
@@ -82,11 +83,11 @@ def _single(name: str, study: Study) -> Iterator[Row]:
         false, found = 2 * stats.t.sf(np.abs(effects) / fit.standard_error[-1, 0], fit.df[-1, 0]) < LEVEL
         null.append(false)
         power.append(found)
-    yield _rate(f"{name}: false positives", null)
-    yield Row("the same: power", float(np.mean(power)))
+    yield _rate("false positives", null)
+    yield Row("power", float(np.mean(power)))
 
 
-def _family(name: str, study: Study) -> Iterator[Row]:
+def _family(study: Study) -> Iterator[Row]:
     random, mesh, by_tfce, by_largest = np.random.default_rng(0), part("superiorfrontal"), [], []
     pool = differences(random, 4000, mesh)
     pool /= pool.std(axis=0)
@@ -98,12 +99,10 @@ def _family(name: str, study: Study) -> Iterator[Row]:
         signs = draw_signs(PERMUTATIONS, count, seed)
         by_tfce.append(family_wise(Regression(design, who, y), [term], signs, mesh.adjacency)[term].min() <= LEVEL)
         by_largest.append(family_wise(Regression(design, who, y[:, :68]), [term], signs)[term].min() <= LEVEL)
-    yield _rate(f"{name}: studies with a false cluster", by_tfce)
-    yield _rate("the same: with a false region", by_largest)
+    yield _rate("any false cluster", by_tfce)
+    yield _rate("any false region", by_largest)
 
 
 def run(_bench: Bench) -> Iterator[Row]:
     for name, study in DESIGNS.items():
-        yield from _single(name, study)
-    for name in PERMUTED:
-        yield from _family(name, DESIGNS[name])
+        yield from across("design", name, *_single(study), *(_family(study) if name in PERMUTED else ()))

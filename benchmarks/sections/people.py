@@ -1,6 +1,7 @@
 """A group of real people of many ages, by what is known without any truth, and beside FreeSurfer's figures for them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from mp2cortex.derivatives.stored import Stored
 from ..harness import Bench, Row
 from ..real_heads import by_region
 from ..real_runs import DATA, TABLE_ONLY, each, measured
+from ..tables import across
 
 #: A line through the ages leaves a spread only with this many people.
 FEWEST = 3
@@ -22,10 +24,10 @@ def _own_rows(table: pd.DataFrame, decades: pd.Series) -> Iterator[Row]:
     sides = left.to_numpy() - table["R" + left.columns.str[1:]].to_numpy()
     mean = table.mean(axis=1)
     motor, line = table.filter(like=" precentral").mean(axis=1) - mean, np.polyfit(decades, mean, 1)
-    yield Row("spread of left less right, all regions", np.nanmean(sides, 1).std(ddof=1), "mm", at_most=0.04)
-    yield Row("spread of left less right, by region", np.nanstd(sides, 0, ddof=1).mean(), "mm", at_most=0.14)
-    yield Row("precentral less all regions, mean", motor.mean(), "mm", at_least=-0.1)
-    yield Row("precentral less all regions, worst person", motor.min(), "mm", at_least=-0.35)
+    yield Row("spread of left minus right, all regions", np.nanmean(sides, 1).std(ddof=1), "mm", at_most=0.04)
+    yield Row("spread of left minus right, by region", np.nanstd(sides, 0, ddof=1).mean(), "mm", at_most=0.14)
+    yield Row("precentral minus all regions, mean", motor.mean(), "mm", at_least=-0.1)
+    yield Row("precentral minus all regions, worst person", motor.min(), "mm", at_least=-0.35)
     yield Row("pericalcarine, mean", table.filter(like=" pericalcarine").mean(axis=None), "mm", 1.3, 2.1)
     yield Row("thinning in ten years", -line[0], "mm")
     yield Row("spread between people, age allowed for", (mean - np.polyval(line, decades)).std(ddof=2), "mm")
@@ -35,10 +37,11 @@ def thickness_rows(ours: pd.DataFrame, theirs: pd.DataFrame, age: pd.Series) -> 
     """The tables are ours and FreeSurfer's, with a row a person and columns named like "L precentral"."""
     ours, decades = ours[theirs.columns], age / 10
     for row, other in zip(_own_rows(ours, decades), _own_rows(theirs, decades), strict=True):
-        yield Row(f"{row.name} (FreeSurfer: {other.value:.3f})", row.value, row.unit, row.at_least, row.at_most)
+        both = replace(row, name="mp2cortex", unit=""), Row("FreeSurfer", other.value)
+        yield from across("in mm", row.name, *both)
     difference = (ours - theirs).mean(axis=1)
-    yield Row("less FreeSurfer: its trend in ten years", np.polyfit(decades, difference, 1)[0], "mm", -0.035, 0.035)
-    yield Row("less FreeSurfer: its spread between people", difference.std(), "mm", at_most=0.09)
+    yield Row("minus FreeSurfer: its trend in ten years", np.polyfit(decades, difference, 1)[0], "mm", -0.035, 0.035)
+    yield Row("minus FreeSurfer: its spread between people", difference.std(), "mm", at_most=0.09)
     yield Row("regions against FreeSurfer, mean r", ours.corrwith(theirs, axis=1).mean(), at_least=0.86)
 
 

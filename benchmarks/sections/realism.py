@@ -1,6 +1,7 @@
 """The change in thickness when a simulated head gains myelin, dura, arteries, lesions or a failed inversion."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from mp2cortex.model.volume import Array
 from .. import truth
 from ..harness import Bench, Row
 from ..heads import Features, Run, measured
+from ..tables import across
 
 MYELIN = Features(("myelin",))
 MORE_MYELIN = Features(("myelin",), myelin=1.1)
@@ -39,7 +41,7 @@ def _thickness(result: Run) -> Array:
     return _at_vertices(result.file("thickness"), result)
 
 
-def _changes(label: str, clean: Run, hard: Run) -> Iterator[Row]:
+def _changes(clean: Run, hard: Run) -> Iterator[Row]:
     """Over the vertices that the clean scan measures. In the dropout, those marked unreliable are excused."""
     before = _thickness(clean)
     change = _thickness(hard) - before
@@ -51,18 +53,22 @@ def _changes(label: str, clean: Run, hard: Run) -> Iterator[Row]:
     counted = np.isfinite(before) & ~excused
 
     parts = [("whole cortex", counted, WHOLE_CHANGE)]
-    parts += [(f"zone {name}", counted & zone, ZONE_CHANGE) for name, zone in zones.items()]
+    parts += [(name, counted & zone, ZONE_CHANGE) for name, zone in zones.items()]
     shares = []
     for name, part, limit in parts:
         # A dropout that is marked throughout leaves nothing to compare.
-        yield Row(f"{label}: {name}", np.nanmean(change[part]) if part.any() else None, "mm", -limit, limit)
-        shares += [np.isfinite(change[part]).mean()] if part.any() else []
-    yield Row(f"{label}: least share of a zone still measured", min(shares, default=0), at_least=STILL_MEASURED)
-    yield Row(f"{label}: share marked unreliable outside a dropout", (marked & ~excused).mean(), at_most=FALSELY_MARKED)
+        if part.any():
+            yield Row(name, np.nanmean(change[part]), "mm", -limit, limit)
+            shares.append(np.isfinite(change[part]).mean())
+    yield Row("least share of a zone measured", min(shares, default=0), at_least=STILL_MEASURED)
+    yield Row("share wrongly marked", (marked & ~excused).mean(), at_most=FALSELY_MARKED)
 
 
 def run(bench: Bench) -> Iterator[Row]:
+    cells = []
     for label, name, features in PAIRS:
-        yield from _changes(label, measured(bench, name), measured(bench, name, features))
+        for row in _changes(measured(bench, name), measured(bench, name, features)):
+            cells += across("figure", row.name + ", mm" * bool(row.unit), replace(row, name=label, unit=""))
+    yield from sorted(cells, key=lambda cell: not cell.line.endswith("mm"))
     usual, more = (_thickness(measured(bench, "3T", features)) for features in (MYELIN, MORE_MYELIN))
     yield Row("3T, 10 % more myelin: whole cortex", np.nanmean(more - usual), "mm", -MYELIN_CHANGE, MYELIN_CHANGE)

@@ -20,10 +20,9 @@ def rows(results: dict[Path, Path | None]) -> Iterator[Row]:
             continue
         dice, error = region_figures(head, Result.load(out))
         overlaps.append(dice)
-        yield Row(f"{head.name}: Dice", dice)
         if error is not None:
             errors.append(error)
-            yield Row(f"{head.name}: area error", error)
+    yield Row("Dice, lowest head", min(overlaps, default=None))
     yield Row("Dice, mean of the heads", np.mean(overlaps) if overlaps else None, at_least=REGION_DICE)
     yield Row("area error, mean of the heads", np.mean(errors) if errors else None, at_most=AREA_ERROR)
 

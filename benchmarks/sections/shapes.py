@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from mp2cortex import laplacian_thickness
-from mp2cortex.io import images
-from mp2cortex.io.image_writing import write_image
 from mp2cortex.model.volume import Volume
 from mp2cortex.simulation import shapes
 
-from ..harness import THICKNESS_PEERS, Bench, Row
+from ..harness import Bench, Row
 
 SHAPES = {
     "shell of 1.5 mm": lambda: shapes.shell(1.5),
@@ -34,34 +32,17 @@ def _as_brain(shape: shapes.Shape) -> shapes.Shape:
     return shapes.Shape(padded(shape.gm, 1.0), padded(shape.wm), padded(shape.thickness))
 
 
-def _error(found: Volume, shape: shapes.Shape) -> float | None:
+def error(found: Volume, shape: shapes.Shape) -> float | None:
     """Over the voxels that have a value, which favours a tool that skips the hard ones."""
     both = (shape.thickness.data > 0) & (found.data > 0)
     return float(np.abs(found.data - shape.thickness.data)[both].mean()) if both.any() else None
 
 
-def _peer_error(bench: Bench, peer: str, shape: shapes.Shape) -> float | None:
-    gm, wm, out = (bench.work / f"shape_{part}.nii" for part in ("gm", "wm", "thickness"))
-    write_image(shape.gm, gm)
-    write_image(shape.wm, wm)
-    try:
-        done = bench.peer(THICKNESS_PEERS[peer], "thickness.py", peer, gm, wm, out, once=True)
-    except RuntimeError:  # PBT refuses a gyral core in which no voxel is mostly white.
-        return None
-    return _error(images.read(out, "thickness"), shape) if done and not done.stopped else None
+def made() -> dict[str, shapes.Shape]:
+    return {name: _as_brain(make()) for name, make in SHAPES.items()}
 
 
-def run(bench: Bench) -> Iterator[Row]:
-    made = {name: _as_brain(make()) for name, make in SHAPES.items()}
-    for name, shape in made.items():
-        error = _error(laplacian_thickness(shape.gm, shape.wm), shape)
-        yield Row(name, np.inf if error is None else error, "mm", at_most=0.05)
-
-    for peer in THICKNESS_PEERS:
-        wanted = made.values() if bench.slow or peer != "DiReCT" else ()
-        errors = [error for shape in wanted if (error := _peer_error(bench, peer, shape)) is not None]
-        if not errors:
-            yield Row(peer, None)
-            continue
-        for label, pick in (("best", np.min), ("median", np.median), ("worst", np.max)):
-            yield Row(f"{peer}: {label} of the {len(errors)} shapes it measured", pick(errors), "mm")
+def run(_bench: Bench) -> Iterator[Row]:
+    for name, shape in made().items():
+        found = error(laplacian_thickness(shape.gm, shape.wm), shape)
+        yield Row(name, np.inf if found is None else found, "mm", at_most=0.05)

@@ -13,6 +13,7 @@ from ..harness import Bench, Row
 from ..real_heads import both, by_region
 from ..real_runs import DATA, TABLE_ONLY, each, measured
 from ..scanners import Change
+from ..tables import across
 
 SCANS = {
     "S1": DATA / "real/S1_T1w.nii.gz",
@@ -83,14 +84,18 @@ def run(bench: Bench) -> Iterator[Row]:
 
     changed = each(bench, measure_changed, [(change, name) for change in LIMITS for name in heads])
     for change, (whole_limit, region_limit) in LIMITS.items():
-        moves = []
+        moves = {}
         for name, before in heads.items():
             if after := changed[change, name]:
-                moves.append(movement(change, *(by_region(Stored.at(out).statistics()) for out in (before, after))))
+                moves[name] = movement(change, *(by_region(Stored.at(out).statistics()) for out in (before, after)))
             else:
                 yield Row.refusal(f"{change.__name__}: {name}")
         if moves:
-            whole, regions = np.array(moves).T
-            listed = ", ".join(f"{move:+.3f}" for move in whole)
-            yield Row(f"{change.__name__}: whole cortex ({listed})", np.abs(whole).mean(), "mm", at_most=whole_limit)
-            yield Row(f"{change.__name__}: by region", regions.mean(), "mm", at_most=region_limit)
+            whole, regions = np.array(list(moves.values())).T
+            yield from across(
+                "change",
+                change.__name__,
+                *(Row(name, move, "mm") for name, (move, _) in moves.items()),
+                Row("whole cortex", np.abs(whole).mean(), "mm", at_most=whole_limit),
+                Row("by region", regions.mean(), "mm", at_most=region_limit),
+            )

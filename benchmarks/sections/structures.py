@@ -14,6 +14,7 @@ from mp2cortex.segmentation.segment import AFFINE_MARGIN
 from ..harness import Bench, Row
 from ..real_heads import STRUCTURES, labelled_heads, structure_figures
 from ..real_runs import DATA, measured_heads
+from ..tables import across
 
 #: Each length of the brain is multiplied by this, which takes 11.5 % of its volume.
 SHRINKING = 0.96
@@ -43,7 +44,7 @@ def _against_freesurfer(results: dict[Path, Path]) -> Iterator[Row]:
             ratios.append(result.volumes.set_index("name").loc["intracranial", "volume"] / etiv)
     for name, (_, least) in STRUCTURES.items():
         dice = [found[name] for found in overlaps]
-        yield Row(f"{name}: Dice with FreeSurfer, lowest {min(dice):.2f}; mean", np.mean(dice), at_least=least)
+        yield from across("Dice", name, Row("mean", np.mean(dice), at_least=least), Row("lowest head", min(dice)))
     if ratios:
         label = f"intracranial volume over eTIV, {min(ratios):.2f} to {max(ratios):.2f}; mean"
         yield Row(label, np.mean(ratios), at_least=0.85, at_most=1.1)

@@ -1,7 +1,8 @@
-"""The meshes of simulated 1 mm heads against their truth, and one hemisphere beside cat-surf."""
+"""The meshes of simulated 1 mm heads against their truth, and those of one hemisphere from exact fractions."""
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel as nb
@@ -14,7 +15,7 @@ from mp2cortex.simulation.anatomy import enclosed, load_head
 from mp2cortex.surfaces.geometry import moved, signed_distance
 from scipy.spatial import KDTree
 
-from ..harness import Bench, Row, against, run_once
+from ..harness import Bench, Row, Usage, run_once
 from ..heads import Run, measured
 from ..truth import distance
 
@@ -30,7 +31,9 @@ def run(bench: Bench) -> Iterator[Row]:
             errors = [distance(sheet, kind, half.meshes[kind], half.faces) for sheet, half in pairs]
             yield Row(f"{name}, {kind}: distance from the truth", np.mean(errors), "mm", at_most=0.2)
     yield from _rescan(found["3T"], found["3T-rescan"], _pose(heads["3T-rescan"]) @ np.linalg.inv(_pose(heads["3T"])))
-    yield from _hemisphere(bench)
+    left = LeftHemisphere(bench)
+    folder, usage = left.meshed()
+    yield from (replace(row, name=f"exact fractions, {row.name}") for row in left.errors(folder, usage))
 
 
 def _pose(head: Run) -> Array:
@@ -54,25 +57,25 @@ def _rescan(first: list[Hemisphere], second: list[Hemisphere], onto_second: Arra
     yield Row("rescan: mean Dice of the regions", np.mean(overlaps), at_least=0.9)
 
 
-def _hemisphere(bench: Bench) -> Iterator[Row]:
-    """From files of the exact fractions of the left hemisphere to files of its white and pial meshes."""
-    truth = load_head().cortex["L"]
-    affine = nb.affines.from_matvec(np.eye(3), np.floor(truth.pial.min(axis=0)) - 6)
-    shape = tuple((np.ptp(truth.pial, axis=0) + 14).astype(int).tolist())
-    white, pial = (enclosed(getattr(truth, kind), truth.faces, affine, shape) for kind in KINDS)
-    files = bench.work / "left-gm.nii.gz", bench.work / "left-wm.nii.gz"
-    write_image(white.with_data(np.maximum(pial.data - white.data, 0)), files[0])
-    write_image(white, files[1])
+class LeftHemisphere:
+    """Files of the exact fractions of the left hemisphere, from which a program makes files of its two meshes."""
 
-    folders = {tool: bench.work / f"meshes-{tool}" for tool in ("mp2cortex", "cat-surf")}
-    for folder in folders.values():
-        folder.mkdir(exist_ok=True)
-    ours = run_once(sys.executable, Path(__file__).parents[1] / "one_hemisphere.py", *files, folders["mp2cortex"])
-    peer = bench.peer("cat_surf", "cat_surfaces.py", *files, folders["cat-surf"], once=True) if bench.slow else None
-    for (tool, folder), usage in zip(folders.items(), (ours, peer), strict=True):
-        yield Row(f"one hemisphere, {tool}: CPU time", usage and usage.cpu, "s", over=bool(usage and usage.stopped))
+    def __init__(self, bench: Bench) -> None:
+        self._work, self._truth = bench.work, (truth := load_head().cortex["L"])
+        affine = nb.affines.from_matvec(np.eye(3), np.floor(truth.pial.min(axis=0)) - 6)
+        shape = tuple((np.ptp(truth.pial, axis=0) + 14).astype(int).tolist())
+        white, pial = (enclosed(getattr(truth, kind), truth.faces, affine, shape) for kind in KINDS)
+        self.files = bench.work / "left-gm.nii.gz", bench.work / "left-wm.nii.gz"
+        write_image(white.with_data(np.maximum(pial.data - white.data, 0)), self.files[0])
+        write_image(white, self.files[1])
+
+    def meshed(self) -> tuple[Path, Usage]:
+        """The folder of our own meshes, and what making them took."""
+        (folder := self._work / "meshes-mp2cortex").mkdir(exist_ok=True)
+        return folder, run_once(sys.executable, Path(__file__).parents[1] / "one_hemisphere.py", *self.files, folder)
+
+    def errors(self, folder: Path, usage: Usage | None) -> Iterator[Row]:
         for kind in KINDS:
-            file = folder / f"{kind}.surf.gii"
-            error = distance(truth, kind, *nb.load(file).agg_data()) if usage and not usage.stopped else None
-            yield Row(f"one hemisphere, {tool}: {kind} distance from the truth", error, "mm")
-    yield against("cat-surf", peer, ours, 3)
+            made = usage and not usage.stopped
+            error = distance(self._truth, kind, *nb.load(folder / f"{kind}.surf.gii").agg_data()) if made else None
+            yield Row(f"{kind}: distance from the truth", error, "mm")

@@ -1,17 +1,22 @@
 """The benchmark's handling of real heads: refusals, limits, kept results, and figures that can be checked by hand."""
 
 import json
+import re
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
+import mp2cortex as mc
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import real_runs, scanners
-from benchmarks.harness import Bench
+from benchmarks import experiments, real_runs, scanners
+from benchmarks.__main__ import NAMES, rewrite
+from benchmarks.harness import Bench, Row
 from benchmarks.real_heads import score
 from benchmarks.sections import heads, people, stability
+from benchmarks.tables import across, markdown
 
 
 @pytest.fixture
@@ -80,4 +85,41 @@ def test_a_false_trend_with_age_is_a_miss():
     theirs = pd.DataFrame({f"{side} {name}": value - age / 1000 for side in "LR" for name, value in regions.items()})
     rows = people.thickness_rows(theirs.sub((age - 50) / 250, axis=0), theirs, age)
     missed = {row.name: row.value for row in rows if row.missed}
-    assert missed == {"less FreeSurfer: its trend in ten years": pytest.approx(-0.04)}
+    assert missed == {"minus FreeSurfer: its trend in ten years": pytest.approx(-0.04)}
+
+
+def test_tables_show_targets_and_misses_and_replace_their_own(tmp_path):
+    def head(name, value, **options):
+        return across("head", name, Row("mean", value, "mm", 2, 3), Row("count", 4), **options)
+
+    rows = [*head("a", 2.5), *head("b", 3.25), Row("bias", -0.01234, "mm", -0.1, 0.1), *head("c", 1.0, excused=True)]
+    assert [row.line for row in rows if row.missed] == ["b"]
+    (page := tmp_path / "page.md").write_text("<!-- table: x -->\n| old |\n\n| older |\n\nText\n| other |\n")
+    rewrite(page, "x", markdown(rows))
+    assert page.read_text(encoding="utf-8").splitlines() == [
+        "<!-- table: x -->",
+        "| head | mean, mm | count |",
+        "|---|---|---|",
+        "| a | 2.50 | 4 |",
+        "| b | **3.25** | 4 |",
+        "| c | **1.00** | 4 |",
+        "| *target* | 2 to 3 |  |",
+        "",
+        "| figure | value | target |",
+        "|---|---|---|",
+        "| bias | -0.012 mm | ± 0.1 |",
+        "",
+        "Text",
+        "| other |",
+    ]
+
+
+def test_the_page_has_a_place_for_each_section():
+    page = (Path(__file__).parents[2] / "docs/benchmarks.md").read_text(encoding="utf-8")
+    assert sorted(re.findall("<!-- table: (.*) -->", page)) == sorted(NAMES)
+
+
+def test_a_finding_stands_beside_that_of_its_paper():
+    cells = {(cell.line, cell.name): cell for cell in experiments.rows("pv-bias", mc.experiment("pv-bias").table)}
+    assert len(cells) == 8
+    assert cells["3T GM/CSF", "greatest absolute error"].paper == 0.02
