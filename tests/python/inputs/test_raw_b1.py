@@ -116,7 +116,7 @@ def test_magnitudes_without_a_central_peak_are_refused():
 
 @pytest.mark.parametrize(("signals", "protocol", "limit"), [(sa2rage, SA2RAGE, 3.5), (afi, AFI, 0.5)])
 def test_the_assumed_t1_matters_little(signals, protocol, limit):
-    """The limits are the figures in docs/inputs.md, for WM and GM at 7 T."""
+    """The limits are the figures in docs/methods.md, for WM and GM at 7 T."""
     for t1 in (1.2, 2.0):
         assert error(*signals(t1=t1), protocol=protocol).max() < limit
         assert error(*signals(t1=t1), protocol=protocol, t1=t1).max() < 0.01

@@ -63,7 +63,7 @@ class _Writer:
         if scan.uni is None:
             yield f"The T1-weighted scan had voxels of {voxels} mm."
             yield from self._zero_filling()
-            yield f"Its bias field was corrected with N4 ({self._cite('Tustison 2010')})."
+            yield f"Its bias field was corrected with N4 ({self._cite('Tustison 2010')}), and again from its tissues."
             return
         timing = ""
         if protocol := scan.protocol:
@@ -109,7 +109,7 @@ class _Writer:
             yield f"The ICBM152 2009a template ({paper}) was aligned by affine and non-linear registration."
         edited = self._found.get(LABELS_USED_AS) == "edit"
         own = bool(scan.labels) and not edited
-        mask = "supplied" if scan.mask or own else "grown from the white matter with its help"
+        mask = "supplied" if scan.mask or own else "grown from the white matter along geodesic paths"
         supplied = "derived from a supplied segmentation"
         classes = f"estimated with {'spatial priors and ' * (not slab)}a Markov random field"
         yield f"The brain mask was {mask}, and tissue classes were {supplied if own else classes}."
@@ -132,7 +132,7 @@ class _Writer:
         if "blur_fwhm" in self._found:
             yield (
                 "That value and the scan\u2019s blur came from fitting a blurred profile to lines across the cortex "
-                f"(after {self._cite('Treece 2010')}), and blur beyond that of a 1 mm scan was deconvolved."
+                f"(after {self._cite('Treece 2010')}), and most of any blur beyond that of a 1 mm scan was deconvolved."
             )
         if self._found.get("laminar_fit") == "gradient out of range":
             yield "The fitted change with depth was not that of a cortex, and was held at its limit."
