@@ -158,7 +158,14 @@ def test_saving_it_again_loses_nothing_and_keeps_its_version(release, stored, tm
     mc.Result.load(stored).save(tmp_path)
     assert_holds_all_of(mc.Result.load(tmp_path), stored)
     for file in stored.glob(f"{STEM}_*_xfm.h5"):
-        np.testing.assert_equal(datasets(tmp_path / file.relative_to(stored)), datasets(file), file.name)
+        found, wanted = datasets(tmp_path / file.relative_to(stored)), datasets(file)
+        assert found.keys() == wanted.keys()
+        for name, values in wanted.items():
+            if values.shape == (12,):
+                # An affine may be inverted anew, and LAPACK's last bit depends on the processor.
+                np.testing.assert_allclose(found[name], values, rtol=0, atol=1e-12, err_msg=name)
+            else:
+                np.testing.assert_equal(found[name], values, name)
     assert json.loads((tmp_path / f"{STEM}_provenance.json").read_bytes())["version"] == release.name
     assert f"processed with mp2cortex {release.name}." in (tmp_path / f"{STEM}_report.html").read_text("utf-8")
 
