@@ -130,3 +130,15 @@ def test_a_result_is_far_smaller_than_its_floats(saved, measured_head, tmp_path)
 
 def test_the_provenance_lists_every_option(saved):
     assert json.loads(saved.path.read_bytes())["options"].keys() == {field.name for field in fields(Options)}
+
+
+@pytest.mark.parametrize(
+    ("slices", "slope"),
+    [((0, 3.0, 0.25), 0.25), ((20000.0, -2.0, 0), 1.0), ((2.0**-9, -60.0, 0), 2.0**-9), ((20000.0, 0.5, 0), None)],
+)
+def test_slabs_agree_on_one_scale(monkeypatch, slices, slope):
+    monkeypatch.setattr("mp2cortex.model.volume.SLAB", 1)
+    data = np.float32(slices).reshape(1, 1, 3)
+    stored, found = precision.as_integers(Volume(data, np.eye(4)))
+    assert (stored.dtype, found) == ((np.int16, slope) if slope else (np.float32, 1.0))
+    np.testing.assert_array_equal(stored.data * found, data)

@@ -7,6 +7,7 @@ is measured on are not rounded.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -60,11 +61,11 @@ def _to_bits(values: Array, bits: int) -> Array:
 def _noise(signal: Volume, wm: Volume) -> float:
     """In white matter, from the differences of neighbours along the smoothest axis. That errs on the low side."""
     before, at = slice(0, -1, _STRIDE), slice(1, None, _STRIDE)
-    white = wm.data[at, at, at] > _PURE
+    white = wm.source[at, at, at] > _PURE
     if not white.any():
         return 0.0
-    neighbours = (signal.data[index][white] for index in ((before, at, at), (at, before, at), (at, at, before)))
-    own = signal.data[at, at, at][white]
+    neighbours = (signal.source[index][white] for index in ((before, at, at), (at, before, at), (at, at, before)))
+    own = signal.source[at, at, at][white]
     return SD_PER_MAD * min(float(np.median(np.abs(other - own))) for other in neighbours) / math.sqrt(2)
 
 
@@ -73,24 +74,33 @@ def rounded(role: str, volume: Volume, measurement: Measurement) -> Volume:
     step = STEPS.get(role)
     if role in _STEP_PER_NOISE:
         given = getattr(measurement.scan, role.removeprefix("signal_"))
-        is_input = given is not None and np.array_equal(given.data, volume.data)
+        is_input = given is not None and given.equals(volume)
         if not is_input and (noise := _noise(volume, measurement.wm)) > 0:
             step = 2.0 ** math.floor(math.log2(_STEP_PER_NOISE[role] * noise))
     if step is None:
         return volume
-    values = _to_step(volume.data, step)
-    if role == "t1":
-        np.copyto(values, _to_bits(volume.data, round(math.log2(_LONG_T1 / step))), where=volume.data > _LONG_T1)
-    elif role == "depth":
-        # Depths of 0 and 1 mean that a voxel's centre is outside the cortex.
-        np.clip(values, step, 1 - step, out=values, where=(volume.data > 0) & (volume.data < 1))
-    elif role == "csf":
-        # Where all three tissues meet, CSF takes the remainder, so that they keep their sum.
-        gm, wm = measurement.gm.data.T, measurement.wm.data.T
-        three = np.nonzero((volume.data.T > 0) & (gm > 0) & (wm > 0))
-        total = _to_step(gm[three] + wm[three] + volume.data.T[three], step)
-        values.T[three] = np.maximum(total - _to_step(gm[three], step) - _to_step(wm[three], step), 0)
-    return volume.with_data(values)
+    if role == "csf":
+        return volume.mapped(partial(_rounded_csf, step=step), measurement.gm, measurement.wm)
+    return volume.mapped(partial({"t1": _rounded_t1, "depth": _rounded_depth}.get(role, _to_step), step=step))
+
+
+def _rounded_t1(t1: Array, step: float) -> Array:
+    return np.where(t1 > _LONG_T1, _to_bits(t1, round(math.log2(_LONG_T1 / step))), _to_step(t1, step))
+
+
+def _rounded_depth(depth: Array, step: float) -> Array:
+    """Depths of 0 and 1 mean that a voxel's centre is outside the cortex."""
+    values = _to_step(depth, step)
+    return np.where((depth > 0) & (depth < 1), values.clip(step, 1 - step), values)
+
+
+def _rounded_csf(csf: Array, gm: Array, wm: Array, step: float) -> Array:
+    """Where all three tissues meet, CSF takes the remainder, so that they keep their sum."""
+    values, three = _to_step(csf, step), ((csf > 0) & (gm > 0) & (wm > 0)).T
+    gray, white = gm.T[three], wm.T[three]
+    total = _to_step(gray + white + csf.T[three], step)
+    values.T[three] = np.maximum(total - _to_step(gray, step) - _to_step(white, step), 0)
+    return values
 
 
 def rounded_hemisphere(hemisphere: Hemisphere) -> Hemisphere:
@@ -109,16 +119,38 @@ def _rounded_map(name: str, values: Array) -> Array:
 
 def as_integers(volume: Volume) -> tuple[Volume, float]:
     """16-bit integers, and the power of two up to 1 that gives `volume` back exactly. If there are none, it and 1."""
-    greatest = max(-float(volume.data.min()), float(volume.data.max()))
-    if volume.data.dtype != np.float32 or not greatest <= _SHORT.max:
+    if volume.dtype != np.float32:
         return volume, 1.0
+    found, slabs = np.empty(volume.shape, np.int16, order="F"), []
+    start = 0
+    for slab in volume.slabs():
+        whole = found[:, :, start : (start := start + slab.shape[2])]
+        if (scale := _fill_with_integers(whole, slab)) is None:
+            return volume, 1.0
+        slabs.append((whole, *scale))
+    bits = max(needed for _, _, needed, _ in slabs)
+    if max(greatest for *_, greatest in slabs) * 2.0**bits > _SHORT.max:
+        return volume, 1.0
+    for whole, own, _, _ in slabs:
+        if own > bits:
+            whole >>= min(own - bits, _SHORT.bits - 1)
+    return volume.with_data(found), 2.0**-bits
+
+
+def _fill_with_integers(whole: Array, values: Array) -> tuple[int, int, float] | None:
+    """Set `whole` to `values` with as many binary places as fit. None if those are too few.
+
+    Returns the number of places, how many of them are used, and the greatest magnitude among `values`.
+    """
+    greatest = max(-float(values.min()), float(values.max()))
+    if not greatest <= _SHORT.max:
+        return None
     # The finest scale that holds the greatest value, within what a float32 can multiply by.
-    bits = min(_SHORT.bits - 1 - math.frexp(greatest)[1], np.finfo(np.float32).maxexp - 2)
-    scaled = volume.data * np.float32(2.0**bits)
-    whole = scaled.astype(np.int16)
+    finest = np.finfo(np.float32).maxexp - 2
+    bits = min(_SHORT.bits - 1 - math.frexp(greatest)[1], finest) if greatest else finest
+    scaled = values * np.float32(2.0**bits)
+    np.copyto(whole, scaled, casting="unsafe")
     if not np.array_equal(whole, scaled):
-        return volume, 1.0
+        return None
     used = int(np.bitwise_or.reduce(whole, axis=None))
-    spare = min((used & -used).bit_length() - 1, bits) if used else bits
-    whole >>= spare
-    return volume.with_data(whole), 2.0 ** (spare - bits)
+    return bits, max(bits + 1 - (used & -used).bit_length(), 0) if used else 0, greatest

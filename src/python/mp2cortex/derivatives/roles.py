@@ -27,8 +27,8 @@ def on_file_scale(role: str, volume: Volume) -> Volume:
     if role == "denoised":
         return on_scanner_scale(volume)
     if role == "input_uni":
-        counts = (volume.data + np.float32(0.5)) * np.float32(SCANNER_MAX)
-        whole = np.rint(counts)
+        volume = volume.mapped(lambda values: (values + np.float32(0.5)) * np.float32(SCANNER_MAX))
         # The way to U and back, in single precision, moves an integer by less than this.
-        volume = volume.with_data(whole if np.abs(whole - counts).max() <= 1e-3 else counts)
+        if all(np.abs(np.rint(counts) - counts).max() <= 1e-3 for counts in volume.slabs()):
+            return volume.mapped(np.rint)
     return volume

@@ -41,4 +41,4 @@ def ending(role: str) -> str:
 def write_volume(role: str, volume: Volume, warp: Warp, path: Path) -> None:
     """Write `volume`, which is on its file's scale, in the template's space. Values are not modulated."""
     data = warp.push(volume, GRID, nearest=role in NEAREST)
-    write_image(GRID.with_data(data.astype(volume.data.dtype) if role in NEAREST else data), path, in_mni=True)
+    write_image(GRID.with_data(data.astype(volume.dtype) if role in NEAREST else data), path, in_mni=True)

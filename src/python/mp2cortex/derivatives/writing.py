@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ..base.execution import stage
 from ..base.threads import each
 from ..io import meshes
@@ -69,7 +67,7 @@ def _write_volumes(measurement: Measurement, place: _Place, *, exact: bool) -> d
     endings = {role: f"{layout.VOLUMES[role].ending}.nii.gz" for role in volumes}
     # An input that was used unchanged is stored once.
     for name, signal in measurement.signals.items():
-        if (given := volumes.get(f"input_{name}")) and np.array_equal(given.data, signal.data):
+        if (given := volumes.get(f"input_{name}")) and given.equals(signal):
             del volumes[f"input_{name}"]
             endings[f"input_{name}"] = endings[f"signal_{name}"]
 

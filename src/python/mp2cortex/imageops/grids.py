@@ -3,7 +3,8 @@
 import numpy as np
 
 from .. import _core
-from ..model.volume import Array, Volume
+from ..model.deferred import Deferred, as_ranges
+from ..model.volume import Array, Box, Volume
 
 #: Voxels. A Gaussian of this sigma gives the six face neighbours together twice the weight of the centre.
 NEIGHBOURS: float = _core.NEIGHBOURS
@@ -22,6 +23,20 @@ def resample(
     matrix = np.linalg.inv(volume.affine) @ (grid.affine if transform is None else transform @ grid.affine)
     data = _core.resample(volume.data, grid.shape, matrix[:3], None, matrix[:3], nearest, extend)
     return Volume(data.astype(volume.data.dtype, copy=False) if nearest else data, grid.affine, volume.name)
+
+
+def interpolated(volume: Volume, grid: Volume) -> Volume:
+    """`resample` with `extend`, deferred. It suits a coarse field, which takes little memory until it is needed."""
+    matrix = np.linalg.solve(volume.affine, grid.affine)
+
+    def compute(box: Box) -> Array:
+        to_grid = np.diag([*(float(part.step) for part in box), 1])
+        to_grid[:3, 3] = [part.start for part in box]
+        x, y, z = map(len, as_ranges(box))
+        to_volume = (matrix @ to_grid)[:3]
+        return _core.resample(volume.data, (x, y, z), to_volume, None, to_volume, False, True)
+
+    return Volume.of(Deferred(grid.shape, np.float32, compute), grid.affine, volume.name)
 
 
 def smooth(volume: Volume, sigma: float) -> Volume:

@@ -17,14 +17,14 @@ _SHEAR = 1.5e-3
 def matched(volume: Volume, reference: Volume) -> Volume | None:
     """`volume` with the axis order and affine of `reference`, or None if their grids really differ."""
     # In the reference's voxels, even a grid at 45 degrees to the world has one nearest axis order.
-    turned = Volume(volume.data, np.linalg.solve(reference.affine, volume.affine)).canonical()
+    turned = Volume.of(volume.source, np.linalg.solve(reference.affine, volume.affine)).canonical()
     if turned.shape != reference.shape:
         return None
     error = (turned.affine - np.eye(4))[:3]
     corners = np.array(list(itertools.product(*((0, size - 1) for size in reference.shape), [1])))
     shifts = np.abs(corners @ error.T).max(axis=1)
     if shifts.max() <= _ROUNDING or (shifts.min() <= _ROUNDING and np.abs(error[:, :3]).max() <= _SHEAR):
-        return Volume(turned.data, reference.affine, volume.name)
+        return Volume.of(turned.source, reference.affine, volume.name)
     return None
 
 
@@ -32,7 +32,7 @@ def on_grid(volume: Volume, reference: Volume) -> Volume:
     """Like `matched`, but different grids are an InputError."""
     if result := matched(volume, reference):
         return result
-    short, whole = sorted((volume.canonical(), reference.canonical()), key=lambda one: one.data.size)
+    short, whole = sorted((volume.canonical(), reference.canonical()), key=lambda one: one.size)
     cut = bool(np.count_nonzero(np.subtract(short.shape, whole.shape)) == 1)
     cut = cut and np.allclose(short.affine[:3, :3], whole.affine[:3, :3], atol=_SHEAR)
     raise InputError(

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from ..model.deferred import taken
 from ..model.volume import Array, Volume
 
 #: The sinc reaches so many voxels to each side, under a Kaiser window of this shape. By Kaiser's formula, its error is
@@ -18,9 +19,8 @@ Steps = Sequence[Fraction]
 
 def nearest_samples(volume: Volume, steps: Steps) -> Volume:
     """On a grid whose voxels are `steps` of the volume's apart and start at its first: the nearest voxel to each."""
-    x, y, z = (np.floor(at + 0.5).astype(int) for at in map(_positions, volume.shape, steps))
-    data = np.asfortranarray(volume.data.T[np.ix_(z, y, x)].T)
-    return Volume(data, volume.affine @ np.diag([*map(float, steps), 1]), volume.name)
+    data = taken(volume.source, [np.floor(at + 0.5).astype(int) for at in map(_positions, volume.shape, steps)])
+    return Volume.of(data, volume.affine @ np.diag([*map(float, steps), 1]), volume.name)
 
 
 def sinc_samples(volume: Volume, steps: Steps, blank: Array) -> Volume:

@@ -68,7 +68,7 @@ def _long_axes(volume: Volume) -> list[int]:
 
 
 def _border(volume: Volume) -> Array:
-    faces = [np.moveaxis(volume.data, axis, 0)[[0, -1]].ravel() for axis in _long_axes(volume)]
+    faces = [volume.plane(axis, index).ravel() for axis in _long_axes(volume) for index in (0, -1)]
     return np.concatenate(faces) if faces else volume.data.ravel()
 
 
@@ -83,12 +83,12 @@ def has_dark_air(uni: Volume, inv2: Volume | None, *, follows_magnitudes: bool =
 
     A UNI that was masked is dark outside too, but exactly so. It has no skull, or it `follows_magnitudes`.
     """
-    if uni.data.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
+    if uni.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
         return False
-    values = sample(uni.data)
+    values = sample(uni.source)
     unmasked = values > values.min()
     if inv2 is not None:
-        second = sample(inv2.data)
+        second = sample(inv2.source)
         air = values[(second > 0) & (second < _AIR * np.quantile(second, _TISSUE_QUANTILE)) & unmasked]
         # A mask may leave few such voxels. If they are dark they may be CSF, but denoising leaves none of them grey.
         if air.size > _AMPLE_AIR * values.size or (air.size > _FEW_VOXELS and np.median(air) > _DARK_AIR):
@@ -100,13 +100,13 @@ def has_dark_air(uni: Volume, inv2: Volume | None, *, follows_magnitudes: bool =
     masked = cut or np.mean(border == border.min()) > _BLANK_BORDER
     if masked and (follows_magnitudes or _is_padded_noise(uni)):
         return False
-    more_than_brain = unmasked.mean() * uni.data.size * uni.voxel_volume > _LARGEST_BRAIN
+    more_than_brain = unmasked.mean() * uni.size * uni.voxel_volume > _LARGEST_BRAIN
     return skull_share(uni, masked=cut) > (_SKULL_LINES_STRIPPED if masked and not more_than_brain else _SKULL_LINES)
 
 
 def as_masked(uni: Volume) -> Volume:
     """For these tests: on the scale from -0.5, a mask leaves 0, which is a value of tissue. Make it -0.5."""
-    if np.mean(sample(uni.data) == 0) < MASKED_SHARE:
+    if np.mean(sample(uni.source) == 0) < MASKED_SHARE:
         return uni
     return uni.with_data(np.where(uni.data == 0, np.float32(-0.5), uni.data))
 
@@ -142,7 +142,7 @@ def skull_share(uni: Volume, *, masked: bool = False) -> float:
 
     If the image is `masked`, a line with zeros meets none: a threshold on INV2 takes the bone out of a plain UNI too.
     """
-    brightness = sample(uni.data) + 0.5
+    brightness = sample(uni.source) + 0.5
     top = np.quantile(brightness, _TOP_QUANTILE)
     if top <= 0:
         return 0.0
@@ -150,7 +150,7 @@ def skull_share(uni: Volume, *, masked: bool = False) -> float:
     found = []
     for axis in _long_axes(uni):
         box = tuple(slice(None) if other == axis else part for other, part in enumerate(_middle(uni, _SQUARE_ON)))
-        lines = np.moveaxis(uni.data[box], axis, -1).reshape(-1, uni.shape[axis]) + 0.5
+        lines = np.moveaxis(uni.source[box], axis, -1).reshape(-1, uni.shape[axis]) + 0.5
         depth = np.arange(1, max(round(_SKULL_DEPTH / uni.spacing[axis]), 3))
         run = min(max(round(_SKULL_THICKNESS / uni.spacing[axis]), 1), depth.size)
         for inward in (lines, lines[:, ::-1]):
@@ -169,14 +169,14 @@ def skull_share(uni: Volume, *, masked: bool = False) -> float:
 def has_grey_air(image: Volume) -> bool:
     """Whether the air around a head is noise as bright as tissue, as in a plain UNI."""
     border = _border(image)
-    low, high = np.quantile(sample(image.data), [0.01, 0.99])
+    low, high = np.quantile(sample(image.source), [0.01, 0.99])
     first, median, third = (np.quantile(border, [0.25, 0.5, 0.75]) - low) / max(high - low, 1e-30)
     return bool(_GREY_AIR[0] < median < _GREY_AIR[1] and third - first > _GREY_SPREAD)
 
 
 def has_plain_air(uni: Volume) -> bool:
     """Whether the air is noise around U = 0, which proves that UNI was not denoised."""
-    if uni.data.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
+    if uni.size < ENOUGH_TO_JUDGE or len(_long_axes(uni)) < 2:
         return False
     border = _border(uni)
     air = border[border > -0.5]
@@ -189,13 +189,13 @@ def has_plain_air(uni: Volume) -> bool:
 
 def has_air_of_uni(uni: Volume) -> bool:
     """Like `has_plain_air`, also where zeros pad the image, as in FreeSurfer's."""
-    return has_plain_air(uni) or (uni.data.size >= ENOUGH_TO_JUDGE and bool(_long_axes(uni)) and _is_padded_noise(uni))
+    return has_plain_air(uni) or (uni.size >= ENOUGH_TO_JUDGE and bool(_long_axes(uni)) and _is_padded_noise(uni))
 
 
 def is_t1_weighted(image: Volume) -> bool:
     """Whether the middle of a head has bright white matter, and CSF as a dark tail: the opposite of a T1 map."""
-    middle = image.data[_middle(image, _BRAIN)]
-    values = middle[middle > sample(image.data).min()]
+    middle = image.source[_middle(image, _BRAIN)]
+    values = middle[middle > sample(image.source).min()]
     if values.size < _HISTOGRAM_VOXELS:
         return False
     low, median, high = np.quantile(values, [0.02, 0.5, 0.98])
@@ -204,19 +204,19 @@ def is_t1_weighted(image: Volume) -> bool:
 
 def brain_values(image: Volume, *, above: float) -> Array:
     """The values over `above` in the middle of an image, which in a head is brain."""
-    middle = sample(image.data[_middle(image, _BRAIN)])
+    middle = sample(image.source[_middle(image, _BRAIN)])
     values: Array = middle[middle > above]
     return values
 
 
 def white_level(image: Volume) -> float:
     """The value of white matter in a T1-weighted head. NaN if its middle is blank."""
-    return _white(brain_values(image, above=float(sample(image.data).min())))
+    return _white(brain_values(image, above=float(sample(image.source).min())))
 
 
 def unevenness(image: Volume) -> float:
     """The greatest ratio of white matter's level between the octants of a T1-weighted head's middle."""
-    octants = [sample(image.data[_middle(image, _BRAIN)])]
+    octants = [sample(image.source[_middle(image, _BRAIN)])]
     for axis in _long_axes(image):
         octants = [half for part in octants for half in np.array_split(part, 2, axis)]
     levels = [_white(part[part > 0]) for part in octants]
@@ -238,7 +238,7 @@ def is_t1_map(uni: Volume) -> bool:
     """Whether the middle of a head has the contrast of T1: white matter darkest, and CSF a bright tail."""
     if sum(size * step >= _HEAD_WIDTH for size, step in zip(uni.shape, uni.spacing, strict=True)) < 2:
         return False
-    middle = uni.data[_middle(uni, _BRAIN)]
+    middle = uni.source[_middle(uni, _BRAIN)]
     values = middle[middle > -0.5]
     if values.size < _HISTOGRAM_VOXELS:
         return False
@@ -248,7 +248,7 @@ def is_t1_map(uni: Volume) -> bool:
 
 def is_copy(uni: Volume, other: Volume) -> bool:
     """Whether `other` has the very noise of UNI, on any scale."""
-    first, second = (sample(volume.data).ravel() for volume in (uni, other))
+    first, second = (sample(volume.source).ravel() for volume in (uni, other))
     if first.size < ENOUGH_TO_JUDGE or first.min() == first.max() or second.min() == second.max():
         return False
     # Two tissues without noise lie on a line in any pair of images.
@@ -257,7 +257,7 @@ def is_copy(uni: Volume, other: Volume) -> bool:
 
 def is_first_inversion(uni: Volume, magnitude: Volume) -> bool:
     """Whether a magnitude follows |U| in the middle of the head, as that of INV1 does. INV2 hardly varies there."""
-    values, signal = (sample(volume.data[_middle(uni, _BRAIN)]) for volume in (uni, magnitude))
+    values, signal = (sample(volume.source[_middle(uni, _BRAIN)]) for volume in (uni, magnitude))
     used = (np.abs(values) < _SHORT_OF_FOLD) & (signal > _AIR * np.quantile(signal, _TISSUE_QUANTILE))
     values, signal = np.abs(values[used]), signal[used]
     if values.size < _HISTOGRAM_VOXELS:
@@ -268,15 +268,17 @@ def is_first_inversion(uni: Volume, magnitude: Volume) -> bool:
 
 def tissue_samples(uni: Volume, inv1: Volume, inv2: Volume) -> tuple[Array, Array, Array] | None:
     """U and the two magnitudes where the signal is strong. None if the images are too small or too random to judge."""
-    power = np.hypot(sample(inv1.data), sample(inv2.data))
+    power = np.hypot(sample(inv1.source), sample(inv2.source))
     if power.size < ENOUGH_TO_JUDGE:
         return None
     steps = max(np.abs(np.diff(power, axis=axis)).mean() for axis in range(3) if power.shape[axis] > 1)
     if steps >= _RANDOM_STEP * power.std():
         return None
     strong = power > _STRONG * np.quantile(power, _STRONG_QUANTILE)
-    values = sample(uni.data)
+    values = sample(uni.source)
     strong &= (values != 0) & (values > -0.5)
     return (
-        (values[strong], sample(inv1.data)[strong], sample(inv2.data)[strong]) if strong.sum() > _FEW_VOXELS else None
+        (values[strong], sample(inv1.source)[strong], sample(inv2.source)[strong])
+        if strong.sum() > _FEW_VOXELS
+        else None
     )

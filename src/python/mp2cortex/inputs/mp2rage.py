@@ -170,7 +170,7 @@ def check_order(inv1: Volume, inv2: Volume, samples: tuple[Array, Array, Array] 
     """Refuse magnitudes that are swapped, or one and the same. Only INV1 has a null."""
     if samples is None:
         return
-    if np.array_equal(sample(inv1.data), sample(inv2.data)):
+    if np.array_equal(sample(inv1.source), sample(inv2.source)):
         raise InputError(f"{inv1.name} and {inv2.name} are the same image, given as both INV1 and INV2")
     values, first, second = samples
     near_null = np.abs(values) < _NEAR_NULL

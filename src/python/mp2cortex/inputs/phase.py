@@ -43,13 +43,13 @@ _LISTED = 6
 
 def _slices(volume: Volume, axis: int) -> tuple[Array, Array, Array] | None:
     """For each slice: the mean step between neighbours along its edges, its range, and its share of negative voxels."""
-    stack = np.moveaxis(volume.data, axis, 0)
-    if min(stack.shape[1:]) < _SIDE:
+    others = [other for other in range(3) if other != axis]
+    if min(volume.shape[other] for other in others) < _SIDE:
         return None
-    edges = stack[:, 0], stack[:, -1], stack[:, :, 0], stack[:, :, -1]
+    edges = [np.moveaxis(volume.plane(other, end), axis - (axis > other), 0) for other in others for end in (0, -1)]
     steps = np.median([np.abs(np.diff(edge, axis=1)).mean(axis=1) for edge in edges], axis=0)
-    rows, columns = (max(size // (2 * _SIDE), 1) for size in stack.shape[1:])
-    some = stack[:, ::rows, ::columns].reshape(len(stack), -1)
+    x, y, z = (max(size // (2 * _SIDE), 1) if other in others else 1 for other, size in enumerate(volume.shape))
+    some = np.moveaxis(volume.source[::x, ::y, ::z], axis, 0).reshape(volume.shape[axis], -1)
     low, high = np.quantile(some, [0.01, 0.99], axis=1)
     return steps, high - low, (some < 0).mean(axis=1)
 
@@ -57,10 +57,9 @@ def _slices(volume: Volume, axis: int) -> tuple[Array, Array, Array] | None:
 def is_phase(volume: Volume) -> bool:
     """Whether the air is noise over the whole range, around a middle that is smooth."""
     axis = int(np.argmin(volume.shape))
-    plane = volume.data[(slice(None),) * axis + (slice(half := volume.shape[axis] // 2, half + 1),)]
-    if (found := _slices(volume.with_data(plane), axis)) is None:
+    values = volume.plane(axis, volume.shape[axis] // 2)
+    if (found := _slices(volume.with_data(np.expand_dims(values, axis)), axis)) is None:
         return False
-    values = plane.squeeze(axis)
     middle = values[tuple(slice(size // 3, -(size // 3)) for size in values.shape)]
     air = np.concatenate([values[0], values[-1], values[:, 0], values[:, -1]])
     step, span = found[0][0], found[1][0]

@@ -235,7 +235,7 @@ def _read_mp2rage(inputs: Inputs, *, was_t1w: bool = False) -> tuple[Inputs, Sca
         else:
             doubt("Kind of image", f"{uni.name} {error.reason}, and its white matter is not at a UNI's level")
             return _read_unscaled(inputs, inputs.uni, counts)
-    if uni.data.min() == uni.data.max():
+    if all((slab == uni.source[0, 0, 0]).all() for slab in uni.slabs()):
         raise InputError(f"{uni.name} has the same value everywhere")
     if magnitude2 is None:
         magnitude1 = None
@@ -259,9 +259,9 @@ def _pass_over(inputs: Inputs, roles: tuple[str, ...], reason: str) -> None:
 
 def _with_dark_surround(uni: Volume) -> Volume:
     """On the scale from -0.5, masking leaves the air at 0, a value of tissue. Make it -0.5, as on the scanner's."""
-    zeros = uni.data == 0
-    if zeros.mean() < appearance.MASKED_SHARE:
+    if sum(np.count_nonzero(slab == 0) for slab in uni.slabs()) / uni.size < appearance.MASKED_SHARE:
         return uni
+    zeros = uni.data == 0
     parts = components(zeros).T
     masked = (np.bincount(parts.ravel()) >= _SMALLEST_HOLE)[parts].T & zeros
     return uni.with_data(np.asfortranarray(np.where(masked, np.float32(-0.5), uni.data)))

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _core
 from ..base.errors import InputError
 from ..base.execution import doubt, note, pass_over, warn
 from ..base.numbers import number
-from ..imageops.grids import smooth, subsampled
+from ..imageops.grids import interpolated, smooth, subsampled
 from ..imageops.matching import matched
 from ..io.images import ImageLike, count_volumes, file_of, read, sidecar_of
 from ..io.sidecars import stem
-from ..model.volume import Array, Volume
+from ..model.volume import Volume
 from . import b1_series
 from .raw_b1 import compute_b1
 
@@ -99,7 +98,7 @@ def _on_scan(field: Volume, reference: Volume) -> Volume:
     if same_grid := matched(field, reference):
         return _filled(same_grid)
     _check_coverage(field, reference)
-    return Volume(_resampled(_filled(field), reference), reference.affine, field.name)
+    return interpolated(_filled(field), reference)
 
 
 def _check_name(image: ImageLike, nominal: float | None) -> bool:
@@ -240,12 +239,7 @@ def _filled(field: Volume) -> Volume:
     for _ in range(_FILL_ROUNDS):
         values = np.where(missing, ndimage.uniform_filter(values, 3, mode="nearest"), values)
     coarse = Volume(values, field.affine @ np.diag([step, step, step, 1]))
-    return field.with_data(np.asfortranarray(np.where(holes, _resampled(coarse, field), field.data)))
-
-
-def _resampled(field: Volume, reference: Volume) -> Array:
-    to_field = np.linalg.solve(field.affine, reference.affine)[:3]
-    return _core.resample(field.data, reference.shape, to_field, None, to_field, False, True)
+    return field.with_data(np.asfortranarray(np.where(holes, interpolated(coarse, field).data, field.data)))
 
 
 def _check_coverage(field: Volume, reference: Volume) -> None:

@@ -1,10 +1,13 @@
 """UNI on any of its scales."""
 
+import math
+
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.execution import note
 from ..io.images import ImageLike, finite, read, read_raw, with_extremes
+from ..model.deferred import Source
 from ..model.scan import SCANNER_MAX
 from ..model.volume import Array, Volume
 
@@ -31,9 +34,9 @@ class ScaleError(InputError):
     """The values of an image are on none of UNI's scales."""
 
 
-def sample(data: Array) -> Array:
+def sample(data: Source) -> Array:
     """Up to a few hundred thousand voxels, evenly spread."""
-    step = max(round((data.size / _SAMPLES) ** (1 / max(sum(size > 1 for size in data.shape), 1))), 1)
+    step = max(round((math.prod(data.shape) / _SAMPLES) ** (1 / max(sum(size > 1 for size in data.shape), 1))), 1)
     return data[::step, ::step, ::step]
 
 
@@ -56,13 +59,17 @@ def on_unit_scale(raw: Volume) -> tuple[Volume, tuple[float, float]]:
         volume = finite(raw, fill=low)
     if high == 0.5:
         return volume if least >= low and most <= high else volume.with_data(np.clip(volume.data, low, high)), stored
-    data = volume.data - np.float32((low + high) / 2)
-    data /= np.float32(high - low)
-    return volume.with_data(np.clip(data, -0.5, 0.5, out=data)), stored
+
+    def scaled(values: Array) -> Array:
+        data: Array = values - np.float32((low + high) / 2)
+        data /= np.float32(high - low)
+        return np.clip(data, -0.5, 0.5, out=data)
+
+    return volume.mapped(scaled), stored
 
 
 def _stored_range(volume: Volume, least: float, most: float) -> tuple[float, float]:
-    values = sample(volume.data)
+    values = sample(volume.source)
     values = values[values != 0]
     bottom, top = np.quantile(values, [0.01, 0.99]) if values.size else (least, most)
     if bottom >= -0.5 - OVERSHOOT and top <= 0.5 + OVERSHOOT:

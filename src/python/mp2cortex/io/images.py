@@ -173,7 +173,13 @@ def finite(volume: Volume, fill: float = 0.0) -> Volume:
 
 
 def with_extremes(volume: Volume) -> tuple[Volume, float, float]:
-    """`finite`, and its least and greatest value. Those also show whether all is finite, which spares two passes."""
+    """`finite`, and its least and greatest value. Those also show whether all is finite, which spares two passes.
+
+    An image of small integers stays deferred, and so takes half the memory.
+    """
+    if volume.dtype.kind in "iu" and volume.dtype.itemsize <= 2:
+        whole = volume.mapped(lambda values: values.astype(np.float32, order="F"))
+        return whole, float(volume.data.min()), float(volume.data.max())
     if volume.data.dtype == np.float32 and volume.data.flags.f_contiguous:
         low, high = float(volume.data.min()), float(volume.data.max())
         if np.isfinite(low) and np.isfinite(high):

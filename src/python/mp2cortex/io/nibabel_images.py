@@ -285,12 +285,17 @@ def save(volume: Volume, path: Path, slope: float = 1.0, *, in_mni: bool = False
     """
     name = path.name.lower()
     if name.endswith((".nii", ".nii.gz")):
-        image = pack(volume)
-        image.header.set_slope_inter(slope, 0)
+        # nibabel makes the header. It would need all the voxels at once to write them too.
+        image = pack(volume.with_data(np.broadcast_to(np.zeros((), volume.dtype), volume.shape)))
+        image.update_header()
+        header = image.header
+        header.set_slope_inter(slope, 0)
         if in_mni:
-            image.header["sform_code"] = image.header["qform_code"] = nb.nifti1.xform_codes.code["mni"]
+            header["sform_code"] = header["qform_code"] = nb.nifti1.xform_codes.code["mni"]
         with path.open("wb") as file, _compressing(file) if name.endswith(".gz") else file as stream:
-            image.to_stream(stream)
+            header.write_to(stream)
+            for slab in volume.slabs():
+                stream.write(np.asfortranarray(slab, header.get_data_dtype()).ravel("F").view(np.uint8).data)
     elif name.endswith((".mgz", ".mgh")):
         known = volume.data.dtype in (np.uint8, np.int16, np.int32)
         nb.save(nb.MGHImage(volume.data if known else volume.data.astype(np.float32), volume.affine), path)

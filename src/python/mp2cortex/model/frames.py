@@ -22,8 +22,8 @@ def each_volume(holder: _Volumes, change: Callable[[Volume], Volume]) -> _Volume
 
 
 def upright(scan: Scan) -> Scan:
-    """With the axes of every image running right, anterior and superior."""
-    return each_volume(scan, Volume.canonical)
+    """With the axes of every image running right, anterior and superior. The images are deferred."""
+    return each_volume(scan, lambda volume: volume.deferred().canonical())
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,11 @@ class Frames:
         """From the upright frame."""
         return volume.cropped(self.box)
 
-    def reorient(self, volume: Volume) -> Volume:
-        """From the upright frame to the given one."""
-        return self.given.grid.with_data(volume.oriented_like(self.given.grid.affine).data)
-
     def restore(self, volume: Volume) -> Volume:
-        """From the cropped frame to the given one."""
+        """From the cropped frame to the given one, deferred."""
         # Turning is the slow part, so it comes while the volume is small.
         grid = self.given.grid
         turned = volume.oriented_like(grid.affine)
         corner = np.rint(np.linalg.solve(grid.affine, turned.affine[:, 3])).astype(int)
         x, y, z = (slice(start, start + size) for start, size in zip(corner[:3], turned.shape, strict=True))
-        return grid.with_data(turned.uncropped((x, y, z), grid).data)
+        return grid.with_data(turned.uncropped((x, y, z), grid).source)

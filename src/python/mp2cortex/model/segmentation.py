@@ -36,6 +36,10 @@ class Structure(IntEnum):
     BRAINSTEM = 8
 
 
+def _nonzero(labels: Array) -> Array:
+    return (labels > 0).view("u1")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Segmentation:
     """Label volumes on one grid. All are zero outside the brain mask."""
@@ -55,12 +59,12 @@ class Segmentation:
 
     @property
     def mask(self) -> Volume:
-        return self.structures.with_data((self.structures.data > 0).view("u1"))
+        return self.structures.mapped(_nonzero)
 
     @property
     def cortex(self) -> Volume:
         """uint8: 1 in the part of the cerebrum whose grey matter is cortex."""
-        return self.regions.with_data((self.regions.data > 0).view("u1"))
+        return self.regions.mapped(_nonzero)
 
     @property
     def is_slab(self) -> bool:

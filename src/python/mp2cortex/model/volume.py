@@ -1,15 +1,30 @@
 """Voxels with their place in the world: the form in which images pass between the stages."""
 
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+
+from . import deferred
+from .deferred import Array as Array
+from .deferred import Box as Box
+from .deferred import Deferred, Source
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+#: Voxels in one of a volume's `slabs`. A few float arrays of this size fit a processor's last cache.
+SLAB = 1 << 20
 
-Array: TypeAlias = NDArray[Any]
-Box: TypeAlias = tuple[slice, slice, slice]
+
+class _Data:
+    """The field `data`, which takes an array or a Deferred and always gives an array."""
+
+    def __get__(self, volume: "Volume", owner: object = None) -> Array:
+        return source.whole() if isinstance(source := volume.source, Deferred) else source
+
+    def __set__(self, volume: "Volume", source: Source) -> None:
+        vars(volume)["data"] = source
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +41,7 @@ class DoubtfulHeader:
 class Volume:
     """A 3-D image. `data` is indexed x, y, z, best in Fortran order; `affine` maps an index to RAS millimetres."""
 
+    #: Asking for it computes and keeps all of a volume that is deferred. `source[box]` computes a part.
     data: Array
     affine: Array
     #: What to call it in a message: its file, or its role.
@@ -33,9 +49,28 @@ class Volume:
     #: That of the file which it comes from, if the user has not settled it.
     doubtful: DoubtfulHeader | None = None
 
+    @classmethod
+    def of(cls, source: Source, affine: Array, name: str = "image", doubtful: DoubtfulHeader | None = None) -> "Volume":
+        """The constructor, for voxels that may be deferred."""
+        return cls(cast(Array, source), affine, name, doubtful)
+
+    @property
+    def source(self) -> Source:
+        """`data`, or what stands for it until it is asked for."""
+        found: Source = vars(self)["data"]
+        return found
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.source.dtype
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     @property
     def shape(self) -> tuple[int, int, int]:
-        x, y, z = self.data.shape
+        x, y, z = self.source.shape
         return x, y, z
 
     @property
@@ -58,24 +93,54 @@ class Volume:
         """`doubtful`, for as long as the voxels are on the grid that it describes."""
         return self.doubtful if self.doubtful and np.array_equal(self.doubtful.affine, self.affine) else None
 
-    def with_data(self, data: Array) -> "Volume":
+    def with_data(self, data: Source) -> "Volume":
         """Other voxels on the same grid."""
-        return replace(self, data=data)
+        return self._on(data, self.affine)
+
+    def _on(self, source: Source, affine: Array) -> "Volume":
+        return Volume.of(source, affine, self.name, self.doubtful)
+
+    def deferred(self) -> "Volume":
+        """The same, deferred. Turning it costs nothing, and this volume does not keep the `data` of that one."""
+        return self.with_data(deferred.shifted(self.source, (0, 0, 0), self.shape))
+
+    def mapped(self, function: Callable[..., Array], *others: "Volume | None") -> "Volume":
+        """Deferred: `function` of this volume's voxels and those of the `others`, voxel by voxel."""
+        sources = (other.source if other else None for other in others)
+        return self.with_data(deferred.mapped(function, self.source, *sources))
+
+    def plane(self, axis: int, index: int) -> Array:
+        """One slice across `axis`."""
+        return self.source[tuple(index if other == axis else slice(None) for other in range(3))]
+
+    def slabs(self) -> Iterator[Array]:
+        """The voxels in the order of a file, a few slices at a time."""
+        x, y, z = self.shape
+        step = max(SLAB // (x * y), 1)
+        return (self.source[:, :, start : start + step] for start in range(0, z, step))
+
+    def equals(self, other: "Volume") -> bool:
+        """Whether two volumes of one shape have the same voxels."""
+        return self.source is other.source or all(map(np.array_equal, self.slabs(), other.slabs()))
 
     def numeric(self) -> "Volume":
         """With booleans viewed as uint8, because no image format has them."""
-        return self.with_data(self.data.view(np.uint8)) if self.data.dtype == bool else self
+        return self.with_data(self.data.view(np.uint8)) if self.dtype == bool else self
 
     def oriented_like(self, affine: Array) -> "Volume":
-        """The same voxels with their axes permuted and flipped to run as those of `affine` do."""
+        """The same voxels with their axes permuted and flipped to run as those of `affine` do. Deferred if this is."""
         # Imported here so that reading a table of a result does not load nibabel.
         from nibabel import orientations
 
         turn = orientations.ornt_transform(
             orientations.io_orientation(self.affine), orientations.io_orientation(affine)
         )
-        data = np.asfortranarray(orientations.apply_orientation(self.data, turn))
-        return replace(self, data=data, affine=self.affine @ orientations.inv_ornt_aff(turn, self.shape))
+        data: Source
+        if isinstance(self.source, Deferred):
+            data = deferred.turned(self.source, turn)
+        else:
+            data = np.asfortranarray(orientations.apply_orientation(self.data, turn))
+        return self._on(data, self.affine @ orientations.inv_ornt_aff(turn, self.shape))
 
     def canonical(self) -> "Volume":
         """The same voxels with their axes running right, anterior and superior."""
@@ -83,11 +148,15 @@ class Volume:
 
     def bounding_box(self, margin: float = 0.0) -> Box:
         """The smallest box that holds every non-zero voxel and `margin` mm around them, within the grid."""
-        filled = self.data != 0
+        support = deferred.support_of(self.source)
+        filled = self.source[support] != 0
         columns = filled.any(axis=2)
         profiles = columns.any(axis=1), columns.any(axis=0), filled.any(axis=(0, 1))
-        x, y, z = (slice(int(used.argmax()), used.size - int(used[::-1].argmax())) for used in profiles)
-        return self.widened((x, y, z), margin)
+        x, y, z = (
+            slice(part.start + int(used.argmax()), part.stop - int(used[::-1].argmax()))
+            for part, used in zip(support, profiles, strict=True)
+        )
+        return self.widened((x, y, z) if columns.any() else deferred.whole_box(self.shape), margin)
 
     def widened(self, box: Box, margin: float) -> Box:
         """`box` and `margin` mm around it, within the grid."""
@@ -99,15 +168,27 @@ class Volume:
         return x, y, z
 
     def cropped(self, box: Box) -> "Volume":
+        return self._on(np.asfortranarray(self.source[box]), self._affine_of(box))
+
+    def window(self, box: Box) -> "Volume":
+        """`cropped`, deferred."""
+        shape = tuple(part.stop - part.start for part in box)
+        data = deferred.shifted(self.source, [-part.start for part in box], shape)
+        return self._on(data, self._affine_of(box))
+
+    def _affine_of(self, box: Box) -> Array:
         affine = self.affine.copy()
         affine[:, 3] = self.affine @ [*(part.start for part in box), 1]
-        return replace(self, data=np.asfortranarray(self.data[box]), affine=affine)
+        return affine
 
     def uncropped(self, box: Box, whole: "Volume") -> "Volume":
-        """Undo `cropped`: these voxels within `box` on the grid of `whole`, and zero around them."""
-        data = np.zeros(whole.shape, self.data.dtype, order="F")
-        data[box] = self.data
-        return replace(self, data=data, affine=whole.affine)
+        """Undo `cropped`, deferred: these voxels within `box` on the grid of `whole`, and zero around them."""
+        data = deferred.shifted(self.source, [int(part.start) for part in box], whole.shape)
+        return self._on(data, whole.affine)
+
+
+# Only now, or the dataclass would take it for a default value.
+Volume.data = _Data()  # type: ignore[assignment]
 
 
 def voxels(volume: Volume | None) -> Array | None:

@@ -4,17 +4,20 @@ Tables and meshes stay as they were measured. Fractions are interpolated, and th
 voxels that have a value.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from nibabel import orientations
 
-from ..imageops.grids import resample
+from ..imageops.grids import interpolated
 from ..imageops.morphology import nearest_label
-from ..model.frames import Frames, each_volume, upright
+from ..model.deferred import Source, shifted, taken
+from ..model.frames import each_volume
 from ..model.measurement import Measurement
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation
-from ..model.volume import Array, Volume
+from ..model.volume import SLAB, Array, Box, Volume
 from ..partial_volume.fractions import Fractions
 
 #: mm around the brain mask. Every finer voxel that is nearest to one of the mask's lies within it.
@@ -26,91 +29,159 @@ TIE_BREAK = 0.02
 LEAST_DEPTH = 1e-3
 
 
+#: Gives some maps within a box of the upright finer grid.
+_Maps = Callable[[Box], dict[str, Array]]
+
+
 class FinerGrid:
     """The way from upright volumes on an acquired grid to the grid of `scan`. It is taken only around the brain."""
 
     def __init__(self, scan: Scan, structures: Volume) -> None:
-        # Only the grid is needed, and bytes are the quickest to turn.
-        turned = upright(Scan(t1w=scan.grid.with_data(np.zeros(scan.grid.shape, np.uint8, order="F"))))
-        self._box = structures.bounding_box(MARGIN)
-        scale = np.divide(structures.spacing, turned.grid.spacing)
-        corner = np.linalg.solve(turned.grid.affine, structures.cropped(self._box).affine[:, 3])[:3]
-        x, y, z = (
-            slice(max(int(np.floor(start)), 0), min(int(np.ceil(start + (part.stop - part.start) * step)), size))
-            for start, part, step, size in zip(corner, self._box, scale, turned.grid.shape, strict=True)
+        self._stored, upright = scan.grid, scan.grid.deferred().canonical()
+        self._turn = orientations.ornt_transform(
+            orientations.io_orientation(upright.affine), orientations.io_orientation(self._stored.affine)
         )
-        self._frames = Frames.around((x, y, z), scan, turned)
-        self._mask = self._nearest(structures) > 0
+        self._box = structures.bounding_box(MARGIN)
+        brain = structures.bounding_box(max(structures.spacing))
+        # The axes of the two grids are parallel.
+        to_fine = np.linalg.solve(upright.affine, structures.affine)
+        ends = to_fine.diagonal()[:3] * np.array([(part.start, part.stop) for part in brain]).T + to_fine[:3, 3]
+        x, y, z = (
+            slice(max(int(np.floor(start)), 0), min(int(np.ceil(stop)), size))
+            for start, stop, size in zip(*ends, upright.shape, strict=True)
+        )
+        self._grid = upright.window((x, y, z))
+        near = structures.window(self._box)
+        to_near = np.linalg.solve(near.affine, self._grid.affine)
+        # In single precision, so that a voxel midway between two always goes to the later one.
+        places = (
+            np.float32(to_near[k, k] * np.arange(size) + to_near[k, 3]) for k, size in enumerate(self._grid.shape)
+        )
+        self._indices = [(at + 0.5).astype(int).clip(0, size - 1) for at, size in zip(places, near.shape, strict=True)]
+        self._mask = self._nearest(structures.mapped(lambda parts: parts > 0))
 
     def labels(self, volume: Volume) -> Volume:
         """From the nearest voxel."""
-        return self._restore(self._nearest(volume))
+        # Turning is the slow part, so it comes while the volume is small.
+        near = volume.cropped(self._box)
+        indices = [
+            along if sense > 0 else size - 1 - along[::-1]
+            for along, size, sense in zip(self._indices, near.shape, self._turn[:, 1], strict=True)
+        ]
+        in_order = [indices[axis] for axis in np.argsort(self._turn[:, 0])]
+        return self._placed(taken(near.oriented_like(self._stored.affine).data, in_order))
 
     def fractions(self, found: Fractions) -> Fractions:
-        return Fractions(**{name: self._frames.restore(part) for name, part in vars(self._fractions(found)).items()})
+        maps = self._together(self._fractions(found))
+        return Fractions(gm=maps["gm"], wm=maps["wm"], csf=maps["csf"])
 
     def segmentation(self, found: Segmentation) -> Segmentation:
         return each_volume(found, self.labels)
 
     def measurement(self, found: Measurement) -> Measurement:
         """With every map of the brain on the finer grid. Its scan, and the images of the whole head, are not."""
-        fractions = self._fractions(Fractions(gm=found.gm, wm=found.wm, csf=found.csf))
-        least = np.where(self._mask, 0.5 + TIE_BREAK * (0.5 - fractions.gm.data), np.float32(np.inf))
-        # Leave out voxels whose centres lie outside a thin cortex: most of their finer voxels hold none of it.
-        thickness = found.thickness.with_data(found.thickness.data * ((found.depth.data > 0) & (found.depth.data < 1)))
-        measured, gray = self._known(thickness), self._known(found.regions)
-        between = measured > least
-        cortex = (gray > least) | between
-        # Depth continues as 0 into white matter, and as 1 into CSF.
-        beyond = np.where(thickness.data > 0, found.depth.data, found.csf.data >= found.wm.data)
-        depth = np.clip(self._linear(found.depth.with_data(beyond)), LEAST_DEPTH, 1 - LEAST_DEPTH)
+        maps = self._together(self._cortex(found))
+
+        def regions(volume: Volume, where: Volume) -> Volume:
+            near = volume.cropped(self._box)
+            everywhere = nearest_label(near.data.astype(np.int32, copy=False), near.spacing)[1].astype(near.dtype)
+            return self.labels(near.with_data(everywhere).uncropped(self._box, volume)).mapped(np.multiply, where)
+
         return replace(
             found,
             segmentation=self.segmentation(found.segmentation),
-            gm=self._frames.restore(fractions.gm),
-            wm=self._frames.restore(fractions.wm),
-            csf=self._frames.restore(fractions.csf),
-            labels=self._frames.restore(fractions.labels()),
-            thickness=self._restore(self._ratio(self._linear(thickness), measured, between)),
-            depth=self._restore(np.where(between, depth, self._nearest(found.depth) == 1)),
-            gwr=self._restore(self._ratio(self._linear(found.gwr), gray, cortex)),
-            regions=self._regions(found.regions, cortex),
+            gm=maps["gm"],
+            wm=maps["wm"],
+            csf=maps["csf"],
+            labels=maps["labels"],
+            thickness=maps["thickness"],
+            depth=maps["depth"],
+            gwr=maps["gwr"],
+            regions=regions(found.regions, maps["cortex"]),
             unreliable=found.unreliable and self.labels(found.unreliable),
             aseg=found.aseg and self.labels(found.aseg),
             parcellations={
-                name: replace(one, regions=self._regions(one.regions, (self._known(one.regions) > least)))
+                name: replace(one, regions=regions(one.regions, maps[f"in {name}"]))
                 for name, one in found.parcellations.items()
             },
         )
 
-    def _fractions(self, found: Fractions) -> Fractions:
+    def _fractions(self, found: Fractions) -> _Maps:
         """They add up to 1 within the mask."""
-        parts = [self._linear(part) for part in (found.gm, found.wm, found.csf)]
-        total = parts[0] + parts[1] + parts[2]
-        gm, wm, csf = (self._frames.cropped.grid.with_data(self._ratio(part, total, self._mask)) for part in parts)
-        return Fractions(gm=gm, wm=wm, csf=csf)
+        tissues = {name: self._linear(part) for name, part in vars(found).items()}
 
-    def _known(self, volume: Volume) -> Array:
+        def within(box: Box) -> dict[str, Array]:
+            parts = {name: part[box] for name, part in tissues.items()}
+            total = parts["gm"] + parts["wm"] + parts["csf"]
+            return dict(zip(parts, _ratios(list(parts.values()), total, self._mask[box]), strict=True))
+
+        return within
+
+    def _cortex(self, found: Measurement) -> _Maps:
+        """The fractions, their labels, the maps of the cortex, and where the cortex and each parcellation are."""
+        fractions = self._fractions(Fractions(gm=found.gm, wm=found.wm, csf=found.csf))
+        # Leave out voxels whose centres lie outside a thin cortex: most of their finer voxels hold none of it.
+        lengths = found.thickness.mapped(lambda values, depth: values * ((depth > 0) & (depth < 1)), found.depth)
+        # Depth continues as 0 into white matter, and as 1 into CSF.
+        beyond = found.depth.mapped(
+            lambda depth, length, csf, wm: np.where(length > 0, depth, csf >= wm), lengths, found.csf, found.wm
+        )
+        thickness, depth, gwr = map(self._linear, (lengths, beyond, found.gwr))
+        has_thickness, has_region = self._known(lengths), self._known(found.regions)
+        parcels = {f"in {name}": self._known(one.regions) for name, one in found.parcellations.items()}
+        outside = self._nearest(found.depth.mapped(lambda values: values == 1))
+
+        def within(box: Box) -> dict[str, Array]:
+            maps = fractions(box)
+            least = np.where(self._mask[box], 0.5 + TIE_BREAK * (0.5 - maps["gm"]), np.float32(np.inf))
+            measured, gray = has_thickness[box], has_region[box]
+            between = measured > least
+            cortex = (gray > least) | between
+            tissues = Fractions(**{name: self._grid.with_data(part) for name, part in maps.items()})
+            return maps | {
+                "labels": tissues.labels().data,
+                "thickness": _ratios([thickness[box]], measured, between)[0],
+                "depth": np.where(between, depth[box].clip(LEAST_DEPTH, 1 - LEAST_DEPTH), outside[box]),
+                "gwr": _ratios([gwr[box]], gray, cortex)[0],
+                "cortex": cortex,
+                **{name: known[box] > least for name, known in parcels.items()},
+            }
+
+        return within
+
+    def _together(self, maps: _Maps) -> dict[str, Volume]:
+        """The maps share most of their work, so all are made at once."""
+        shape = self._grid.oriented_like(self._stored.affine).shape
+        x, y, z = self._grid.shape
+        step, found = max(SLAB // (x * y), 1), {}
+        back = orientations.io_orientation(self._stored.affine)
+        for start in range(0, z, step):
+            box = slice(0, x), slice(0, y), slice(start, start + step)
+            for name, part in maps(box).items():
+                if name not in found:
+                    found[name] = np.empty(shape, part.dtype, order="F")
+                orientations.apply_orientation(found[name], back)[box] = part
+        return {name: self._placed(voxels) for name, voxels in found.items()}
+
+    def _known(self, volume: Volume) -> Source:
         """The weight that the voxels with a value have in the interpolation."""
-        return self._linear(volume.with_data(volume.data > 0))
+        return self._linear(volume.mapped(lambda values: values > 0))
 
-    def _regions(self, regions: Volume, where: Array) -> Volume:
-        near = regions.cropped(self._box)
-        everywhere = near.with_data(nearest_label(near.data.astype(np.int32), near.spacing)[1].astype(near.data.dtype))
-        return self._restore(resample(everywhere, self._frames.cropped.grid, nearest=True, extend=True).data * where)
+    def _linear(self, volume: Volume) -> Source:
+        near = volume.window(self._box).mapped(lambda values: values.astype(np.float32, copy=False))
+        return interpolated(near, self._grid).source
 
-    def _linear(self, volume: Volume) -> Array:
-        near = volume.cropped(self._box)
-        return resample(
-            near.with_data(near.data.astype(np.float32, copy=False)), self._frames.cropped.grid, extend=True
-        ).data
+    def _nearest(self, volume: Volume) -> Source:
+        return taken(volume.cropped(self._box).data, self._indices)
 
-    def _nearest(self, volume: Volume) -> Array:
-        return resample(volume.cropped(self._box), self._frames.cropped.grid, nearest=True, extend=True).data
+    def _placed(self, source: Source) -> Volume:
+        """From the brain's box, in the stored order of axes, to the whole grid."""
+        first = self._grid.oriented_like(self._stored.affine).affine[:, 3]
+        corner = np.rint(np.linalg.solve(self._stored.affine, first)[:3]).astype(int).tolist()
+        return self._stored.with_data(shifted(source, corner, self._stored.shape))
 
-    def _restore(self, data: Array) -> Volume:
-        return self._frames.restore(self._frames.cropped.grid.with_data(data))
 
-    @staticmethod
-    def _ratio(total: Array, weight: Array, where: Array) -> Array:
-        return np.asarray(np.divide(total, weight, out=np.zeros_like(total), where=where & (weight > 0)))
+def _ratios(totals: list[Array], weight: Array, where: Array) -> list[Array]:
+    """Each of `totals` over `weight`, and zero but `where` that is wanted. None is negative."""
+    divisor = np.where(where & (weight > 0), weight, np.float32(np.inf))
+    return [total / divisor for total in totals]

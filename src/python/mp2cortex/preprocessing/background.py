@@ -7,7 +7,7 @@ from ..imageops.morphology import dilate, erode
 from ..model.measurement import Measurement
 from ..model.scan import Scan
 from ..model.volume import Array, Volume
-from .combination import combine
+from .combination import combine, deferred_combination
 from .image import roughness
 
 # All constants are empirical.
@@ -34,6 +34,17 @@ def suppress_background(scan: Scan, beta: float | None = None) -> Volume:
     if weight is None:
         return scan.uni
     return scan.uni.with_data(((scan.uni.data + 0.5) * weight - 0.5).astype(np.float32))
+
+
+def suppress_in_both(acquired: Scan, stored: Scan, beta: float | None) -> tuple[Volume, Volume]:
+    """`suppress_background` of a scan that is upright at its acquired resolution, and of that scan as it is stored."""
+    if acquired.uni and acquired.inv1 and acquired.inv2 and stored.inv1 and stored.inv2:
+        combined, used = combine(acquired.uni, acquired.inv1, acquired.inv2, beta)
+        return combined, deferred_combination(stored.grid, stored.inv1, stored.inv2, used)
+    combined = suppress_background(acquired)
+    if combined.size != stored.grid.size:
+        return combined, suppress_background(stored)
+    return combined, stored.grid.with_data(combined.oriented_like(stored.grid.affine).source)
 
 
 def _weight(signal: Array) -> Array:

@@ -20,6 +20,11 @@ def combine(uni: Volume, inv1: Volume, inv2: Volume, beta: float | None) -> tupl
     return uni.with_data(combined), used
 
 
+def deferred_combination(uni: Volume, inv1: Volume, inv2: Volume, beta: float) -> Volume:
+    """The image of `combine`, with a known beta."""
+    return uni.mapped(lambda u, first, second: _core.robust_combination(u, first, second, beta)[0], inv1, inv2)
+
+
 def noise_level(uni: Volume, inv1: Volume, inv2: Volume) -> float:
     """The RMS magnitude of the noise in the air, or 0 if the images show no air. Zeros from defacing do not count.
 
@@ -42,6 +47,12 @@ def signal_pair(uni: Volume, inv1: Volume | None = None, inv2: Volume | None = N
     return uni.with_data(s1), uni.with_data(s2)
 
 
+def deferred_signal_pair(uni: Volume, inv1: Volume | None, inv2: Volume | None) -> tuple[Volume, Volume]:
+    """As `signal_pair`. The second signal is INV2 itself, if there is one."""
+    first = uni.mapped(lambda *parts: _core.signed_signals(*parts)[0], inv1, inv2)
+    return first, uni.with_data(inv2.source) if inv2 else uni.mapped(lambda u: _core.signed_signals(u, None, None)[1])
+
+
 def on_scanner_scale(uni: Volume) -> Volume:
     """A UNI from -0.5 to 0.5 as a scanner stores it: whole numbers from 0 to 4095."""
-    return uni.with_data(np.rint((uni.data + 0.5) * SCANNER_MAX).astype(np.int16))
+    return uni.mapped(lambda values: np.rint((values + 0.5) * SCANNER_MAX).astype(np.int16))

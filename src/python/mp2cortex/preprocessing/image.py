@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from ..base.execution import note
-from ..imageops.grids import resample, subsampled
+from ..imageops.grids import interpolated, subsampled
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation
 from ..model.volume import Volume, voxels
@@ -98,8 +98,8 @@ def without_residual_bias(image: Preprocessed, segmentation: Segmentation) -> Pr
 
 
 def corrected(image: Volume, field: Volume) -> Volume:
-    """Divided by a bias field on any grid."""
-    return image.with_data(image.data / resample(field, image, extend=True).data)
+    """Divided by a bias field on any grid, deferred."""
+    return image.mapped(np.divide, interpolated(field, image))
 
 
 def roughness(image: Volume) -> Volume:

@@ -79,7 +79,7 @@ def _log_power(image: Volume, axis: int) -> Array | None:
 def _stretches(image: Volume, axis: int) -> Array | None:
     """(stretches, voxels along `axis`)."""
     x, y, z = (1 if k == axis else max(round(LINE_SPACING / size), 1) for k, size in enumerate(image.spacing))
-    lines = np.moveaxis(image.data[::x, ::y, ::z], axis, -1).reshape(-1, image.shape[axis])
+    lines = np.moveaxis(image.source[::x, ::y, ::z], axis, -1).reshape(-1, image.shape[axis])
     hop = max(round(STRETCH_SPACING / image.spacing[axis]), 1)
     for millimetres in STRETCH_LENGTHS:
         if (length := min(round(millimetres / image.spacing[axis]), image.shape[axis])) < SHORTEST:

@@ -1,5 +1,7 @@
 """T1 mapping by lookup of UNI (Marques and others 2010, NeuroImage 49, 1271), with B1+ correction."""
 
+from functools import partial
+
 from .. import _core
 from ..model.protocol import Mp2rageParameters
 from ..model.scan import Scan
@@ -8,10 +10,10 @@ from ..physics.signals import timing
 
 
 def t1_of(scan: Scan) -> Volume | None:
-    """T1 in seconds, if the scan allows it. A denoised UNI would give one that is too long where the signal is weak."""
+    """T1 in seconds, deferred, if the scan allows it. That of a denoised UNI would be too long in weak signal."""
     if scan.t1map or not (scan.uni and scan.protocol) or scan.has_dark_air:
         return scan.t1map
-    return map_t1(scan.uni, scan.protocol, scan.inv1, scan.inv2, scan.b1)
+    return scan.uni.mapped(partial(_core.t1_map, timing(scan.protocol)), scan.inv1, scan.inv2, scan.b1)
 
 
 def map_t1(

@@ -12,7 +12,7 @@ import numpy as np
 from nibabel import orientations
 
 from ..imageops.sinc import Steps, nearest_samples, sinc_samples
-from ..model.frames import upright
+from ..model.frames import each_volume, upright
 from ..model.scan import Scan
 from ..model.volume import Volume
 from .background import head_image, suppress_background
@@ -24,7 +24,7 @@ def as_acquired(scan: Scan) -> Scan:
     """`scan` itself if it was not filled with zeros, and otherwise upright on the grid that it was acquired on."""
     turned = upright(scan)
     # An image that the scanner filled may have been interpolated again.
-    while min(bands := _bands(turned)) < 1:
+    while min(bands := _bands(upright(turned))) < 1:
         scan = turned = _sampled(turned, [1 / band for band in bands])
     return scan
 
@@ -47,6 +47,8 @@ def _bands(scan: Scan) -> Steps:
 
 
 def _sampled(scan: Scan, steps: Steps) -> Scan:
+    if all(step.denominator == 1 for step in steps):
+        return each_volume(scan, lambda volume: nearest_samples(volume, steps))
     blank = scan.grid.data == -0.5 if scan.uni and not scan.inv2 else (scan.inv2 or scan.grid).data == 0
 
     def signed(volume: Volume) -> Volume:
@@ -61,7 +63,7 @@ def _sampled(scan: Scan, steps: Steps) -> Scan:
         return volume and nearest_samples(volume, steps)
 
     uni, inv1, inv2 = nearest(scan.uni), nearest(scan.inv1), magnitude(scan.inv2)
-    if scan.uni and uni and any(step.denominator > 1 for step in steps):
+    if scan.uni and uni:
         pair = signal_pair(scan.uni, scan.inv1, scan.inv2)
         first, second = (signed(signal).data for signal in pair)
         power = first**2
@@ -71,8 +73,8 @@ def _sampled(scan: Scan, steps: Steps) -> Scan:
             inv1 = inv1.with_data(np.sqrt(power))
         power = power + second**2
         known = (power > 0) & ~nearest_samples(scan.uni.with_data(blank), steps).data
-        uni = uni.with_data(np.divide(first * second, power, out=uni.data, where=known).clip(-0.5, 0.5))
-    return replace(
+        uni = uni.with_data(np.divide(first * second, power, out=uni.data.copy("F"), where=known).clip(-0.5, 0.5))
+    sampled = replace(
         scan,
         uni=uni,
         inv1=inv1,
@@ -85,3 +87,5 @@ def _sampled(scan: Scan, steps: Steps) -> Scan:
         labels=nearest(scan.labels),
         lesion=nearest(scan.lesion),
     )
+    # Nothing may stay deferred, or it would keep the upright copy of the whole scan.
+    return each_volume(sampled, lambda volume: volume.with_data(volume.data))

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..base.execution import DOUBT, FAULT
 from ..model.brain import GREATEST_TILT
+from ..model.frames import each_volume
 from ..model.measurement import SURFACE_FAILURE, TRANSMIT_CHECK, Measurement
 from ..model.protocol import BIDS_KEYS
+from ..model.volume import Volume
+from ..segmentation.cuts import THINNEST_VOID
 from ..segmentation.lesion import hidden, hidden_in
 from . import artefacts, edges, expectation, metrics
 from .verdict import Check, Limits, Quality
@@ -249,8 +253,9 @@ _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
 def assess(measurement: Measurement) -> Quality:
     """Quality control: whether `measurement` can be trusted."""
     # Resampling would round off a ceiling.
-    saturation = SATURATION.check(100 * artefacts.saturation(_without_lesion(measurement)))
-    measurement = _without_lesion(measurement.acquired or measurement)
+    acquired, measurement = measurement.acquired, _judged(measurement)
+    saturation = SATURATION.check(100 * artefacts.saturation(measurement))
+    measurement = _judged(acquired) if acquired else measurement
     of_brain = [_of_slab] if measurement.segmentation.is_slab else [_of_anatomy, _against_the_template]
     groups: list[Callable[[Measurement], list[Check]]] = [_of_contrast, *of_brain, _of_artefacts, _of_signal]
     checks = [*(check for group in groups for check in group(measurement)), saturation]
@@ -276,10 +281,17 @@ def _not_made(measurement: Measurement, checks: list[Check]) -> dict[str, str]:
     return gaps
 
 
-def _without_lesion(measurement: Measurement) -> Measurement:
-    """With the images as they were measured: a known lesion is no fault of theirs."""
-    signals = {role: hidden_in(image, measurement.scan.lesion) for role, image in measurement.signals.items()}
-    return replace(measurement, scan=hidden(measurement.scan), signals=signals)
+def _judged(measurement: Measurement) -> Measurement:
+    """The brain, and as much around it as shows a cut. A known lesion is no fault of the images, and is hidden."""
+    scan = each_volume(measurement.scan, Volume.deferred)
+    near = partial(Volume.window, box=measurement.segmentation.structures.bounding_box(THINNEST_VOID))
+    t1w = measurement.signals.get("t1w")
+    return replace(
+        each_volume(measurement, near),
+        scan=each_volume(hidden(scan), near),
+        segmentation=each_volume(measurement.segmentation, near),
+        signals={"t1w": near(hidden_in(t1w, scan.lesion))} if t1w else {},
+    )
 
 
 def _of_contrast(measurement: Measurement) -> list[Check]:

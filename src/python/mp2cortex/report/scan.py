@@ -26,9 +26,9 @@ SLIM_MARGIN = 3.0
 COLORS = {"mask": "#3fd0ff", "white": "#ffe14a", "pial": "#ff4a3f", "unreliable": "#ff5fe0", "lesion": "#5dff7a"}
 
 
-def _sample(volume: Volume, where: Array) -> Array:
-    """One voxel in eight of those in `where`: plenty for a histogram."""
-    return np.asarray(volume.data[::2, ::2, ::2][where[::2, ::2, ::2]])
+def _sample(volume: Volume) -> Array:
+    """One voxel in eight: plenty for a histogram."""
+    return volume.source[::2, ::2, ::2].ravel("F")
 
 
 def _percentile(values: Array, percent: float) -> float:
@@ -47,23 +47,23 @@ def _fullest(marked: Volume, brain: Volume) -> tuple[float, float, float]:
 
 def _slices(measurement: Measurement) -> dict[str, page.Picture]:
     scan, mask = measurement.scan, measurement.segmentation.mask
-    inside = mask.data > 0
     if scan.uni:
         before, after = scan.uni, measurement.denoised or scan.uni
         before_scale = gray = Scale("gray", -0.5, 0.5)
     else:
         before, after = scan.grid, measurement.signals["t1w"]
-        before_scale, gray = (Scale("gray", 0, 1.15 * _percentile(_sample(v, inside), 98)) for v in (before, after))
+        inside = _sample(mask) > 0
+        before_scale, gray = (Scale("gray", 0, 1.15 * _percentile(_sample(v)[inside], 98)) for v in (before, after))
 
     head = None
     if measurement.options.slim:
-        head = mask.with_data(dilate(inside, SLIM_MARGIN, mask.spacing))
+        head = mask.with_data(dilate(mask.data > 0, SLIM_MARGIN, mask.spacing))
 
     def sheet(rows: list[tuple[float, float, float]]) -> Sheet:
         return Sheet(mask, rows, margin=BRAIN_MARGIN)
 
     def pial(volume: Volume) -> Volume:
-        return volume.with_data(volume.data + measurement.wm.data)
+        return volume.mapped(np.add, measurement.wm)
 
     def contours(rows: list[tuple[float, float, float]]) -> Sheet:
         drawn = sheet(rows).paint(after, gray, where=head).outline(mask, COLORS["mask"])
@@ -87,7 +87,7 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         sheets["structures"] = structures.outlined(measurement.aseg, after, gray, head)
     if measurement.t1:
         sheets["t1"] = sheet(ONE_ROW).paint(measurement.t1, T1, where=mask)
-    if (marked := measurement.unreliable) and marked.data.any():
+    if (marked := measurement.unreliable) and any(slab.any() for slab in marked.slabs()):
         sheets["unreliable"] = (
             sheet([_fullest(marked, mask)]).paint(after, gray, where=head).outline(marked, COLORS["unreliable"])
         )
@@ -109,20 +109,23 @@ def with_contours(sheet: Sheet, measurement: Measurement) -> Sheet:
 
 
 def _histograms(measurement: Measurement) -> page.Picture:
-    tissues = {tissue.name: measurement.labels.data == tissue for tissue in (Tissue.GM, Tissue.WM, Tissue.CSF)}
+    labels = _sample(measurement.labels)
     figure, axes = charts.row(3 if measurement.t1 else 2)
-    image = measurement.scan.uni or measurement.signals["t1w"]
-    values = {name: _sample(image, where) for name, where in tissues.items()}
+
+    def by_tissue(volume: Volume) -> dict[str, Array]:
+        values = _sample(volume)
+        return {tissue.name: values[labels == tissue.value] for tissue in (Tissue.GM, Tissue.WM, Tissue.CSF)}
+
+    values = by_tissue(measurement.scan.uni or measurement.signals["t1w"])
     if measurement.scan.uni:
         charts.histogram(axes[0], values, (-0.5, 0.5), "UNI")
     else:
         charts.histogram(axes[0], values, (0, 1.25 * _percentile(values["WM"], 98)), "T1w (arbitrary units)")
     if t1 := measurement.t1:
-        charts.histogram(axes[1], {name: _sample(t1, where) for name, where in tissues.items()}, (0, 5), "T1 (s)")
-    measured = measurement.thickness.data > 0
-    thickness = _sample(measurement.thickness, measured)
-    left = _sample(measurement.segmentation.structures, measured) % 2 == 1
-    charts.histogram(axes[-1], {"Left": thickness[left], "Right": thickness[~left]}, (0, 6), THICKNESS.label)
+        charts.histogram(axes[1], by_tissue(t1), (0, 5), "T1 (s)")
+    thickness, left = _sample(measurement.thickness), _sample(measurement.segmentation.structures) % 2 == 1
+    sides = {"Left": thickness[(thickness > 0) & left], "Right": thickness[(thickness > 0) & ~left]}
+    charts.histogram(axes[-1], sides, (0, 6), THICKNESS.label)
     return charts.picture(figure)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from nibabel import affines, orientations
 from PIL import Image, ImageDraw
 
+from ..model.deferred import turned
 from ..model.volume import Array, Volume
 from . import page
 from .scale import Scale
@@ -49,11 +50,10 @@ class Sheet:
         The sheet shows `margin` mm around that extent. All volumes must be on the grid of `brain`.
         """
         self._turn = orientations.io_orientation(brain.affine)
-        affine = brain.affine @ orientations.inv_ornt_aff(self._turn, brain.shape)
-        upright = Volume(orientations.apply_orientation(brain.data, self._turn), affine)
+        upright = brain.deferred().canonical()
         extent = upright.bounding_box()
         self._box = upright.widened(extent, margin)
-        self._to_index = np.linalg.inv(affine)
+        self._to_index = np.linalg.inv(upright.affine)
         self._scale: Scale | None = None
 
         counts = np.array([part.stop - part.start for part in self._box])
@@ -72,7 +72,7 @@ class Sheet:
     def _cut(self, volume: Volume, tile: _Tile) -> Array:
         """The slice, indexed up and then across."""
         box = [tile.index if axis == tile.axis else part for axis, part in enumerate(self._box)]
-        return np.asarray(orientations.apply_orientation(volume.data, self._turn)[tuple(box)].T, np.float32)
+        return np.asarray(turned(volume.source, self._turn)[tuple(box)].T, np.float32)
 
     def paint(self, volume: Volume, scale: Scale, *, where: Volume | None = None) -> "Sheet":
         """Show `volume`, or only its voxels at which `where` is not zero. A scale with a label gets a colour bar."""

@@ -1,9 +1,12 @@
 """The picture of the subcortical structures."""
 
+from collections.abc import Iterable
+from functools import partial
+
 import numpy as np
 
 from ..model.aseg import RIGHT, Aseg
-from ..model.volume import Volume
+from ..model.volume import Array, Volume
 from .scale import Scale
 from .slices import Sheet
 
@@ -25,13 +28,19 @@ ROWS = [(0.3, 0.78, 0.58), (0.12, 0.4, 0.2)]
 MARGIN = 14.0
 
 
+def _among(wanted: Iterable[int], labels: Array) -> Array:
+    found = np.zeros_like(labels, bool)
+    for label in wanted:
+        found |= labels == int(label)
+    return found
+
+
 def outlined(aseg: Volume, image: Volume, gray: Scale, shown: Volume | None) -> Sheet:
     """`image`, or only where `shown` is not zero, with the outlines of the structures."""
     box = aseg.bounding_box()
-    aseg, image, shown = aseg.cropped(box), image.cropped(box), shown and shown.cropped(box)
-    masks = {left: (aseg.data == left.value) | (aseg.data == RIGHT[left]) for left in OUTLINED}
-    nuclei = np.logical_or.reduce([mask for left, mask in masks.items() if left != Aseg.LATERAL_VENTRICLE])
-    sheet = Sheet(aseg.with_data(nuclei), ROWS, margin=MARGIN).paint(image, gray, where=shown)
-    for left, mask in masks.items():
-        sheet.outline(aseg.with_data(mask), OUTLINED[left])
+    aseg, image, shown = aseg.cropped(box), image.window(box), shown and shown.window(box)
+    nuclei = [label for left in OUTLINED if left != Aseg.LATERAL_VENTRICLE for label in (left, RIGHT[left])]
+    sheet = Sheet(aseg.with_data(_among(nuclei, aseg.data)), ROWS, margin=MARGIN).paint(image, gray, where=shown)
+    for left, color in OUTLINED.items():
+        sheet.outline(aseg.mapped(partial(_among, (left, RIGHT[left]))), color)
     return sheet

@@ -9,7 +9,7 @@ from ..model.frames import Frames, upright
 from ..model.measurement import ACQUIRED_RESOLUTION
 from ..model.scan import Scan
 from ..model.volume import Volume
-from ..preprocessing.background import head_image, suppress_background
+from ..preprocessing.background import head_image, suppress_in_both
 from ..preprocessing.image import Preprocessed, prepare
 from ..preprocessing.t1 import t1_of
 from ..preprocessing.zero_filling import as_acquired, resolution
@@ -26,8 +26,8 @@ class Head:
     frames: Frames
     location: Location
     image: Preprocessed
-    #: The robust combination of the whole head, upright. None for a T1-weighted scan.
-    combined: Volume | None
+    #: The robust combination of the whole head, on the grid of `stored`. None for a T1-weighted scan.
+    denoised: Volume | None
 
     @property
     def scan(self) -> Scan:
@@ -50,10 +50,10 @@ def preprocess(scan: Scan, beta: float | None = None, *, brain: Volume | None = 
     with stage("find the resolution"):
         acquired = as_acquired(scan)
     note(ACQUIRED_RESOLUTION, [round(size, 3) for size in resolution(scan, acquired)], "estimated")
-    turned, combined = upright(acquired if by_labels else replace(acquired, labels=None)), None
+    turned, combined, denoised = upright(acquired if by_labels else replace(acquired, labels=None)), None, None
     if turned.uni:
         with stage("combine the readouts"):
-            combined = suppress_background(turned, beta)
+            combined, denoised = suppress_in_both(turned, scan, beta)
     filled = hidden(turned)
     if brain:
         location = Location(turned.grid.with_data(placed(brain, turned.grid).data > 0), None)
@@ -61,11 +61,12 @@ def preprocess(scan: Scan, beta: float | None = None, *, brain: Volume | None = 
         location = locate(filled, hidden_in(head_image(turned, combined), turned.lesion))
     frames = Frames.around(location.brain.bounding_box(margin=AFFINE_MARGIN), acquired, filled)
     location = replace(location, brain=frames.crop(location.brain))
+    del turned, filled, combined
     with stage("correct bias and noise"):
         image = prepare(frames.cropped, outside(frames.cropped, location.brain))
-    return Head(stored=scan, frames=frames, location=location, image=image, combined=combined)
+    return Head(stored=scan, frames=frames, location=location, image=image, denoised=denoised)
 
 
 def placed(volume: Volume, grid: Volume) -> Volume:
     """`volume` on an upright grid of the same scan, which may be cropped or coarser, by the nearest voxel."""
-    return resample(volume.canonical(), grid, nearest=True)
+    return resample(volume.deferred().canonical(), grid, nearest=True)

@@ -13,31 +13,30 @@ from ..parcellation.finer_grid import FinerGrid
 from ..parcellation.layers import layers_of
 from ..partial_volume.edits import apply_edits, differences
 from ..partial_volume.fractions import Fractions
-from ..preprocessing.background import suppress_background
-from ..preprocessing.combination import signal_pair
+from ..preprocessing.combination import deferred_signal_pair
 from ..preprocessing.image import corrected
 from ..preprocessing.t1 import t1_of
 from .anatomy import Anatomy
 
 
 def restore(anatomy: Anatomy, found: Measurement) -> Measurement:
-    """`found` on the scan's own grid, with the images of the whole head, the user's edits and any layers."""
+    """`found` on the scan's own grid, with the images of the whole head, the user's edits and any layers.
+
+    Its volumes are deferred.
+    """
     head, frames, options = anatomy.head, anatomy.head.frames, found.options
     with stage("return to the scan's grid"):
-        # These come first, while there is memory for what they need in passing.
-        images = _whole_head(frames.given, anatomy.image.field)
         found = replace(
             each_volume(found, frames.restore),
             segmentation=each_volume(found.segmentation, frames.restore),
             parcellations={name: each_volume(one, frames.restore) for name, one in found.parcellations.items()},
-            denoised=head.combined and frames.reorient(head.combined),
-            **images,
+            denoised=head.denoised,
+            **_whole_head(frames.given, anatomy.image.field),
         )
         if head.is_zero_filled:
             found = replace(
                 FinerGrid(head.stored, found.segmentation.structures).measurement(found),
-                acquired=found,
-                denoised=head.stored.uni and suppress_background(head.stored, options.beta),
+                acquired=replace(found, denoised=None),
                 **_whole_head(head.stored, anatomy.image.field),
             )
             if anatomy.edited_labels:
@@ -55,7 +54,7 @@ def _whole_head(scan: Scan, field: Volume) -> dict[str, Any]:
     """The fields of a Measurement that come from the scan voxel by voxel, given the bias `field`."""
     if scan.uni is None:
         return {"scan": scan, "signals": {"t1w": corrected(scan.grid, field)}}
-    s1, s2 = signal_pair(scan.uni, scan.inv1, scan.inv2)
+    s1, s2 = deferred_signal_pair(scan.uni, scan.inv1, scan.inv2)
     return {"scan": scan, "t1": t1_of(scan), "signals": {"inv1": s1, "inv2": s2} | ({"b1": scan.b1} if scan.b1 else {})}
 
 
