@@ -12,6 +12,7 @@ from pathlib import Path
 
 import nibabel as nb
 import numpy as np
+from mp2cortex.surfaces.spaces import Sphere, standard
 from scipy.spatial import KDTree
 
 TARGET = Path(__file__).parents[1] / "src/python/mp2cortex/surfaces/data"
@@ -45,6 +46,15 @@ def main() -> None:
     # Both hemispheres of fsaverage have this sphere.
     whole = read_mesh(hcp / "fs_L/fsaverage.L.sphere.164k_fs_L.surf.gii")
     np.savez_compressed(TARGET / "fsaverage.npz", **packed(*whole, "both"))
+
+    deformed = {}
+    for side in "LR":
+        moved = read_mesh(
+            hcp / f"fs_{side}/fs_{side}-to-fs_LR_fsaverage.{side}_LR.spherical_std.164k_fs_{side}.surf.gii"
+        )
+        points = Sphere(*whole).interpolation(standard("fsaverage5", side).points) @ moved[0]
+        deformed[side] = packed(points, moved[1], side)[f"{side}_sphere"]
+    np.savez_compressed(TARGET / "fsaverage5-to-fsLR.npz", **deformed)
 
     spheres = {side: read_mesh(cat / f"templates_surfaces_32k/{side.lower()}h.sphere.freesurfer.gii") for side in "LR"}
     arrays = {}

@@ -172,7 +172,7 @@ def test_the_provenance_lists_every_file_once(out, stem):
     assert sorted(listed) == sorted(
         path for path in out.glob("s*/**/*") if path.is_file() and "fsaverage" not in path.parts
     )
-    assert "HCP" in json.loads(stem.with_name("sub-01_atlas-glasser_dseg.json").read_text())["License"]
+    assert "HCP" in json.loads(stem.with_name("sub-01_space-individual_atlas-glasser_dseg.json").read_text())["License"]
 
 
 def test_the_bids_validator_finds_no_error(out):
@@ -242,13 +242,16 @@ def test_glassers_regions_are_numbered_right_first_also_from_format_1(found, out
     def left_first(labels):
         return np.where(labels > 180, labels - 180, (labels + 180) * (labels > 0)).astype(np.int32)
 
+    def place(ending):
+        return tmp_path / f"sub-01_{ending.removeprefix('space-individual_')}"
+
     old = replace(
         new,
         regions=new.regions.with_data(left_first(new.regions.data)),
         vertices={side: left_first(labels) for side, labels in new.vertices.items()},
         names={int(left_first(key)): entry for key, entry in new.names.items()},
     )
-    parcellations.write(replace(found, parcellations={"glasser": old}), lambda end: tmp_path / f"sub-01_{end}", COLUMNS)
+    parcellations.write(replace(found, parcellations={"glasser": old}), place, COLUMNS)
     (path := tmp_path / "sub-01_provenance.json").write_text(
         json.dumps(Stored.at(out).provenance | {"format_version": 1})
     )

@@ -53,6 +53,7 @@ def run(
     surface_fwhm: float = 0.0,
     layers: int | None = None,
     freesurfer: bool = False,
+    for_fmriprep: bool = False,
     slim: bool = False,
     output_spaces: str | Sequence[str] = (),
     parcellations: str | Sequence[str] = (),
@@ -115,6 +116,8 @@ def run(
     freesurfer, slim, output_spaces
         What `Result.save` writes: a FreeSurfer subject too; only what can be shared; also maps on "fsaverage" or
         "fsLR", or volumes in "MNI152NLin2009aSym".
+    for_fmriprep
+        `Result.save` also writes all that fMRIPrep's `--derivatives` needs of the anatomy.
     threads
         By default, the cores that this process may use.
     progress
@@ -164,6 +167,7 @@ def run(
         surface_fwhm=surface_fwhm,
         layers=layers,
         freesurfer=freesurfer,
+        for_fmriprep=for_fmriprep,
         slim=slim,
         output_spaces=as_names(output_spaces),
         parcellations=as_names(parcellations),

@@ -22,6 +22,7 @@ _ARGUMENTS = {
     "parcellation": "parcellations=",
     "covariate": "covariates=",
     "with": "features=",
+    "for-fmriprep": "for_fmriprep=True",
     **{switch: f"{switch}=True" for switch in ("overwrite", "slim", "freesurfer", "methods")},
     # Only `bids` has these, and it is no Python function.
     **{flag: f"--{flag}" for flag in ("edits", "b1-from", "bids-filter-file", "participant-label")},

@@ -180,6 +180,11 @@ def method_options(callback: Callback) -> Callback:
         click.option("--layers", type=int, metavar="N", help="Also write N equivolume layers, and their profiles."),
         click.option("--freesurfer", is_flag=True, help="Also write a FreeSurfer subject, in sourcedata/freesurfer."),
         click.option(
+            "--for-fmriprep",
+            is_flag=True,
+            help="Also write all that fMRIPrep's --derivatives needs of the anatomy, and its FreeSurfer subject.",
+        ),
+        click.option(
             "--slim",
             is_flag=True,
             help="Save only the tables, the thickness maps, the labels and a report without the face: enough for "

@@ -74,10 +74,12 @@ def _sided(structure: Aseg, side: str) -> int:
     return int(structure) if side == "L" else aseg.RIGHT[structure]
 
 
-def write_subject(measurement: Measurement, folder: Path) -> list[Path]:
-    """Write the subject `folder`, and return its files. A measurement without surfaces has none."""
+def write_subject(measurement: Measurement, root: Path) -> list[Path]:
+    """Write the subject into the dataset `root`, and return its files. A measurement without surfaces has none."""
     if not measurement.surfaces:
         return []
+    prefix = measurement.scan.prefix
+    folder = root / layout.FREESURFER / (layout.session_of(prefix) if measurement.options.for_fmriprep else prefix)
     centre = centre_for(measurement.scan.grid, measurement.surfaces)
     write_surfaces(measurement.surfaces, centre, folder)
     found = _parcellations(measurement)
@@ -199,13 +201,18 @@ def _images(measurement: Measurement, grid: Volume) -> dict[str, Array]:
     return {"orig": original, "T1": head, "brain": brain}
 
 
+def within(hemisphere: Hemisphere, mesh: str, grid: Volume) -> Array:
+    """True for the voxels of `grid` that lie inside one of the hemisphere's meshes."""
+    points = apply_affine(np.linalg.inv(grid.affine), hemisphere.meshes[mesh])
+    return np.asarray(_core.rasterize(points, hemisphere.faces, grid.shape, _RAYS) > 0.5)
+
+
 def _labels(measurement: Measurement, found: dict[str, Parcellation], grid: Volume) -> dict[str, Array]:
     """The ribbon, and if the measurement has structures, those with and without each of FreeSurfer's atlases."""
     ribbon = np.zeros(grid.shape, np.uint8, order="F")
     for name, structure in (("pial", Aseg.CORTEX), ("white", Aseg.WHITE_MATTER)):
         for side, half in measurement.surfaces.items():
-            points = apply_affine(np.linalg.inv(grid.affine), half.meshes[name])
-            ribbon[_core.rasterize(points, half.faces, grid.shape, _RAYS) > 0.5] = _sided(structure, side)
+            ribbon[within(half, name, grid)] = _sided(structure, side)
     if measurement.aseg is None:
         return {"ribbon": _without_gaps(ribbon, measurement.surfaces, grid)}
     structures = resample(measurement.aseg, grid, nearest=True).data.astype(np.int32)

@@ -19,15 +19,20 @@ STATISTICS = "stats.tsv"
 REPORT = "report.html"
 REGION_NAMES = "desc-regions_dseg.tsv"
 STRUCTURE_VOLUMES = "volumes.tsv"
-#: Named for the way that they carry images. Other programs look for "T1w" here, whatever the scan's contrast.
-TO_TEMPLATE = f"from-T1w_to-{TEMPLATE_SPACE}_mode-image_xfm.h5"
-FROM_TEMPLATE = f"from-{TEMPLATE_SPACE}_to-T1w_mode-image_xfm.h5"
 #: A SUBJECTS_DIR within the dataset, where BIDS allows any file.
 FREESURFER = "sourcedata/freesurfer"
 #: The folder of the wide tables of a cohort.
 ENIGMA = "enigma"
 #: The folder in which `bids` keeps the results that it replaces. A search for results does not go into it.
 EARLIER = "earlier-versions"
+
+
+def transform(source: str, target: str, extension: str = "h5") -> str:
+    """Named for the way that it carries images. Other programs look for "T1w" here, whatever the scan's contrast."""
+    return f"from-{source}_to-{target}_mode-image_xfm.{extension}"
+
+
+TO_TEMPLATE, FROM_TEMPLATE = transform("T1w", TEMPLATE_SPACE), transform(TEMPLATE_SPACE, "T1w")
 
 
 @dataclass(frozen=True)
@@ -93,17 +98,28 @@ NOT_IN_BIDS = (
     STRUCTURE_VOLUMES,
     "volumes.json",
     "xfm.h5",
+    "xfm.txt",
     REPORT,
     PROVENANCE,
 )
 
 
-def provenance_path(root: Path, prefix: str) -> Path:
-    """Where, in the dataset `root`, the scan `prefix` has its provenance. Its other files are found from there."""
+def _folders(prefix: str) -> list[str]:
+    """The scan's subject, and its session if it has one."""
     match = re.fullmatch(r"(sub-[\w+]+?)(?:_(ses-[\w+]+?))?(?:_[a-z]+-[\w+]+?)*", prefix, re.ASCII)
     if not match:
         raise InputError(f"the prefix {prefix!r} is not made of BIDS entities, such as sub-01_ses-2")
-    return root.joinpath(*filter(None, match.groups()), "anat", f"{prefix}_{PROVENANCE}")
+    return list(filter(None, match.groups()))
+
+
+def session_of(prefix: str) -> str:
+    """Such as sub-01 or sub-01_ses-2, which is also fMRIPrep's name for the FreeSurfer subject."""
+    return "_".join(_folders(prefix))
+
+
+def provenance_path(root: Path, prefix: str) -> Path:
+    """Where, in the dataset `root`, the scan `prefix` has its provenance. Its other files are found from there."""
+    return root.joinpath(*_folders(prefix), "anat", f"{prefix}_{PROVENANCE}")
 
 
 def beside(provenance: Path, ending: str) -> Path:
@@ -114,6 +130,11 @@ def beside(provenance: Path, ending: str) -> Path:
 
 def atlas_stem(name: str) -> str:
     return f"atlas-{name}"
+
+
+def atlas_volume(name: str) -> str:
+    """Without the extension. sMRIPrep takes any dseg that names no space and has no desc for the tissue classes."""
+    return f"space-individual_{atlas_stem(name)}_dseg"
 
 
 def atlas_vertices(name: str, side: str) -> str:

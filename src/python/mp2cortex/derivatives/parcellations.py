@@ -32,12 +32,12 @@ def write(measurement: Measurement, place: Callable[[str], Path], columns: dict[
         layout.write_json({"Description": description}, place(ending.replace(".label.gii", ".json")))
 
     for name, found in measurement.parcellations.items():
-        stem = layout.atlas_stem(name)
+        stem, volume = layout.atlas_stem(name), layout.atlas_volume(name)
         about = {"Description": f"Regions of the cortex, by the atlas {name}", "hemisphere": columns["hemisphere"]}
         terms = {"License": TERMS[name]} if name in TERMS else {}
-        write_image(found.regions, place(f"{stem}_dseg.nii.gz"))
-        layout.write_json(about | {"SkullStripped": True} | terms, place(f"{stem}_dseg.json"))
-        write_tsv(names_table(found.names), place(f"{stem}_dseg.tsv"))
+        write_image(found.regions, place(f"{volume}.nii.gz"))
+        layout.write_json(about | {"SkullStripped": True, "SpatialReference": "orig"} | terms, place(f"{volume}.json"))
+        write_tsv(names_table(found.names), place(f"{volume}.tsv"))
         write_tsv(found.statistics, place(f"{stem}_regions.tsv"))
         layout.write_json(columns, place(f"{stem}_regions.json"))
         for side, labels in found.vertices.items():

@@ -112,9 +112,8 @@ class Result(Generic[HeldImage]):
         found = self.measurement
         if slim is None:
             return found
-        return replace(
-            found, options=replace(found.options, slim=slim, freesurfer=found.options.freesurfer and not slim)
-        )
+        options = replace(found.options, freesurfer=False, for_fmriprep=False) if slim else found.options
+        return replace(found, options=replace(options, slim=slim))
 
     def _write(self, found: Measurement | Stored, root: Path) -> list[Path]:
         if isinstance(found, Stored):

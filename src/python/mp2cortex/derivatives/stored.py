@@ -254,11 +254,12 @@ class Stored:
 
     def parcellation(self, name: str) -> Parcellation:
         """One of the further parcellations, which the provenance lists."""
-        stem = layout.atlas_stem(name)
-        regions = self._image(f"{stem}_dseg.nii.gz")
+        is_first_format = self.provenance["format_version"] == 1
+        stem = f"{layout.atlas_stem(name)}_dseg" if is_first_format else layout.atlas_volume(name)
+        regions = self._image(f"{stem}.nii.gz")
         vertices = {side: self._vertices(layout.atlas_vertices(name, side)) for side in "LR"}
-        names = self._names(f"{stem}_dseg.tsv")
-        if name == "glasser" and self.provenance["format_version"] == 1:
+        names = self._names(f"{stem}.tsv")
+        if name == "glasser" and is_first_format:
             regions = regions.with_data(_RIGHT_FIRST.astype(regions.data.dtype)[regions.data.T].T)
             vertices = {side: _RIGHT_FIRST[labels] for side, labels in vertices.items()}
             names = dict(sorted((int(_RIGHT_FIRST[label]), entry) for label, entry in names.items()))

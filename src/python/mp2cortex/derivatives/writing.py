@@ -15,7 +15,18 @@ from ..model.measurement import Measurement
 from ..model.volume import Volume
 from ..qc.verdict import Quality
 from ..report import scan as report
-from . import descriptions, freesurfer, layout, parcellations, precision, roles, slim, surface_spaces, template_space
+from . import (
+    descriptions,
+    fmriprep,
+    freesurfer,
+    layout,
+    parcellations,
+    precision,
+    roles,
+    slim,
+    surface_spaces,
+    template_space,
+)
 from .anonymous import without_names
 from .layers import write_layers
 from .provenance import provenance_keys
@@ -50,10 +61,12 @@ def write(measurement: Measurement, quality: Quality, root: Path, *, exact: bool
         if measurement.layers:
             write_layers(measurement.layers, place)
         parcellations.write(measurement, place, descriptions.COLUMNS)
+        if measurement.options.for_fmriprep:
+            fmriprep.write(measurement, provenance, place)
         place(layout.REPORT).write_text(report.render(measurement, quality), encoding="utf-8")
         written += sorted({*provenance.parent.glob(f"{prefix}_hemi-?_*.gii")} - {*written})
         if measurement.options.freesurfer:
-            written += freesurfer.write_subject(measurement, root / layout.FREESURFER / prefix)
+            written += freesurfer.write_subject(measurement, root)
     kept = [*(slim.pruned(written, prefix) if measurement.options.slim else written), provenance]
     files = [Path(os.path.relpath(path, provenance.parent)).as_posix() for path in kept]
     layout.write_json(provenance_keys(measurement, quality, endings, files), provenance)

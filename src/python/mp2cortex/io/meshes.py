@@ -55,9 +55,9 @@ def write_series(values: Array, side: str, path: Path, seconds: float | None) ->
     _save(path, side, [gifti.GiftiDataArray(volume, "time series", meta=meta) for volume in values.T])
 
 
-def write_mesh(points: Array, faces: Array, side: str, path: Path) -> None:
-    """Save a mesh that lies within the cortex, in the scan's world coordinates."""
-    _save(path, side, _mesh_arrays("midthickness", side, points, faces))
+def write_mesh(points: Array, faces: Array, side: str, path: Path, like: str = "midthickness") -> None:
+    """Save a mesh of the same kind as the hemisphere's mesh `like`: by default, one that lies within the cortex."""
+    _save(path, side, _mesh_arrays(like, side, points, faces))
 
 
 def read_mesh(path: Path) -> tuple[Array, Array]:

@@ -122,6 +122,8 @@ class Options:
     layers: int | None = None
     #: Also write a FreeSurfer subject.
     freesurfer: bool = False
+    #: Also write what fMRIPrep's --derivatives needs. With surfaces, that includes the FreeSurfer subject.
+    for_fmriprep: bool = False
     #: Save only the tables, the thickness maps, the labels and a report without the face.
     slim: bool = False
     #: Further spaces to write in: of `SURFACE_SPACES` for the vertex maps, and `TEMPLATE_SPACE` for the volumes.
@@ -133,6 +135,8 @@ class Options:
         # JSON gives lists. Neither the order nor a repetition changes the result, so they do not change the options.
         for name in ("output_spaces", "parcellations"):
             object.__setattr__(self, name, as_names(getattr(self, name)))
+        if self.for_fmriprep and self.surfaces:
+            object.__setattr__(self, "freesurfer", True)
 
 
 def as_names(given: str | Iterable[str]) -> tuple[str, ...]:
@@ -149,8 +153,9 @@ def check_options(options: Options) -> None:
     for name in ("beta", "surface_fwhm"):
         if not 0 <= (value := getattr(options, name) or 0) < math.inf:
             raise InputError(f"{name} must be zero or more, not {value}")
-    if options.freesurfer and options.slim:
-        raise InputError("--slim saves no images or meshes: leave out either it or --freesurfer")
+    if options.slim and (options.for_fmriprep or options.freesurfer):
+        other = "--for-fmriprep" if options.for_fmriprep else "--freesurfer"
+        raise InputError(f"--slim saves no images or meshes: leave out either it or {other}")
     if options.layers is not None:
         check_layer_count(options.layers)
     if options.freesurfer and not options.surfaces:

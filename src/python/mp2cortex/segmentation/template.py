@@ -16,7 +16,7 @@ DATA = Path(__file__).with_name("data")
 #: mm in one stored unit of depth.
 DEPTH_STEP = 0.25
 
-Name = Literal["t1", "gm", "wm", "depth", "parts", "regions"]
+Name = Literal["t1", "gm", "wm", "depth", "parts", "regions", "asymmetric"]
 
 
 class Part(IntEnum):
@@ -38,9 +38,10 @@ def load(name: Name) -> Volume:
 
     "t1", "gm" and "wm" run from 0 to 1, and "depth" is mm inside the brain's edge, all at 2 mm. "parts" holds Part and
     "regions" the nearest Desikan-Killiany region without its side, 0 for the medial wall, both at 1 mm.
+    "asymmetric" is the 2009c asymmetric template at 2 mm, with 0 for CSF, 0.5 for GM and 1 for WM.
     """
     volume = images.read(DATA / f"{name}.nii.gz", name)
-    unit = {"t1": 1 / 255, "gm": 1 / 255, "wm": 1 / 255, "depth": DEPTH_STEP}.get(name, 1.0)
+    unit = {"t1": 1 / 255, "gm": 1 / 255, "wm": 1 / 255, "asymmetric": 1 / 255, "depth": DEPTH_STEP}.get(name, 1.0)
     return volume.with_data(volume.data * np.float32(unit))
 
 

@@ -43,7 +43,7 @@ from .template import Visit, average_beta, average_scan, segmentation_on
 #: mm kept around the brain.
 _MARGIN = 6.0
 #: The options that have no effect on a fraction or a thickness.
-_HARMLESS = ("surfaces", "freesurfer", "slim", "output_spaces", "parcellations", "layers")
+_HARMLESS = ("surfaces", "freesurfer", "for_fmriprep", "slim", "output_spaces", "parcellations", "layers")
 
 
 @dataclass(frozen=True, kw_only=True)

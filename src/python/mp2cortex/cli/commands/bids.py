@@ -109,6 +109,7 @@ def command(
 
     from ...cohort.filters import Filters
     from ...cohort.planning import plan, shared_inputs, with_edits
+    from ...cohort.sessions import check_one_scan_a_session
     from ...inputs.given import Inputs
     from ...model.scan import check_options
 
@@ -142,6 +143,8 @@ def command(
             )
             if edits:
                 tasks = with_edits(tasks, edits, out)
+            if options.for_fmriprep:
+                check_one_scan_a_session(tasks, out)
         finally:
             if dry_run and record.unused:
                 lines = "".join(f"  {file}: {why}\n" for file, why in record.unused.items())
