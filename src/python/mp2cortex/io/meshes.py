@@ -86,8 +86,10 @@ def write_maps(maps: Mapping[str, Array], side: str, folder: Path, stem: str) ->
 
 def write_meshes(meshes: Mapping[str, Array], faces: Array, side: str, folder: Path, stem: str) -> None:
     """Save each mesh as `folder/stem_name.surf.gii`."""
+    triangles = _encoded(np.asarray(faces, np.int32))
     for name, points in meshes.items():
-        _save(folder / f"{stem}_{suffix(name)}.surf.gii", side, _mesh_arrays(name, side, points, faces))
+        arrays = _mesh_arrays(name, side, points, faces)
+        _write(folder / f"{stem}_{suffix(name)}.surf.gii", side, arrays, [_encoded(arrays[0].data), triangles])
 
 
 def write_labels(labels: Array, side: str, path: Path, region_names: RegionNames, title: str = "regions") -> None:
@@ -178,9 +180,23 @@ def _mesh_arrays(name: str, side: str, points: Array, faces: Array) -> list[gift
 def _save(
     path: Path, side: str, arrays: list[gifti.GiftiDataArray], labels: gifti.GiftiLabelTable | None = None
 ) -> None:
+    _write(path, side, arrays, [_encoded(array.data) for array in arrays], labels)
+
+
+def _encoded(data: Array) -> bytes:
+    """nibabel's zlib would take 20 times as long as ISA-L, for the same size."""
+    return base64.b64encode(isal_zlib.compress(data.tobytes(), 2))
+
+
+def _write(
+    path: Path,
+    side: str,
+    arrays: list[gifti.GiftiDataArray],
+    encoded: list[bytes],
+    labels: gifti.GiftiLabelTable | None = None,
+) -> None:
+    """nibabel writes the XML around empty arrays, and `encoded` takes their place."""
     meta = gifti.GiftiMetaData(AnatomicalStructurePrimary=_STRUCTURES[side])
-    # nibabel writes the XML around empty arrays. Its zlib would take 20 times as long as ISA-L, for the same size.
-    encoded = [base64.b64encode(isal_zlib.compress(array.data.tobytes(), 2)) for array in arrays]
     for array in arrays:
         array.data = array.data[:0]
     frame = gifti.GiftiImage(darrays=arrays, meta=meta, labeltable=labels).to_bytes()

@@ -37,16 +37,23 @@ def is_unfetched(path: Path) -> bool:
         return False
 
 
-def read_text(path: PathLike) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with composed accents and line feeds."""
+def _encoding(raw: bytes) -> str | None:
+    # chardet takes a twentieth of a second to load its models. Without a NUL, ASCII is not UTF-16 or UTF-32.
+    if raw.isascii() and b"\0" not in raw:
+        return None
     import chardet
 
+    return chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)["encoding"]
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with composed accents and line feeds."""
     if is_unfetched(file := Path(path)):
         raise InputError(f"cannot read {path}: {UNFETCHED}")
     reads.note(file)
     try:
         raw = file.read_bytes()
-        encoding = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)["encoding"]
+        encoding = _encoding(raw)
         escaped = file.read_text("utf-8" if encoding in (None, "Windows-1252") else encoding, "surrogateescape")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error

@@ -1,5 +1,6 @@
 """The table by region."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 
 import numpy as np
@@ -44,27 +45,32 @@ def tabulate(
     if gm is not None:
         inside &= gm.data.T > 0
     places = np.flatnonzero(inside)
+    order = _order(thickness.data.T.take(places))
 
     def values(volume: Volume | None, default: float) -> Array:
-        found = default if volume is None else volume.data.T.take(places)
-        return np.broadcast_to(np.asarray(found, float), len(places))
+        """By rising thickness."""
+        return np.broadcast_to(default, len(places)) if volume is None else volume.data.T.take(places).take(order)
 
-    lengths, gray, depths, times = values(thickness, 0), values(gm, 1), values(depth, 0), values(t1, np.nan)
-    off_middle, step = np.abs(depths - 0.5), max(thickness.spacing)
-    # Both are in proportion to the area that a voxel stands for, and neither can exceed 1.
-    area = gray * step / np.maximum(lengths, step)
-    if depth is not None:
-        area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
-    order = _order(lengths)
-    middle = np.where(off_middle < MIDDLE, times, np.nan)
-    voxels = [column.take(order) for column in (lengths, gray, area, middle)]
-    keys = regions.data.T.take(places.take(order)).round().astype(np.int32)
+    voxels = values(thickness, 0), values(gm, 1), values(depth, 0), values(t1, np.nan)
+    keys = values(regions, 0).round().astype(np.int32)
     if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
+    by_key = _order(keys)
+    sorted_keys = keys.take(by_key)
 
     def summary(wanted: list[int]) -> tuple[float, ...]:
-        part = np.flatnonzero(np.isin(keys, wanted) if len(wanted) != 1 else keys == wanted[0])
-        return _summary([column.take(part) for column in voxels], thickness.voxel_volume)
+        if len(wanted) == 1:
+            part = by_key[bisect_left(sorted_keys, wanted[0]) : bisect_right(sorted_keys, wanted[0])]
+        else:
+            part = np.flatnonzero(np.isin(keys, wanted))
+        lengths, gray, depths, times = (column[part].astype(float) for column in voxels)
+        off_middle, step = np.abs(depths - 0.5), max(thickness.spacing)
+        # Both are in proportion to the area that a voxel stands for, and neither can exceed 1.
+        area = gray * step / np.maximum(lengths, step)
+        if depth is not None:
+            area = np.maximum(1 - off_middle * lengths / step, LEAST_WEIGHT * area)
+        times[~(off_middle < MIDDLE)] = np.nan
+        return _summary([lengths, gray, area, times], thickness.voxel_volume)
 
     titles = [("cortex", "L"), ("cortex", "R"), *names.values()]
     rows = [(*title, *summary(wanted)) for title, wanted in zip(titles, members(names), strict=True)]
@@ -98,9 +104,14 @@ def members(names: Mapping[int, tuple[str, str]]) -> list[list[int]]:
     return [[key for key in names if names[key][1] == side] for side in "LR"] + [[key] for key in names]
 
 
-def _order(lengths: Array) -> Array:
-    """A stable argsort, but faster: each length's bits and its place make one integer, and those are sorted."""
-    bits = np.maximum(lengths, 0).astype(np.float32).view(np.uint32)
+def _order(values: Array) -> Array:
+    """A stable argsort, but faster: each value's bits and its place make one integer, and those are sorted.
+
+    Negative values count as zero.
+    """
+    bits = (
+        np.maximum(values, 0).astype(np.float32 if values.dtype.kind == "f" else np.int32, copy=False).view(np.uint32)
+    )
     keys = bits.astype(np.uint64) << np.uint64(32) | np.arange(len(bits), dtype=np.uint64)
     keys.sort()
     return (keys & np.uint64(2**32 - 1)).view(np.int64)

@@ -11,9 +11,10 @@ from PIL import Image
 
 from ..model.volume import Array
 from . import page
+from .histograms import BINS
+from .scale import DISTINCT
 
-#: Told apart with any colour vision (Okabe and Ito).
-COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+COLORS = DISTINCT
 
 
 def row(count: int) -> tuple[Figure, list[Axes]]:
@@ -34,14 +35,10 @@ def drawn(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def picture(figure: Figure) -> page.Picture:
-    return page.Picture(page.embed(drawn(figure), photo=False))
-
-
 def histogram(axes: Axes, samples: Mapping[str, Array], limits: tuple[float, float], label: str) -> None:
     """Draw the distribution of each of `samples`."""
     for (name, values), color in zip(samples.items(), COLORS, strict=False):
-        counts, edges = np.histogram(values, bins=80, range=limits)
+        counts, edges = np.histogram(values, bins=BINS, range=limits)
         axes.stairs(100 * counts / max(values.size, 1), edges, color=color, label=name, linewidth=1.3)
     axes.set(xlabel=label, ylabel="% in a bin", xlim=limits)
     if len(samples) > 1:

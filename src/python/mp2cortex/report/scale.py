@@ -42,12 +42,18 @@ class Scale:
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
-        """Round values: each one's place along the bar in percent, and its text."""
-        values = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
-        places = [(round(100 * (value - self.low) / (self.high - self.low), 1), value) for value in values]
-        return [(place, f"{round(value, 12) + 0:g}") for place, value in places if 0 <= place <= 100]
+        return round_values(self.low, self.high)
 
 
+def round_values(low: float, high: float) -> list[tuple[float, str]]:
+    """For the ticks of an axis: each one's place along it in percent, and its text."""
+    values = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+    places = [(round(100 * (value - low) / (high - low), 1), value) for value in values]
+    return [(place, f"{round(value, 12) + 0:g}") for place, value in places if 0 <= place <= 100]
+
+
+#: Told apart with any colour vision (Okabe and Ito).
+DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 #: The same for every scan, so that reports can be compared by eye.
 THICKNESS = Scale("viridis", 1.0, 4.5, "Thickness (mm)")
 T1 = Scale("inferno", 0.5, 3.0, "T1 (s)")

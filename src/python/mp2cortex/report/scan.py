@@ -10,7 +10,8 @@ from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
 from ..qc import metrics
 from ..qc.verdict import Quality
-from . import charts, page, structures
+from . import histograms, page, structures
+from .histograms import Histogram
 from .methods import methods
 from .scale import FRACTION, T1, THICKNESS, Scale
 from .slices import Sheet
@@ -110,7 +111,6 @@ def with_contours(sheet: Sheet, measurement: Measurement) -> Sheet:
 
 def _histograms(measurement: Measurement) -> page.Picture:
     labels = _sample(measurement.labels)
-    figure, axes = charts.row(3 if measurement.t1 else 2)
 
     def by_tissue(volume: Volume) -> dict[str, Array]:
         values = _sample(volume)
@@ -118,15 +118,14 @@ def _histograms(measurement: Measurement) -> page.Picture:
 
     values = by_tissue(measurement.scan.uni or measurement.signals["t1w"])
     if measurement.scan.uni:
-        charts.histogram(axes[0], values, (-0.5, 0.5), "UNI")
+        charts = [Histogram(values, (-0.5, 0.5), "UNI")]
     else:
-        charts.histogram(axes[0], values, (0, 1.25 * _percentile(values["WM"], 98)), "T1w (arbitrary units)")
+        charts = [Histogram(values, (0, 1.25 * _percentile(values["WM"], 98)), "T1w (arbitrary units)")]
     if t1 := measurement.t1:
-        charts.histogram(axes[1], by_tissue(t1), (0, 5), "T1 (s)")
+        charts.append(Histogram(by_tissue(t1), (0, 5), "T1 (s)"))
     thickness, left = _sample(measurement.thickness), _sample(measurement.segmentation.structures) % 2 == 1
     sides = {"Left": thickness[(thickness > 0) & left], "Right": thickness[(thickness > 0) & ~left]}
-    charts.histogram(axes[-1], sides, (0, 6), THICKNESS.label)
-    return charts.picture(figure)
+    return histograms.picture([*charts, Histogram(sides, (0, 6), THICKNESS.label)])
 
 
 def render(measurement: Measurement, quality: Quality) -> str:
