@@ -13,7 +13,7 @@ import pytest
 import toy
 from click.testing import CliRunner
 from mp2cortex.cli import main
-from mp2cortex.parcellation.layers import layers_of
+from mp2cortex.parcellation.layers import MeasuredHead, layers_of
 from mp2cortex.surfaces import fsaverage, spaces
 from nibabel.affines import apply_affine, from_matvec
 from nilearn import maskers, signal, surface
@@ -174,7 +174,7 @@ def test_unreliable_cortex_is_left_out_and_a_result_keeps_its_maps(head, tmp_pat
         unreliable=head.gm.with_data((z > 5).astype(np.uint8)),
         options=replace(head.options, layers=1),
     )
-    result_of(replace(spoiled, layers=layers_of(spoiled, 1, {}))).save(tmp_path)
+    result_of(replace(spoiled, layers=layers_of(MeasuredHead.of(spoiled), 1, {}))).save(tmp_path)
     layers = mc.Result.load(tmp_path).layers
     values = layers.vertex_map("T1", "R", 1, "fsaverage5")
     assert np.nanmax(values) == pytest.approx(1.3) and np.isfinite(values).mean() > 0.5

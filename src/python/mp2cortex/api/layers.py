@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from ..base.errors import InputError
 from ..derivatives.layers import CorticalLayers
 from ..derivatives.result import Result
+from ..derivatives.stored import Stored
 from ..imageops.transform import Transform
 from ..inputs.given import Inputs
 from ..io import images
@@ -21,7 +22,7 @@ from ..io.series import open_series
 from ..io.sidecars import stem
 from ..model.layers import check_layer_count
 from ..model.scan import SURFACE_SPACES, as_names
-from ..parcellation.layers import layers_of, sampled_layers
+from ..parcellation.layers import MeasuredHead, layers_of, sampled_layers
 from ..parcellation.profiles import LayerVoxels
 from ..parcellation.sampling import Sample
 from ..thickness.layers import equivolume, rim
@@ -102,11 +103,11 @@ def cortical_layers(
     if result is not None:
         if mask is not None:
             raise InputError("a result has its own mask of the cortex: a mask goes with fractions or labels")
-        found = (result if isinstance(result, Result) else Result.load(result)).measurement
-        if spaces and not found.surfaces:
+        head, prefix = _read_head(result)
+        if spaces and not head.surfaces:
             raise InputError("--output-spaces are for vertex maps, and the result has no surfaces")
-        found = found if surfaces else replace(found, surfaces={})
-        return CorticalLayers(layers_of(found, layers, samples, spaces), None, found.scan.prefix)
+        head = replace(head, surfaces=head.surfaces if surfaces else {}, output_spaces=head.output_spaces + spaces)
+        return CorticalLayers(layers_of(head, layers, samples), None, prefix)
 
     if gm is not None and wm is not None:
         first, cortex = gm, cortex_of_fractions(gm, wm, mask=mask)
@@ -119,6 +120,25 @@ def cortical_layers(
     lining = rim(cortex.gm, cortex.wm, depth, cortex.unknown)
     made = sampled_layers(depth, numbers, lining, layers, samples, LayerVoxels(numbers, layers))
     return CorticalLayers(made, first, Inputs(t1w=first).prefix)
+
+
+def _read_head(result: Result | str | os.PathLike[str]) -> tuple[MeasuredHead, str]:
+    """With the prefix of its files."""
+    if isinstance(result, Result):
+        return MeasuredHead.of(result.measurement), result.measurement.scan.prefix
+    stored = Stored.at(result)
+    stored.require_full("this")
+    role = next(role for role in ("t1", "signal_t1w", "input_uni") if role in stored.provenance["volumes"])
+    return MeasuredHead(
+        gm=stored.volume("gm"),
+        wm=stored.volume("wm"),
+        segmentation=stored.segmentation(),
+        unreliable=stored.optional("unreliable"),
+        statistics=stored.statistics(),
+        surfaces=stored.surfaces(),
+        output_spaces=stored.options().output_spaces,
+        images={"T1" if role == "t1" else "T1w": stored.volume(role)},
+    ), stored.prefix
 
 
 def _named(sample: ImageLike | Iterable[ImageLike] | Mapping[str, ImageLike]) -> dict[str, ImageLike]:

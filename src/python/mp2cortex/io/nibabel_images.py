@@ -160,7 +160,7 @@ def on_disk(image: Any, name: str) -> tuple[Any, Array, Path] | None:
     if isinstance(image, Path):
         with _opened(path := image) as (image, is_nifti):
             file = path if is_nifti else None
-    if not (file := file or _plain_file(image)):
+    if not (file := file or _plain_file(image)) or not file.is_file():
         return None
     check_size(name, image.shape[:3], image.dataobj.dtype.itemsize, file.stat().st_size, compressed=_is_gzip(file))
     return image, _affine(image, name), file

@@ -42,6 +42,8 @@ class Series:
     def scaled(self, stored: Array) -> Array:
         """The values, as float32, of stored voxels or of means of them."""
         with np.errstate(over="ignore"):
+            if (self.zero, self.slope) == (0, 1):
+                return np.asarray(stored, np.float32)
             return ((np.asarray(stored, float) - self.zero) * self.slope).astype(np.float32)
 
 

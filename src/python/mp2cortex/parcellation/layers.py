@@ -1,15 +1,17 @@
 """The layers of a cortex, with the profiles, time courses and vertex maps of images."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError
+from ..model.cortex import Hemisphere
 from ..model.layers import Layers, MapKey
 from ..model.measurement import Measurement
 from ..model.scan import SURFACE_SPACES
+from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
 from ..surfaces.layers import equivolume_meshes
 from ..thickness.layers import equivolume, rim
@@ -23,14 +25,32 @@ from .sampling import Sample, hold
 MARGIN = 5.0
 
 
-def layers_of(
-    measurement: Measurement, count: int, samples: Mapping[str, Sample], spaces: Iterable[str] = ()
-) -> Layers:
-    """Of a head, sampling also its T1, or else its T1-weighted image. Unreliable cortex is left out of all values.
+@dataclass(frozen=True, kw_only=True)
+class MeasuredHead:
+    """The parts of a Measurement that its layers need. The rest would take most of the memory."""
 
-    The vertex maps are on fsaverage5, on the scan's own output spaces, and on `spaces`.
-    """
-    grid, whole = measurement.gm, measurement.segmentation
+    gm: Volume
+    wm: Volume
+    segmentation: Segmentation
+    unreliable: Volume | None
+    statistics: pd.DataFrame
+    surfaces: dict[str, Hemisphere]
+    output_spaces: tuple[str, ...]
+    #: "T1", or else "T1w".
+    images: dict[str, Volume]
+
+    @classmethod
+    def of(cls, found: Measurement) -> "MeasuredHead":
+        same = {
+            name: getattr(found, name) for name in ("gm", "wm", "segmentation", "unreliable", "statistics", "surfaces")
+        }
+        own = {"T1": found.t1} if found.t1 else {"T1w": found.signals.get("t1w") or found.scan.grid}
+        return cls(**same, output_spaces=found.options.output_spaces, images=own)
+
+
+def layers_of(head: MeasuredHead, count: int, samples: Mapping[str, Sample]) -> Layers:
+    """With the values of its own images and of `samples`, which leave out unreliable cortex."""
+    grid, whole, surfaces = head.gm, head.segmentation, head.surfaces
     box = whole.structures.bounding_box(MARGIN)
 
     def near(volume: Volume) -> Volume:
@@ -40,22 +60,21 @@ def layers_of(
         return volume.oriented_like(grid.affine).uncropped(box, grid)
 
     segmentation = replace(whole, structures=near(whole.structures), regions=near(whole.regions))
-    ribbon = extract_ribbon(near(measurement.gm), near(measurement.wm), segmentation)
+    ribbon = extract_ribbon(near(head.gm), near(head.wm), segmentation)
     depth, labels = equivolume(ribbon.gm, ribbon.wm, count, mask=ribbon.cortex)
-    reliable = labels
-    if measurement.unreliable:
-        reliable = labels.with_data(labels.data * (near(measurement.unreliable).data == 0))
-    own = {"T1": measurement.t1} if measurement.t1 else {"T1w": measurement.signals.get("t1w") or measurement.scan.grid}
-    lining, surfaces = rim(ribbon.gm, ribbon.wm, depth), measurement.surfaces
-    wanted = [space for space in SURFACE_SPACES if space in ("fsaverage5", *measurement.options.output_spaces, *spaces)]
+    lining, reliable = rim(ribbon.gm, ribbon.wm, depth), labels
+    del ribbon
+    if head.unreliable:
+        reliable = labels.with_data(labels.data * (near(head.unreliable).data == 0))
+    spaces = [space for space in SURFACE_SPACES if space in ("fsaverage5", *head.output_spaces)]
     layers = sampled_layers(
         depth,
         labels,
         lining,
         count,
-        {name: Sample.own(volume) for name, volume in own.items()} | dict(samples),
-        LayerVoxels(reliable, count, segmentation.regions, whole.region_names, measurement.statistics),
-        Columns(surfaces, count, wanted, measurement.unreliable) if surfaces else None,
+        {name: Sample.own(near(volume)) for name, volume in head.images.items()} | dict(samples),
+        LayerVoxels(reliable, count, segmentation.regions, whole.region_names, head.statistics),
+        Columns(surfaces, count, spaces, head.unreliable) if surfaces else None,
     )
     return replace(
         layers,

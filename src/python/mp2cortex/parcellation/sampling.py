@@ -61,7 +61,7 @@ class Held:
         first, second = (weights[rows], None) if then is None else (weights, then[rows])
         values = np.full((last.shape[0], len(self.stored)), np.nan, np.float32, order="F")
         for column, stored in zip(values.T, self.stored, strict=True):
-            means = first @ stored.astype(weights.dtype)
+            means = first @ stored.astype(weights.dtype, copy=False)
             column[rows] = self.scaled(means if second is None else second @ means)
         return values
 

@@ -10,7 +10,7 @@ from ..model.scan import Scan
 from ..model.segmentation import Tissue
 from ..model.volume import Volume
 from ..parcellation.finer_grid import FinerGrid
-from ..parcellation.layers import layers_of
+from ..parcellation.layers import MeasuredHead, layers_of
 from ..partial_volume.edits import apply_edits, differences
 from ..partial_volume.fractions import Fractions
 from ..preprocessing.combination import deferred_signal_pair
@@ -46,7 +46,7 @@ def restore(anatomy: Anatomy, found: Measurement) -> Measurement:
         found = replace(found, edits=anatomy.edits)
     if options.layers:
         with stage("layers"):
-            found = replace(found, layers=layers_of(found, options.layers, {}))
+            found = replace(found, layers=layers_of(MeasuredHead.of(found), options.layers, {}))
     return found
 
 
