@@ -122,9 +122,8 @@ def as_integers(volume: Volume) -> tuple[Volume, float]:
     if volume.dtype != np.float32:
         return volume, 1.0
     found, slabs = np.empty(volume.shape, np.int16, order="F"), []
-    start = 0
-    for slab in volume.slabs():
-        whole = found[:, :, start : (start := start + slab.shape[2])]
+    for box in volume.slab_boxes():
+        whole, slab = found[box], volume.source[box]
         if (scale := _fill_with_integers(whole, slab)) is None:
             return volume, 1.0
         slabs.append((whole, *scale))

@@ -113,11 +113,15 @@ class Volume:
         """One slice across `axis`."""
         return self.source[tuple(index if other == axis else slice(None) for other in range(3))]
 
-    def slabs(self) -> Iterator[Array]:
-        """The voxels in the order of a file, a few slices at a time."""
+    def slab_boxes(self) -> list[Box]:
+        """Boxes of a few slices each, which cover the grid in the order of a file."""
         x, y, z = self.shape
         step = max(SLAB // (x * y), 1)
-        return (self.source[:, :, start : start + step] for start in range(0, z, step))
+        return [(slice(0, x), slice(0, y), slice(start, start + step)) for start in range(0, z, step)]
+
+    def slabs(self) -> Iterator[Array]:
+        """The voxels of each of those."""
+        return (self.source[box] for box in self.slab_boxes())
 
     def equals(self, other: "Volume") -> bool:
         """Whether two volumes of one shape have the same voxels."""

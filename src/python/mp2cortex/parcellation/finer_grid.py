@@ -4,20 +4,23 @@ Tables and meshes stay as they were measured. Fractions are interpolated, and th
 voxels that have a value.
 """
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from nibabel import orientations
+from numpy.typing import DTypeLike
 
 from ..imageops.grids import interpolated
 from ..imageops.morphology import nearest_label
-from ..model.deferred import Source, shifted, taken
+from ..model.deferred import Deferred, Source, shifted, taken
 from ..model.frames import each_volume
 from ..model.measurement import Measurement
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation
-from ..model.volume import SLAB, Array, Box, Volume
+from ..model.volume import Array, Box, Volume
 from ..partial_volume.fractions import Fractions
 
 #: mm around the brain mask. Every finer voxel that is nearest to one of the mask's lies within it.
@@ -51,6 +54,7 @@ class FinerGrid:
             for start, stop, size in zip(*ends, upright.shape, strict=True)
         )
         self._grid = upright.window((x, y, z))
+        self._turned = self._grid.oriented_like(self._stored.affine)
         near = structures.window(self._box)
         to_near = np.linalg.solve(near.affine, self._grid.affine)
         # In single precision, so that a voxel midway between two always goes to the later one.
@@ -150,18 +154,31 @@ class FinerGrid:
         return within
 
     def _together(self, maps: _Maps) -> dict[str, Volume]:
-        """The maps share most of their work, so all are made at once."""
-        shape = self._grid.oriented_like(self._stored.affine).shape
-        x, y, z = self._grid.shape
-        step, found = max(SLAB // (x * y), 1), {}
+        """The maps share most of their work, so all are made when one is read. By then the stages' memory is free."""
+        dtypes = {name: part.dtype for name, part in maps((slice(1), slice(1), slice(1))).items()}
+        made: dict[str, Array] = {}
+        pending, lock = [maps], threading.Lock()
+
+        def compute(name: str, box: Box) -> Array:
+            with lock:
+                if pending:
+                    made.update(self._filled(pending[0], dtypes))
+                    pending.clear()
+            return made[name][box]
+
+        return {
+            name: self._placed(Deferred(self._turned.shape, dtype, partial(compute, name)))
+            for name, dtype in dtypes.items()
+        }
+
+    def _filled(self, maps: _Maps, dtypes: Mapping[str, DTypeLike]) -> dict[str, Array]:
+        """Within the brain's box, in the stored order of axes."""
+        found = {name: np.empty(self._turned.shape, dtype, order="F") for name, dtype in dtypes.items()}
         back = orientations.io_orientation(self._stored.affine)
-        for start in range(0, z, step):
-            box = slice(0, x), slice(0, y), slice(start, start + step)
+        for box in self._grid.slab_boxes():
             for name, part in maps(box).items():
-                if name not in found:
-                    found[name] = np.empty(shape, part.dtype, order="F")
                 orientations.apply_orientation(found[name], back)[box] = part
-        return {name: self._placed(voxels) for name, voxels in found.items()}
+        return found
 
     def _known(self, volume: Volume) -> Source:
         """The weight that the voxels with a value have in the interpolation."""
@@ -176,8 +193,7 @@ class FinerGrid:
 
     def _placed(self, source: Source) -> Volume:
         """From the brain's box, in the stored order of axes, to the whole grid."""
-        first = self._grid.oriented_like(self._stored.affine).affine[:, 3]
-        corner = np.rint(np.linalg.solve(self._stored.affine, first)[:3]).astype(int).tolist()
+        corner = np.rint(np.linalg.solve(self._stored.affine, self._turned.affine[:, 3])[:3]).astype(int).tolist()
         return self._stored.with_data(shifted(source, corner, self._stored.shape))
 
 

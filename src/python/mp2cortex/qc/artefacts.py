@@ -112,12 +112,18 @@ def _band_ratio(lines: Array, spacing: float) -> float:
 
 def saturation(measurement: Measurement) -> float:
     """The share of the white matter that has the brain's highest value, in the worst of the images."""
-    scan, white = measurement.scan, measurement.wm.data.T > PURE
-    brain, shares = measurement.segmentation.structures.data.T > 0, []
+    scan, wm, structures = measurement.scan, measurement.wm, measurement.segmentation.structures
+    masks = [(structures.source[box].T > 0, wm.source[box].T > PURE) for box in wm.slab_boxes()]
+    shares = []
     for image in filter(None, (scan.grid, scan.inv1, scan.inv2)):
-        values = image.data.T[brain]
-        shares.append(np.count_nonzero(image.data.T[white] > values.max() - CEILING * np.ptp(values)))
-    return max(shares) / max(int(np.count_nonzero(white)), 1)
+        ends, whites = [], []
+        for slab, (brain, white) in zip(image.slabs(), masks, strict=True):
+            if (values := slab.T[brain]).size:
+                ends += [values.min(), values.max()]
+            whites.append(slab.T[white])
+        values = np.concatenate(whites)
+        shares.append(np.count_nonzero(values > max(ends) - CEILING * np.ptp(ends)) / max(values.size, 1))
+    return max(shares)
 
 
 def vein_brightness(measurement: Measurement) -> float | None:
