@@ -133,6 +133,14 @@ def test_profiles_are_those_of_the_image_that_itk_resamples(head, tmp_path):
     pd.testing.assert_frame_equal(ours, profile(head, on_anatomy), rtol=1e-4)
 
 
+def test_a_series_may_be_an_itk_image(head):
+    series = itk.image_from_array(np.float32(np.ones((3, 9, 9, 9)) * np.reshape([5, 7, 6], (3, 1, 1, 1))))
+    series.SetSpacing([3, 3, 3, 1.5])
+    found = mc.cortical_layers(head.gm, head.wm, sample=series)
+    assert found.time_courses["image1"]["cortex_layer2"].tolist() == pytest.approx([5, 7, 6])
+    assert found.repetition_times == {"image1": 1.5}
+
+
 def test_the_wrong_direction_is_refused(head, tmp_path):
     pose = toy.rigid([2, -1, 3], [1, -0.5, 1])
     noise = np.random.default_rng(0).normal(0, 30, (*head.gm.shape, 4))

@@ -229,6 +229,15 @@ def test_the_repetition_time_is_kept_and_never_made_up(head, tmp_path, name, ste
     assert found.time_courses["bold"]["cortex_layer1"].tolist() == pytest.approx([3, 4])
 
 
+def test_a_sidecar_outranks_the_header_and_like_names_get_their_own_files(head, tmp_path):
+    nb.save(series(), file := tmp_path / "bold.nii")
+    (tmp_path / "bold.json").write_text(json.dumps({"RepetitionTime": 2}))
+    with pytest.warns(mc.DataWarning, match="2.5 s in its header and 2 s in its sidecar"):
+        mc.cortical_layers(head.gm, head.wm, sample={"a/b": file, "AB": series()}).save(tmp_path / "out")
+    keys = [json.loads(file.read_text()) for file in tmp_path.glob("out/*_timeseries.json")]
+    assert {own["Image"]: own["RepetitionTime"] for own in keys} == {"a/b": 2, "AB": 2.5}
+
+
 def test_a_compressed_series_is_not_held_whole_and_must_be_whole(head, tmp_path):
     data = np.broadcast_to(np.float32(1000), (*SHAPE, 100))
     nb.save(series(data), file := tmp_path / "long.nii.gz")

@@ -82,9 +82,8 @@ def cortical_layers(
 
     Examples
     --------
-    >>> found = mp2cortex.cortical_layers(result="result", layers=5, sample={"INV2": "inv2.nii.gz"})
-    >>> found.profiles.query("name == 'precentral' and image == 'INV2'")
     >>> found = mp2cortex.cortical_layers(result="result", sample={"bold": "bold.nii.gz"}, transform="coreg.txt")
+    >>> found.profiles.query("name == 'precentral' and image == 'T1'")
     >>> found.time_courses["bold"]["precentral_L_layer1"]
     """
     check_layer_count(layers)

@@ -44,7 +44,7 @@ class Series:
         with np.errstate(over="ignore"):
             if (self.zero, self.slope) == (0, 1):
                 return np.asarray(stored, np.float32)
-            return ((np.asarray(stored, float) - self.zero) * self.slope).astype(np.float32)
+            return np.asarray((np.asarray(stored, float) - self.zero) * self.slope, np.float32)
 
 
 def open_series(image: ImageLike, role: str) -> Series:

@@ -55,7 +55,7 @@ class LayerVoxels:
         self._flags = [listed[title].get("flag", "") if title in listed else "" for title in titles]
 
     def _sizes(self, among: Array | slice) -> Array:
-        return np.sum([np.bincount(own[among] + 1, minlength=len(self._rows) + 1)[1:] for own in self._groups], axis=0)
+        return np.asarray(sum(np.bincount(own[among] + 1, minlength=len(self._rows) + 1)[1:] for own in self._groups))
 
     def profile(self, image: str, values: Array) -> pd.DataFrame:
         """A row for each region and layer, of a value at each of the `points`. NaN does not count."""
