@@ -173,7 +173,7 @@ def _samples(spacing: float, stride: int, depth: float) -> Samples:
     """One in `stride` of the template's voxels of `spacing` mm that lie deeper than `depth`, spread evenly."""
     image = coarsened(template.load("t1"), spacing)
     mask = _reliable(image, depth)
-    x, y, z = np.indices(mask.shape, np.int16, sparse=True)
+    x, y, z = np.ix_(*(np.arange(size, dtype=np.int16) for size in mask.shape))
     return Samples(image, mask & ((x + 2 * y) % stride == -3 * z % stride))
 
 
