@@ -21,7 +21,8 @@ export CCACHE_NOHASHDIR := 1
 export PYTHON
 CACHED := CMAKE_CXX_COMPILER_LAUNCHER=$$(command -v ccache) CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS)
 
-.PHONY: help demo test test-seldom lint lint-python lint-cpp lint-reference sanitize toolchains examples wheel bench reference clean system
+.PHONY: help demo test test-seldom lint lint-python lint-cpp lint-reference sanitize toolchains examples bench reference clean system
+.PHONY: wheels test-wheels test-container test-arm conda lint-scripts
 .NOTPARALLEL:
 
 help:
@@ -32,7 +33,10 @@ help:
 	@echo "make sanitize   run the C++ tests under AddressSanitizer and UndefinedBehaviorSanitizer"
 	@echo "make toolchains test with clang and ITK 5.4, under the oldest and the newest Python"
 	@echo "make examples   run the examples in README.md and docs/, and those of earlier releases"
-	@echo "make wheel      build the sdist and a self-contained wheel in dist/"
+	@echo "make wheels     build the sdist and a manylinux_2_28 wheel for each Python, or for PYTHONS, in dist/"
+	@echo "make conda      build the conda channel dist/conda, and try it"
+	@echo "make test-wheels, test-container, test-arm  try the wheels, the image's steps, and the library on ARM"
+	@echo "make lint-scripts check the GitHub workflow and the shell scripts"
 	@echo "make bench      measure accuracy and speed beside the peers"
 	@echo "make reference  write docs/api.md and docs/commands.md"
 	@echo "make clean      remove build/ and dist/"
@@ -95,22 +99,40 @@ sanitize: | system
 	$(CACHED) cmake --build $(BUILD_SANITIZED)
 	UBSAN_OPTIONS=print_stacktrace=1 ctest --test-dir $(BUILD_SANITIZED) --parallel $(JOBS) --output-on-failure --no-tests=error
 
-# The first and the last of the classifiers in pyproject.toml.
-PYTHONS ?= $(shell grep -o 'Python :: 3\.[0-9]*' pyproject.toml | cut -d' ' -f3 | sed -n '1p;$$p')
+DECLARED := $(shell grep -o 'Python :: 3\.[0-9]*' pyproject.toml | cut -d' ' -f3)
 toolchains: | system
-	bash tools/other_toolchain.sh $(PYTHONS)
+	bash tools/other_toolchain.sh $(or $(PYTHONS),$(firstword $(DECLARED)) $(lastword $(DECLARED)))
 
 examples: $(VENV)/.with-test
 	$(BIN)/python tools/run_examples.py $(PAGES)
 
-# The wheel is built from the sdist, which shows the sdist to be whole. auditwheel then copies ITK's libraries into it.
-wheel: $(VENV)/.ready | system
-	$(PIP) auditwheel build patchelf
-	rm -rf build/wheel && mkdir -p build/wheel/tmp dist
-	$(CACHED) TMPDIR="$$PWD/build/wheel/tmp" $(BIN)/python -m build --no-isolation --outdir build/wheel \
-	    --config-setting=build-dir=build/release
-	PATH="$$(cd $(BIN) && pwd):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
-	cp build/wheel/*.tar.gz dist/
+# A static ITK is built from this, for the wheels and for ARM.
+ITK_SOURCE ?= build/itk-source
+build/itk-source:
+	bash tools/itk_source.sh $@
+STATIC = ITK_SOURCE=$(abspath $(ITK_SOURCE)) CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS)
+
+wheels: | $(ITK_SOURCE)
+	$(STATIC) bash packaging/wheels.sh $(or $(PYTHONS),$(DECLARED))
+
+test-wheels: wheels
+	bash packaging/test_wheels.sh $(or $(PYTHONS),$(DECLARED))
+
+# Debian 13's Python, which the image has.
+test-container: override PYTHONS = 3.13
+test-container: wheels
+	bash packaging/container/test.sh
+
+test-arm: | $(ITK_SOURCE)
+	$(STATIC) bash tools/test_arm.sh
+
+conda:
+	CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS) bash packaging/conda/build.sh
+
+lint-scripts:
+	bash tools/conda_env.sh $(CURDIR)/build/conda/lint actionlint shellcheck
+	PATH="$(CURDIR)/build/conda/lint/bin:$$PATH" actionlint
+	build/conda/lint/bin/shellcheck $$(find tools packaging -name '*.sh')
 
 # The peers hold NumPy back, so they get an environment of their own.
 PEERS := build/peers

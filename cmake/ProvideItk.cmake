@@ -70,8 +70,12 @@ function(mp2cortex_build_itk root)
     -DCMAKE_C_VISIBILITY_PRESET=hidden -DCMAKE_CXX_VISIBILITY_PRESET=hidden
     -DBUILD_TESTING=OFF -DBUILD_EXAMPLES=OFF -DITK_BUILD_DEFAULT_MODULES=OFF -DITKGroup_Core=OFF
     -DITK_SKIP_PATH_LENGTH_CHECKS=ON
-    # ITK would otherwise tune itself to a processor, and CMake 4 would refuse its oldest bundled libraries.
-    -DITK_C_OPTIMIZATION_FLAGS= -DITK_CXX_OPTIMIZATION_FLAGS= -DCMAKE_POLICY_VERSION_MINIMUM=3.5)
+    # CMake 4 would refuse ITK's oldest bundled libraries.
+    -DCMAKE_POLICY_VERSION_MINIMUM=3.5)
+  if(NOT MSVC)
+    # In place of ITK's own flags, which tune it to the processor at hand. On ARM, compilers fuse multiply-add unasked.
+    list(APPEND options -DITK_C_OPTIMIZATION_FLAGS=-ffp-contract=off -DITK_CXX_OPTIMIZATION_FLAGS=-ffp-contract=off)
+  endif()
   foreach(module IN LISTS MP2CORTEX_ITK_MODULES)
     list(APPEND options -DModule_${module}=ON)
   endforeach()

@@ -4,18 +4,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-MAMBA=${MAMBA:-micromamba}
-command -v "$MAMBA" >/dev/null || { echo "This needs micromamba, or the name of mamba or conda in MAMBA." >&2 && exit 1; }
-
-# Makes the environment in the folder $1 from the packages that follow, unless that has been done.
-provide() {
-    [[ -e $1/.ready ]] && return
-    "$MAMBA" create --yes --quiet --override-channels --channel conda-forge --prefix "$@"
-    touch "$1/.ready"
-}
-
 tools=$PWD/build/conda/clang
-provide "$tools" clangxx compiler-rt libitk-devel=5.4 gtest
+bash tools/conda_env.sh "$tools" clangxx compiler-rt libitk-devel=5.4 gtest
 export CC=$tools/bin/clang CXX=$tools/bin/clang++ CMAKE_PREFIX_PATH=$tools ITK_ROOT=$tools GTest_ROOT=$tools
 
 # Falling back on the system's ITK would test nothing new.
@@ -29,7 +19,7 @@ fi
 for version; do
     python=$PWD/build/conda/python-$version
     # As in one environment that holds both. NumPy would load the system's C++ library, which is too old for this ITK.
-    provide "$python" "python=$version" libstdcxx
+    bash tools/conda_env.sh "$python" "python=$version" libstdcxx
     make test PYTHON="$python/bin/python" VENV="build/conda/venv-$version" BUILD="build/python-$version"
     check_itk "build/python-$version"
 done

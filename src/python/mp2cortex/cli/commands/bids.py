@@ -71,6 +71,7 @@ class _BidsApp(Listing):
 @atlas_options
 @method_options
 @common
+@click.version_option(package_name="mp2cortex")
 def command(
     bids_dir: Path,
     out: Path,
