@@ -79,6 +79,6 @@ def _measure(anatomy: Anatomy, options: Options) -> Measurement:
             alignment=template_agreement(anatomy, fractions),
             record=record,
         )
-    # Back to the grid that the scan came on, with the images of the whole head and any layers. Memory peaks here.
+    # Back to the grid that the scan came on, with the images of the whole head and any layers.
     del cortex
     return restore(anatomy, found)

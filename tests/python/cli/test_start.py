@@ -34,3 +34,12 @@ def test_no_command_on_nifti_files_loads_pydicom(tmp_path, command):
         "assert 'nibabel' in sys.modules and 'pydicom' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_measuring_and_saving_load_none_of_the_slowest_libraries():
+    script = (
+        "import sys, mp2cortex.api.running, mp2cortex.qc.checks, mp2cortex.derivatives.writing\n"
+        "slow = {'scipy.stats', 'scipy.signal', 'scipy.optimize', 'matplotlib.figure', 'dask', 'itk'}\n"
+        "assert not (loaded := slow & sys.modules.keys()), loaded"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -123,6 +123,10 @@ class Volume:
         """The voxels of each of those."""
         return (self.source[box] for box in self.slab_boxes())
 
+    def where(self, mask: Array) -> Array:
+        """The values at the voxels of a boolean `mask`, in the order of a file."""
+        return np.concatenate([self.source[box].T[mask[box].T] for box in self.slab_boxes()])
+
     def equals(self, other: "Volume") -> bool:
         """Whether two volumes of one shape have the same voxels."""
         return self.source is other.source or all(map(np.array_equal, self.slabs(), other.slabs()))

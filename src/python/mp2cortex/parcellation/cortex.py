@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..base.errors import InputError
 from ..base.execution import note
 from ..model.cortex import Hemisphere, MeasuredRibbon
@@ -39,13 +41,14 @@ class MeasuredCortex:
     ) -> Parcellation:
         """By the regions of `segmentation`, which are `vertices` on the meshes."""
         names, thickness = segmentation.region_names, self.ribbon.thickness
-        regions = segmentation.regions.with_data(segmentation.regions.data * self.ribbon.cortex.data)
-        reliable = thickness.with_data(thickness.data * (self.unreliable.mask.data == 0))
+        regions = segmentation.regions.mapped(np.multiply, self.ribbon.cortex)
+        reliable = thickness.mapped(lambda lengths, marked: lengths * (marked == 0), self.unreliable.mask)
         table = tabulate(reliable, regions, names, gm=self.ribbon.gm, t1=self.t1, depth=self.ribbon.depth)
         columns = surface_columns(surfaces, vertices, names)
         found, flags = coverage_and_flags(self.unreliable, segmentation)
+        shown = self.thickness_map().mapped(lambda lengths, gm: (gm >= 0.5) | (lengths > 0), self.ribbon.gm)
         return Parcellation(
-            regions=regions.with_data(regions.data * ((self.ribbon.gm.data >= 0.5) | (self.thickness_map().data > 0))),
+            regions=regions.with_data(regions.data * shown.data),
             names=names,
             vertices=vertices,
             statistics=table.assign(coverage=table["coverage"] * found, flag=flags, **columns),

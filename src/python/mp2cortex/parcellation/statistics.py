@@ -41,26 +41,22 @@ def tabulate(
     depth: Volume | None = None,
 ) -> pd.DataFrame:
     """The rows that `regional_statistics` describes, of volumes on one grid."""
-    inside = regions.data.T > 0
-    if gm is not None:
-        inside &= gm.data.T > 0
-    places = np.flatnonzero(inside)
-    order = _order(thickness.data.T.take(places))
+    inside = regions.mapped(lambda labels, gray: (labels > 0) & (gray is None or gray > 0), gm).data
+    order = _order(thickness.where(inside))
 
     def values(volume: Volume | None, default: float) -> Array:
         """By rising thickness."""
-        return np.broadcast_to(default, len(places)) if volume is None else volume.data.T.take(places).take(order)
+        return np.broadcast_to(default, len(order)) if volume is None else volume.where(inside).take(order)
 
     voxels = values(thickness, 0), values(gm, 1), values(depth, 0), values(t1, np.nan)
     keys = values(regions, 0).round().astype(np.int32)
     if not np.isin(keys if keys.size else regions.data, list(names)).any():
         raise InputError("none of the regions' labels has a name: give names={label: (name, hemisphere)}")
     by_key = _order(keys)
-    sorted_keys = keys.take(by_key)
 
     def summary(wanted: list[int]) -> tuple[float, ...]:
         if len(wanted) == 1:
-            part = by_key[bisect_left(sorted_keys, wanted[0]) : bisect_right(sorted_keys, wanted[0])]
+            part = by_key[slice(*(end(by_key, wanted[0], key=keys.__getitem__) for end in (bisect_left, bisect_right)))]
         else:
             part = np.flatnonzero(np.isin(keys, wanted))
         lengths, gray, depths, times = (column[part].astype(float) for column in voxels)
@@ -112,9 +108,11 @@ def _order(values: Array) -> Array:
     bits = (
         np.maximum(values, 0).astype(np.float32 if values.dtype.kind == "f" else np.int32, copy=False).view(np.uint32)
     )
-    keys = bits.astype(np.uint64) << np.uint64(32) | np.arange(len(bits), dtype=np.uint64)
+    keys = bits.astype(np.uint64)
+    keys <<= np.uint64(32)
+    keys |= np.arange(len(bits), dtype=np.uint32)
     keys.sort()
-    return (keys & np.uint64(2**32 - 1)).view(np.int64)
+    return keys.astype(np.uint32)
 
 
 def _summary(voxels: list[Array], voxel_volume: float) -> tuple[float, ...]:

@@ -30,12 +30,11 @@ def extract_ribbon(gm: Volume, wm: Volume, segmentation: Segmentation) -> Ribbon
 
 def _ribbon(arrays: list[Array], gm: Volume, wm: Volume, segmentation: Segmentation) -> Ribbon:
     gray, white, mask = arrays
-    limbic = is_limbic(segmentation.structures.data)
     return Ribbon(
         gm=gm.with_data(gray),
         wm=wm.with_data(white),
-        limbic=wm.with_data((1 - wm.data) * limbic),
-        limbic_gm=gm.with_data(gm.data * limbic),
+        limbic=wm.mapped(lambda share, parts: (1 - share) * is_limbic(parts), segmentation.structures),
+        limbic_gm=gm.mapped(lambda share, parts: share * is_limbic(parts), segmentation.structures),
         side=gm.with_data(sides(segmentation.structures.data)),
         cortex=gm.with_data((mask > 0).view("u1")),
     )
