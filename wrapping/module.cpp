@@ -1,12 +1,9 @@
 #include <algorithm>
 #include <chrono>
-#include <cstddef>
-#include <new>
 #include <vector>
 
 #ifdef __GLIBC__
 #include <malloc.h>
-#include <sys/mman.h>
 #endif
 
 #include "Binding.h"
@@ -29,13 +26,6 @@ void KeepFreedMemory() {
   mallopt(M_MMAP_MAX, 0);
   mallopt(M_TRIM_THRESHOLD, -1);
   mallopt(M_ARENA_MAX, 1);
-  // Ask for huge pages where the heap will grow, which spares most page faults. Until used, they take no memory.
-  constexpr std::size_t kHeap = std::size_t{1} << 30;
-  constexpr std::align_val_t kHugePage{std::size_t{1} << 21};
-  if (void* heap = ::operator new(kHeap, kHugePage, std::nothrow)) {
-    madvise(heap, kHeap, MADV_HUGEPAGE);
-    ::operator delete(heap, kHugePage);
-  }
 #endif
 }
 

@@ -17,6 +17,9 @@ def set_up_libraries(count: int | None) -> None:
             os.environ.setdefault("OMP_NUM_THREADS", str(available_cores()))
         # By default each of OpenBLAS's threads keeps a core busy for a tenth of a second after its work.
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+        # The heap is kept, so each page is touched only once. On a virtual machine a huge page can cost four times
+        # as much as its small ones, and they saved no measurable time in the stages.
+        os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     _load_nibabel()
 
 

@@ -28,7 +28,8 @@ _DAMAGE: tuple[Any, ...] = (
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code for metres and micrometres
 #: PAR/REC's image_type_mr of a magnitude, a real and an imaginary part.
 _PAR_TYPES = 0, 1, 2
-_CHUNK = 1 << 24
+#: Bytes that are read at once. They are copied, which is quickest within the cache.
+_CHUNK = 1 << 20
 #: Axes whose box has under this share of the volume of a rectangular one lie in a plane.
 _DEGENERATE = 1e-3
 #: Voxels. The rounding of a quaternion parts the qform from the sform by less.
@@ -305,4 +306,4 @@ def save(volume: Volume, path: Path, slope: float = 1.0, *, in_mni: bool = False
 
 def _compressing(file: IO[bytes]) -> Any:
     """ISA-L's gzip, which is faster than zlib's, without the name and time that would make equal images differ."""
-    return igzip.IGzipFile("", "wb", 2, file, mtime=0)  # type: ignore[no-untyped-call]
+    return igzip.IGzipFile("", "wb", 1, file, mtime=0)  # type: ignore[no-untyped-call]

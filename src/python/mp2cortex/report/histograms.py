@@ -1,6 +1,5 @@
 """The histograms of a scan's report, as SVG. Loading matplotlib's figures for them would double the report's time."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -45,4 +44,4 @@ def _chart(histogram: Histogram) -> dict[str, object]:
 def picture(histograms: Sequence[Histogram]) -> page.Picture:
     """Side by side."""
     drawing = page.render("histograms.svg", width=page.WIDTH, charts=list(map(_chart, histograms)))
-    return page.Picture(f"data:image/svg+xml;base64,{base64.b64encode(drawing.encode()).decode()}")
+    return page.Picture(page.data_url(drawing.encode(), "svg+xml"))

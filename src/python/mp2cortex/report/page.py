@@ -75,7 +75,12 @@ def embed(image: Image.Image, *, photo: bool) -> str:
     """The image as the `src` of an `img`. A `photo` goes as JPEG, which is smaller and quicker for slices."""
     buffer, kind = io.BytesIO(), "jpeg" if photo else "png"
     image.save(buffer, kind, **({"quality": 80, "subsampling": 0} if photo else {"compress_level": 3}))
-    return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return data_url(buffer.getvalue(), kind)
+
+
+def data_url(content: bytes, kind: str) -> str:
+    """The file of an image as the `src` of an `img`."""
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def write_on(image: Image.Image, centre: tuple[float, float], text: str, color: str) -> None:
