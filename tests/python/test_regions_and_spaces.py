@@ -4,14 +4,17 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
 
 import mne
 import mp2cortex as mc
 import nibabel as nb
+import nitransforms
 import numpy as np
 import pandas as pd
 import pytest
+import smriprep_client
 from click.testing import CliRunner
 from matplotlib import pyplot
 from mp2cortex import pipeline
@@ -22,12 +25,17 @@ from mp2cortex.derivatives.stored import Stored
 from mp2cortex.io.meshes import write_meshes
 from mp2cortex.model.scan import Options, SurfaceAtlas
 from mp2cortex.model.volume import Volume
+from mp2cortex.segmentation import template
 from mp2cortex.surfaces import atlases, fsaverage
 from mp2cortex.surfaces.geometry import sample
+from mp2cortex.surfaces.smoothing import vertex_areas
 from mp2cortex.surfaces.spaces import standard
 from nibabel.affines import apply_affine
 from nilearn import plotting, surface
+from scipy import ndimage
 from scipy.spatial import KDTree
+from smriprep import load_data
+from smriprep.utils.bids import collect_derivatives
 
 pytestmark = pytest.mark.filterwarnings("ignore:quality")
 SUBJECT = "sub-01"
@@ -35,7 +43,9 @@ SUBJECT = "sub-01"
 
 def run(folder, name, threads):
     words = f"run --t1w {folder}/sub-01_T1w.nii --parcellation destrieux glasser --output-spaces fsLR fsaverage"
-    done = CliRunner().invoke(main, [*words.split(), "--freesurfer", f"--threads={threads}", "-o", str(folder / name)])
+    done = CliRunner().invoke(
+        main, [*words.split(), "--for-fmriprep", f"--threads={threads}", "-o", str(folder / name)]
+    )
     assert done.exit_code == 0, done.output
     return folder / name
 
@@ -430,3 +440,92 @@ def test_the_conformed_grid_moves_if_it_would_cut_the_brain(found):
     )
     with_neck = replace(grid, affine=grid.affine - np.outer([0, 0, 90, 0], [0, 0, 0, 1]))
     assert np.abs(found.surfaces["L"].meshes["pial"] - freesurfer.centre_for(with_neck, found.surfaces)).max() < 110
+
+
+@pytest.fixture(scope="module")
+def collected(out):
+    return collect_derivatives(out, "01", [smriprep_client.SPACE, "fsnative"])
+
+
+def test_smriprep_finds_one_of_each_file_of_its_specification(collected):
+    queries = json.loads(load_data("io_spec.json").read_text())["queries"]
+    # There is no T2w, and MSMSulc is fMRIPrep's to run.
+    single = {"t1w_preproc", "t1w_mask", "t1w_dseg", *queries["masks"]}
+    paired = queries["surfaces"].keys() - {"sphere_reg_msm"}
+    assert queries["baseline"].keys() == {"preproc", "mask", "dseg", "tpms", "t2w_preproc"}
+    assert collected.keys() == {*single, *paired, "t1w_tpms", "transforms"}
+    assert all(isinstance(collected[key], str) for key in single) and len(collected["t1w_tpms"]) == 3
+    assert all(re.findall("hemi-(.)", " ".join(collected[key])) == ["L", "R"] for key in paired)
+    for space in (smriprep_client.SPACE, "fsnative"):
+        assert [type(collected["transforms"][space][way]) for way in queries["transforms"]] == [str, str]
+
+
+def test_smripreps_workflow_has_nothing_left_to_compute(out, tmp_path):
+    words = [sys.executable, smriprep_client.__file__, out, "01", tmp_path]
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    plumbing = {"IdentityInterface", "Function", "Merge", "DataSink", "FreeSurferSource"}
+    # The last one copies the subject's mid-thickness mesh, if it has one.
+    left = {"ValidateImage", "ValidateSubjectDir", "ApplyMask", "MakeMidthickness"}
+    assert set(re.findall(r"^node (\w+)", done.stdout, re.MULTILINE)) == plumbing | left
+
+
+@pytest.mark.filterwarnings("ignore:Reference space not set")
+def test_nitransforms_carries_the_head_to_fmripreps_template_and_back(collected, stem):
+    def carried(file):
+        index = apply_affine(np.linalg.inv(image.affine), nitransforms.manip.load(file, fmt="h5").map(points))
+        return np.corrcoef(ndimage.map_coordinates(image.get_fdata(), index.T, order=1), expected)[0, 1]
+
+    image, target = nb.load(collected["t1w_preproc"]), template.load("asymmetric")
+    points, expected = apply_affine(target.affine, np.argwhere(target.data > 0.25)), target.data[target.data > 0.25]
+    files = collected["transforms"][smriprep_client.SPACE]
+    symmetric = carried(f"{stem}_from-T1w_to-MNI152NLin2009aSym_mode-image_xfm.h5")
+    assert carried(files["forward"]) > max(symmetric + 0.05, 0.7)
+    there, back = (nitransforms.manip.load(files[way], fmt="h5") for way in ("forward", "reverse"))
+    # A quarter of the spacing of the nodes.
+    assert np.percentile(np.linalg.norm(back.map(there.map(points)) - points, axis=1), 99) < 0.5
+    # The corners of the template's whole grid lie on nodes, which nitransforms then indexes without a check.
+    corners = np.array([[-96.0, -132, -78], [96, 96, 114]])
+    np.testing.assert_allclose(there.map(corners), there.map(corners + 0.01), atol=0.1)
+
+
+def test_nitransforms_lays_the_freesurfer_subject_on_the_scan(collected, subjects):
+    image, conformed = nb.load(collected["t1w_preproc"]), nb.load(subjects / SUBJECT / "mri/T1.mgz")
+    brain = nb.load(collected["t1w_mask"]).get_fdata() > 0
+    points = apply_affine(image.affine, np.argwhere(brain))
+    there, back = (nitransforms.linear.load(collected["transforms"]["fsnative"][way]) for way in ("reverse", "forward"))
+    index = apply_affine(np.linalg.inv(conformed.affine), there.map(points))
+    carried = ndimage.map_coordinates(np.asarray(conformed.dataobj), index.T, order=1)
+    assert np.corrcoef(carried, image.get_fdata()[brain])[0, 1] > 0.98
+    np.testing.assert_allclose(back.map(there.map(points)), points, atol=1e-4)
+
+
+def test_the_ribbon_and_the_spheres_are_those_that_smriprep_would_make(collected, tmp_path):
+    def distance(mesh):
+        workbench("-create-signed-distance-volume", mesh, collected["t1w_preproc"], tmp_path / "d.nii")
+        return nb.load(tmp_path / "d.nii", mmap=False).get_fdata()
+
+    pairs = zip(collected["white"], collected["pial"], strict=True)
+    theirs = np.any([(distance(white) > 0) & (distance(pial) < 0) for white, pial in pairs], axis=0)
+    ours = nb.load(collected["anat_ribbon"]).get_fdata() > 0
+    print("DICE", 2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()))
+    # They may differ in the voxels whose centres lie within a small part of a voxel of a mesh.
+    assert 2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()) > 0.98
+
+    hcp, moved = load_data("atlases") / "fs_R", tmp_path / "moved.surf.gii"
+    frames = (
+        hcp / f"{name}.164k_fs_R.surf.gii"
+        for name in ("fsaverage.R.sphere", "fs_R-to-fs_LR_fsaverage.R_LR.spherical_std")
+    )
+    workbench("-surface-sphere-project-unproject", collected["sphere_reg"][1], *frames, moved)
+    # mm: an eighth of an edge of fsLR 32k.
+    assert (
+        np.percentile(np.linalg.norm(values(moved)[0] - values(collected["sphere_reg_fsLR"][1])[0], axis=1), 99) < 0.25
+    )
+
+    def distortion(name):
+        points, faces = values(collected[name][1])
+        assert (np.linalg.det(points[faces].astype(float)) > 0).all()
+        return np.log(vertex_areas(points, faces) / vertex_areas(*values(collected["white"][1]))).std()
+
+    assert distortion("sphere") < distortion("sphere_reg")

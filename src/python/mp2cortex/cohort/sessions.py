@@ -22,10 +22,12 @@ def check_one_scan_a_session(tasks: list[Task], out: Path) -> None:
     if crowded := [session for session in wanted if len(scans[session]) > 1]:
         found = scans[crowded[0]]
         others = [prefix for prefix in found if prefix not in planned]
+        inputs = next(task.inputs for task in tasks if task.prefix in found)
+        kind = "t1w" if inputs.t1w else "t1map" if inputs.t1map else "mp2rage"
         advice = (
             f"{out} already holds {others[0]}, so choose another folder"
             if others
-            else 'choose one with --bids-filter-file, such as {"mp2rage": {"run": [1, null]}}'
+            else f'choose one with --bids-filter-file, such as {{"{kind}": {{"run": [1, null]}}}}'
         )
         more = f", and {', '.join(crowded[1:])} several too" if crowded[1:] else ""
         raise InputError(
