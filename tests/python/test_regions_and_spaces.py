@@ -28,7 +28,6 @@ from mp2cortex.model.volume import Volume
 from mp2cortex.segmentation import template
 from mp2cortex.surfaces import atlases, fsaverage
 from mp2cortex.surfaces.geometry import sample
-from mp2cortex.surfaces.smoothing import vertex_areas
 from mp2cortex.surfaces.spaces import standard
 from nibabel.affines import apply_affine
 from nilearn import plotting, surface
@@ -502,13 +501,14 @@ def test_nitransforms_lays_the_freesurfer_subject_on_the_scan(collected, subject
 
 def test_the_ribbon_and_the_spheres_are_those_that_smriprep_would_make(collected, tmp_path):
     def distance(mesh):
-        workbench("-create-signed-distance-volume", mesh, collected["t1w_preproc"], tmp_path / "d.nii")
+        # Without the approximate distances beyond 5 mm, which the ribbon does not need.
+        workbench("-create-signed-distance-volume", mesh, ribbon.get_filename(), tmp_path / "d.nii", "-approx-limit", 0)
         return nb.load(tmp_path / "d.nii", mmap=False).get_fdata()
 
-    pairs = zip(collected["white"], collected["pial"], strict=True)
-    theirs = np.any([(distance(white) > 0) & (distance(pial) < 0) for white, pial in pairs], axis=0)
-    ours = nb.load(collected["anat_ribbon"]).get_fdata() > 0
-    print("DICE", 2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()))
+    ribbon = nb.load(collected["anat_ribbon"])
+    right = apply_affine(ribbon.affine, np.indices(ribbon.shape).T).T[0] > values(collected["pial"][0])[0][:, 0].max()
+    theirs = (distance(collected["white"][1]) > 0) & (distance(collected["pial"][1]) < 0) & right
+    ours = (ribbon.get_fdata() > 0) & right
     # They may differ in the voxels whose centres lie within a small part of a voxel of a mesh.
     assert 2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()) > 0.98
 
@@ -523,9 +523,11 @@ def test_the_ribbon_and_the_spheres_are_those_that_smriprep_would_make(collected
         np.percentile(np.linalg.norm(values(moved)[0] - values(collected["sphere_reg_fsLR"][1])[0], axis=1), 99) < 0.25
     )
 
-    def distortion(name):
+    def folds_match(name):
         points, faces = values(collected[name][1])
         assert (np.linalg.det(points[faces].astype(float)) > 0).all()
-        return np.log(vertex_areas(points, faces) / vertex_areas(*values(collected["white"][1]))).std()
+        np.testing.assert_allclose(np.linalg.norm(points, axis=1), 100, atol=0.01)
+        nearest = KDTree(points).query(fsaverage.load("R").meshes["sphere"])[1]
+        return np.corrcoef(values(collected["sulc"][1])[nearest], fsaverage.load("R").maps["sulc"])[0, 1]
 
-    assert distortion("sphere") < distortion("sphere_reg")
+    assert 0 < folds_match("sphere") < folds_match("sphere_reg") - 0.1

@@ -92,6 +92,7 @@ NOT_IN_BIDS = (
     *(f"{VOLUMES[role].ending}.{end}" for role in _NEW_VOLUMES for end in ("nii.gz", "json")),
     *("*.surf.gii", "*.shape.gii", "profiles.tsv", "profiles.json"),
     "*.dscalar.nii",
+    "desc-cortex_mask.*",
     "atlas-*",
     STATISTICS,
     "stats.json",

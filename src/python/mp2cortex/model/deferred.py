@@ -79,7 +79,8 @@ def support_of(source: Source) -> Box:
 def mapped(function: Callable[..., Array], *sources: Source | None) -> Deferred:
     """`function` of the sources, which works voxel by voxel. For a source that is None it gets None."""
     given = [source for source in sources if source is not None]
-    of_zeros = function(*(None if source is None else np.zeros((1, 1, 1), source.dtype) for source in sources))
+    with np.errstate(all="ignore"):
+        of_zeros = function(*(None if source is None else np.zeros((1, 1, 1), source.dtype) for source in sources))
     around = as_box(
         range(min(part.start for part in parts), max(part.stop for part in parts))
         for parts in zip(*map(support_of, given), strict=True)
