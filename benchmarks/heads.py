@@ -18,6 +18,7 @@ SCANS = {
     "3T-rescan": "--protocol 3T --seed 3",
     "3T-atrophy": "--protocol 3T --seed 4 --atrophy 0.1",
     "3T-0.5mm": "--protocol 3T --voxel-size 0.5",
+    "3T-filled": "--protocol 3T --zero-fill 1 2 2",
 }
 
 
