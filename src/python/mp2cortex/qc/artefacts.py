@@ -134,7 +134,7 @@ def vein_brightness(measurement: Measurement) -> float | None:
     start, stop = np.transpose(VEINS)
     box = Volume(np.zeros(stop - start + 1, np.float32), from_matvec(np.eye(3), start))
     veins = resample(image, box, np.linalg.inv(segmentation.to_template)).data
-    white = image.data[measurement.wm.data[brain] > PURE]
+    white = image.data.T[measurement.wm.data[brain].T > PURE]
     return float(np.percentile(veins, VEIN_PERCENTILE) / np.median(white)) if white.any() else None
 
 

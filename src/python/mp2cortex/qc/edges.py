@@ -4,6 +4,7 @@ The tissues' values are read where the template has them, so they owe nothing to
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -24,13 +25,14 @@ def boundary_levels(measurement: Measurement) -> tuple[float, float]:
     """The image at the white boundary, from 0 for GM to 1 for WM; and at the pial one, from 0 for CSF to 1 for GM."""
     box = measurement.segmentation.structures.bounding_box(margin=max(measurement.gm.spacing))
     image, wm = anatomical(measurement, box), measurement.wm.data[box]
+    # Transposed, the voxels are picked in the order in which they lie in memory.
     placed = resample(
         image, template.load("gm"), np.linalg.inv(measurement.segmentation.to_template), nearest=True
-    ).data
+    ).data.T
     # Registration errors bring in as much WM as CSF, which leaves the median in GM.
-    csf, gray = np.percentile(placed[np.any(list(certain_cortex().values()), axis=0)], [CSF_PERCENTILE, 50])
-    csf = min(csf, np.percentile(placed[ventricles()], VENTRICLE_PERCENTILE))
-    white = np.median(placed[certain_white()])
+    csf, gray = np.percentile(placed[reduce(np.logical_or, certain_cortex().values()).T], [CSF_PERCENTILE, 50])
+    csf = min(csf, np.percentile(placed[ventricles().T], VENTRICLE_PERCENTILE))
+    white = np.median(placed[certain_white().T])
     if not csf < gray < white:
         return math.nan, math.nan
     cortex = measurement.segmentation.regions.data[box] > 0

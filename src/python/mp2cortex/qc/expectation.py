@@ -62,11 +62,15 @@ def usual_thickness() -> dict[tuple[str, str], float]:
 def certain_cortex() -> dict[str, Array]:
     """For each lobe and side, its boolean voxels on the grid of the template's grey matter."""
     gm = template.load("gm")
-    regions = resample(template.load("regions"), gm, nearest=True).data
+    regions = resample(template.load("regions"), gm, nearest=True).data.astype(np.uint8)
     certain = (gm.data > CERTAIN) & _part(template.Part.CORTEX)
     x = (gm.affine[0, 3] + gm.affine[0, 0] * np.arange(gm.shape[0]))[:, None, None]
     index = {name: label % 1000 for label, (name, _) in template.region_names().items()}
-    lobes = {lobe: certain & np.isin(regions, [index[name] for name in names.split()]) for lobe, names in LOBES.items()}
+    numbers = np.zeros(np.iinfo(regions.dtype).max + 1, np.uint8)
+    for number, names in enumerate(LOBES.values(), 1):
+        numbers[[index[name] for name in names.split()]] = number
+    found = numbers.take(regions.T).T * certain
+    lobes = {lobe: found == number for number, lobe in enumerate(LOBES, 1)}
     return {
         f"{lobe} {side}": where & half for lobe, where in lobes.items() for side, half in (("L", x < 0), ("R", x > 0))
     }

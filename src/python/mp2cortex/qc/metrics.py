@@ -44,9 +44,8 @@ def noise_and_contrast(measurement: Measurement) -> tuple[float, float]:
     image, lags = whole.data.T, [max(round(NOISE_LAG / step), 1) for step in whole.spacing[::-1]]
     # Voxels are chosen by their surroundings and depth. Their own class would pick those that noise has spared.
     whiteness = ndimage.uniform_filter(measurement.wm.data[box].T, [2 * lag + 3 for lag in lags])
-    cerebrum = np.isin(
-        measurement.segmentation.structures.data[box].T, (Structure.LEFT_CEREBRUM, Structure.RIGHT_CEREBRUM)
-    )
+    parts = measurement.segmentation.structures.data[box].T
+    cerebrum = (parts == Structure.LEFT_CEREBRUM.value) | (parts == Structure.RIGHT_CEREBRUM.value)
     deep = cerebrum & (whiteness >= _median(whiteness[cerebrum & (whiteness > INNER_WHITE)]))
     middle = np.abs(measurement.depth.data[box].T - 0.5) < MIDDLE
     samples = image[deep]
@@ -62,16 +61,18 @@ def missing_share(measurement: Measurement) -> float:
     """The share of the aligned template's cerebrum, less its outer `_SHAPE_TOLERANCE`, that the brain mask lacks."""
     parts = subsampled(template.load("parts"), 2.0)
     inner = resample(template.load("depth"), parts).data > _SHAPE_TOLERANCE
-    expected = inner & np.isin(parts.data, (template.Part.CORTEX, template.Part.WHITE))
+    expected = inner & ((parts.data == template.Part.CORTEX.value) | (parts.data == template.Part.WHITE.value))
     segmentation = measurement.segmentation
     found = resample(segmentation.structures, parts, np.linalg.inv(segmentation.to_template), nearest=True)
-    return float((found.data[expected] == 0).mean())
+    return float((found.data.T[expected.T] == 0).mean())
 
 
 def cut_area(measurement: Measurement) -> float:
     """The area, cm2, over which the cerebrum is cut by the edge of the image, by blank voxels or by the user's mask."""
     labels = measurement.labels
-    faces = cut_faces(measurement.scan, measurement.segmentation, labels.data != Tissue.CSF, labels.data == Tissue.WM)
+    faces = cut_faces(
+        measurement.scan, measurement.segmentation, labels.data != Tissue.CSF.value, labels.data == Tissue.WM.value
+    )
     return float(np.sum(np.count_nonzero(faces, axis=(1, 2, 3)) / labels.spacing) * labels.voxel_volume / 100)
 
 
@@ -105,8 +106,8 @@ def regional_signal(measurement: Measurement) -> dict[str, float]:
     if image is None:
         return {}
     inside = measurement.regions.data.T > 0
-    labels, which = np.unique(measurement.regions.data.T[inside], return_inverse=True)
-    means = np.bincount(which, image.data.T[inside]) / np.bincount(which)
+    which, labels = pd.factorize(measurement.regions.data.T[inside], sort=True)
+    means = np.bincount(which, image.where(inside.T)) / np.bincount(which)
     typical = _median(means)
     if not typical > 0:
         return {}

@@ -117,7 +117,8 @@ class Sheet:
 def cross_section(points: Array, faces: Array, axis: int, level: float) -> Array:
     """The segments, (n, 2, 3), in which a mesh meets the plane where coordinate `axis` is `level`."""
     high = (points[:, axis] > level).view(np.uint8)
-    faces = faces[(high[faces[:, 0]] + high[faces[:, 1]] + high[faces[:, 2]]) % 3 != 0]
+    first, second, third = high.take(faces).T
+    faces = faces[np.flatnonzero((first != second) | (first != third))]
     above = high[faces]
     crossing = above != np.roll(above, -1, axis=1)
     triangle, corner = np.nonzero(crossing)
