@@ -36,7 +36,8 @@ std::vector<Row> FromRows(const Rows<T>& array) {
   if (array.ndim() != (kWidth == 1 ? 1 : 2) || array.size() != array.shape(0) * kWidth) {
     throw std::invalid_argument("points and triangles need three columns, and values one axis");
   }
-  if (!std::all_of(array.data(), array.data() + array.size(), [](T value) { return std::isfinite(value); })) {
+  if (std::is_floating_point_v<T> &&
+      !std::all_of(array.data(), array.data() + array.size(), [](T value) { return std::isfinite(value); })) {
     throw std::invalid_argument("a coordinate or a value on a mesh is not finite");
   }
   std::vector<Row> rows(array.shape(0));
@@ -181,13 +182,26 @@ Floats WarpSphere(const Mesh& mesh, const Floats& points, const Floats& sphere, 
 }
 
 Floats Blur(const Mesh& mesh, const Floats& values, int passes) {
-  const Values start = ValuesOn(mesh, values);
-  return ToRows<float>(Computed([&] { return mesh.Blurred(start, passes); }));
+  const auto blurred = [&](const auto& start) {
+    return ToRows<float>(Computed([&] { return mesh.Blurred(start, passes); }));
+  };
+  return values.ndim() == 2 ? blurred(PointsOn(mesh, values)) : blurred(ValuesOn(mesh, values));
 }
 
 Floats Curvature(const Mesh& mesh, const Floats& points) {
   const Points vertices = PointsOn(mesh, points);
   return ToRows<float>(Computed([&] { return surfaces::Curvature(mesh, vertices); }));
+}
+
+Floats Normals(const Mesh& mesh, const Floats& points) {
+  const Points vertices = PointsOn(mesh, points);
+  return ToRows<float>(Computed([&] { return surfaces::Normals(mesh, vertices, mesh.Vertices()); }));
+}
+
+Rows<double> VertexAreas(const Floats& points, const Rows<Index>& faces) {
+  const auto vertices = FromRows<surfaces::Point>(points);
+  const auto triangles = FromRows<surfaces::Face>(faces);
+  return ToRows<double>(Computed([&] { return surfaces::VertexAreas(triangles, vertices); }));
 }
 
 void Bind(py::module_& module) {
@@ -198,12 +212,14 @@ void Bind(py::module_& module) {
         return surfaces::Margins({{}, spacing});
       },
       "spacing"_a);
+  module.def("vertex_areas", VertexAreas, "points"_a, "faces"_a);
   py::class_<Mesh>(module, "Mesh", py::is_final())
       .def(py::init([](const Rows<Index>& faces, Index count) {
              return Mesh(FromRows<surfaces::Face>(faces), std::max(count, 0));
            }),
            "faces"_a, "vertex_count"_a)
       .def("blur", Blur, "values"_a, "passes"_a)
+      .def("normals", Normals, "points"_a)
       .def("curvature", Curvature, "points"_a)
       .def("signed_distance", SignedDistance, "points"_a, "queries"_a)
       .def("approach", Approach, "points"_a, "targets"_a)

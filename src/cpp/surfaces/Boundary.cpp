@@ -1,7 +1,6 @@
 #include "surfaces/Boundary.h"
 
 #include <map>
-#include <unordered_map>
 
 namespace mp2cortex::surfaces {
 namespace {
@@ -94,22 +93,26 @@ std::pair<Points, Faces> Boundary(View<const std::uint8_t> object) {
 
   Points points;
   Faces faces;
-  std::unordered_map<std::ptrdiff_t, Index> vertices;
+  // The vertex on each edge of the last two slices, by the edge's number.
+  std::vector<std::pair<std::ptrdiff_t, Index>> recent(3 * (corners.back() + 1), {-1, 0});
   const auto vertex = [&](std::ptrdiff_t cube, const Edge& edge) {
-    const auto [entry, isNew] = vertices.try_emplace((cube + corners[edge.low]) * 3 + edge.Axis(), Count(points));
-    if (isNew) {
+    const std::ptrdiff_t number = (cube + corners[edge.low]) * 3 + edge.Axis();
+    auto& entry = recent[number % Count(recent)];
+    if (entry.first != number) {
+      entry = {number, Count(points)};
       const auto index = grid.Index(cube);
       const auto mm = [&](int axis) {
         return static_cast<float>((static_cast<double>(index[axis]) + edge.Middle()[axis]) * grid.spacing[axis]);
       };
       points.push_back({mm(0), mm(1), mm(2)});
     }
-    return entry->second;
+    return entry.second;
   };
   // A cube that wraps around the end of a row holds only outermost voxels, so it is empty.
+  unsigned inside = 0;
   for (std::ptrdiff_t cube = 0; cube + corners.back() < grid.Count(); ++cube) {
-    unsigned inside = 0;
-    for (unsigned corner = 0; corner < corners.size(); ++corner) {
+    inside = inside >> 1U & 0x55U;  // The far side of one cube is the near side of the next.
+    for (unsigned corner = 1; corner < corners.size(); corner += 2) {
       inside |= static_cast<unsigned>(object[cube + corners[corner]] != 0) << corner;
     }
     for (const auto& [a, b, c] : patches[inside]) {

@@ -11,6 +11,18 @@ namespace mp2cortex::surfaces {
 /** A position or a direction, in mm. */
 using Point = Vector<float>;
 
+/** By value, unlike std::min and std::max, whose references keep loops from being vectorised. */
+template <typename... Floats>
+float Least(float first, Floats... rest) {
+  ((first = rest < first ? rest : first), ...);
+  return first;
+}
+template <typename... Floats>
+float Most(float first, Floats... rest) {
+  ((first = rest > first ? rest : first), ...);
+  return first;
+}
+
 /** An axis-aligned bounding box, empty at first. */
 struct Box {
   static constexpr float kFar = std::numeric_limits<float>::max();
@@ -27,11 +39,12 @@ struct Box {
     return {low - step, high + step};
   }
   [[nodiscard]] bool Meets(const Box& other) const {
-    const Point room = Min(high, other.high) - Max(low, other.low);
-    return std::min(std::min(room.x, room.y), room.z) >= 0;
+    const Point above = low - other.high, below = other.low - high;
+    return Most(above.x, above.y, above.z, below.x, below.y, below.z) <= 0;
   }
   [[nodiscard]] float SquaredDistance(const Point& point) const {
-    return Square(Max(Max(low - point, point - high), Point{}));
+    const Point above = low - point, below = point - high;
+    return Square(Point{Most(above.x, below.x, 0.0F), Most(above.y, below.y, 0.0F), Most(above.z, below.z, 0.0F)});
   }
 };
 

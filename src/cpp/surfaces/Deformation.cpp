@@ -15,16 +15,16 @@ Field Rendering::Of(const Mesh& mesh, const Points& points) {
   return fractions;
 }
 
-void Relax(const Mesh& mesh, Points& points, const Stiffness& stiffness) {
-  Points normals = Normals(mesh, points);
+void Relax(const Mesh& mesh, const Indices& vertices, Points& points, const Stiffness& stiffness) {
+  const Points normals = Normals(mesh, points, vertices);
   Points pulls(points.size());
   Values normalPulls(points.size());
   for (int pass = 0; pass < stiffness.passes; ++pass) {
-    ForEach(mesh.VertexCount(), [&](Index v) {
+    ForEach(vertices, [&](Index v) {
       pulls[v] = mesh.Around(v, points) - points[v];
       normalPulls[v] = Dot(pulls[v], normals[v]);
     });
-    ForEach(mesh.VertexCount(), [&](Index v) {
+    ForEach(vertices, [&](Index v) {
       const float rise = stiffness.bending * (normalPulls[v] - mesh.Around(v, normalPulls)) +
                          stiffness.tension * std::max(normalPulls[v], 0.0F);
       points[v] += stiffness.stretch * Tangential(pulls[v], normals[v]) + rise * normals[v];
@@ -33,14 +33,21 @@ void Relax(const Mesh& mesh, Points& points, const Stiffness& stiffness) {
 }
 
 void KeepApart(const Embedding& embedding, const Points& normals, float gap, Points& targets) {
+  const auto moveOf = [&](Index v) { return Dot(targets[v] - embedding.Positions()[v], normals[v]); };
+  std::vector<Embedding::Reach> rooms(targets.size());
+  ForEach(Count(targets), [&](Index v) {
+    if (!(targets[v] == embedding.Positions()[v])) {
+      // The sheet opposite may move as far, so each gets half of the room.
+      rooms[v] = {Most(gap + 2 * moveOf(v), 0.0F), Most(gap - 2 * moveOf(v), 0.0F)};
+    }
+  });
+  embedding.LimitToFreeSpace(normals, rooms);
   ForEach(Count(targets), [&](Index v) {
     if (targets[v] == embedding.Positions()[v]) {
       return;
     }
-    // The sheet opposite may move as far, so each gets half of the room.
-    const float move = Dot(targets[v] - embedding.Positions()[v], normals[v]);
-    const auto room =
-        embedding.FreeSpaceAlong(v, normals[v], {std::max(gap + 2 * move, 0.0F), std::max(gap - 2 * move, 0.0F)});
+    const float move = moveOf(v);
+    const Embedding::Reach& room = rooms[v];
     const float most = (room.ahead - gap) / 2;
     const float least = (gap - room.behind) / 2;
     const float allowed = least <= most ? std::clamp(move, least, most) : (least + most) / 2;

@@ -33,7 +33,8 @@ struct Stiffness {
   int passes;
 };
 
-void Relax(const Mesh& mesh, Points& points, const Stiffness& stiffness);
+/** Moves only `vertices`. */
+void Relax(const Mesh& mesh, const Indices& vertices, Points& points, const Stiffness& stiffness);
 
 /** The self-proximity term: shortens moves that close in on the mesh opposite, and parts sheets nearer than `gap`.
  * A vertex that was not to move stays. */

@@ -1,121 +1,81 @@
 #include "surfaces/Distance.h"
 
-#include <utility>
-
 namespace mp2cortex::surfaces {
 namespace {
 
-constexpr Index kLeafSize = 4;  // Triangles. It affects only the speed.
-
 /** The barycentric weights of the point of a triangle that is nearest to the origin; exactly zero on an edge. */
-Point NearestWeights(const std::array<Point, 3>& corners) {
-  const auto& [a, b, c] = corners;
+Point NearestWeights(const Point& a, const Point& b, const Point& c) {
+  const auto along = [](const Point& from, const Point& edge) {
+    return Least(Most(-Dot(from, edge) / Most(Square(edge), std::numeric_limits<float>::min()), 0.0F), 1.0F);
+  };
+  const float ab = along(a, b - a), bc = along(b, c - b), ca = along(c, a - c);
+  const float toAb = Square(a + ab * (b - a)), toBc = Square(b + bc * (c - b)), toCa = Square(c + ca * (a - c));
+  const Point edge =
+      Choose(toCa < Least(toAb, toBc), {ca, 0, 1 - ca}, Choose(toBc < toAb, {0, 1 - bc, bc}, {1 - ab, ab, 0}));
   const Point normal = Cross(b - a, c - a);
   const Point inner{Dot(normal, Cross(b, c - b)), Dot(normal, Cross(c, a - c)), Dot(normal, Cross(a, b - a))};
-  if (inner.x > 0 && inner.y > 0 && inner.z > 0) {
-    return (1 / (inner.x + inner.y + inner.z)) * inner;
-  }
-  std::array<float, 3> best{};
-  float least = Box::kFar;
-  for (int from = 0; from < 3; ++from) {
-    const int to = (from + 1) % 3;
-    const Point edge = corners[to] - corners[from];
-    const float along = Square(edge) > 0 ? std::clamp(-Dot(corners[from], edge) / Square(edge), 0.0F, 1.0F) : 0;
-    const float squared = Square(corners[from] + along * edge);
-    if (squared < least) {
-      least = squared;
-      best = {};
-      best[from] = 1 - along;
-      best[to] = along;
+  return Choose(Least(inner.x, inner.y, inner.z) > 0, (1 / (inner.x + inner.y + inner.z)) * inner, edge);
+}
+
+Point Mix(const Point& weights, const Point& a, const Point& b, const Point& c) {
+  return weights.x * a + weights.y * b + weights.z * c;
+}
+
+/** The squared distances to the triangles or boxes, and the lanes in which they are under `bound`. */
+MP2CORTEX_LANE_KERNEL LaneSet Within(const Leaf& leaf, Point point, float bound, Lanes<float>& __restrict squares) {
+  return LanesWhere([&](int lane) {
+    const Point a = leaf.corners[0][lane] - point, b = leaf.corners[1][lane] - point, c = leaf.corners[2][lane] - point;
+    squares[lane] = Square(Mix(NearestWeights(a, b, c), a, b, c));
+    return squares[lane] < bound;
+  });
+}
+MP2CORTEX_LANE_KERNEL LaneSet Within(const BoxLanes& boxes, Point point, float bound,
+                                     Lanes<float>& __restrict squares) {
+  return LanesWhere([&](int lane) {
+    squares[lane] = boxes[lane].SquaredDistance(point);
+    return squares[lane] < bound;
+  });
+}
+
+/** The nearest triangle so far. */
+struct Nearest {
+  float square = Box::kFar;
+  Index slot = 0;
+};
+
+/** Searches a node of some level, nearest part first. The leaves are level -1. */
+void Search(const Tree& tree, int level, Index node, const Point& point, Nearest& nearest) {
+  Lanes<float> squares;
+  LaneSet lanes = level < 0 ? Within(tree.Leaves()[node], point, nearest.square, squares)
+                            : Within(tree.Levels()[level][node], point, nearest.square, squares);
+  while (lanes != 0) {
+    LaneSet rest = lanes;
+    int best = TakeLane(rest);
+    while (rest != 0) {
+      const int lane = TakeLane(rest);
+      best = squares[lane] < squares[best] ? lane : best;
     }
+    if (!(squares[best] < nearest.square)) {
+      return;
+    }
+    if (level < 0) {
+      nearest = {squares[best], node * kLanes + best};
+      return;
+    }
+    Search(tree, level - 1, node * kLanes + best, point, nearest);
+    lanes &= ~(1U << static_cast<unsigned>(best));
   }
-  return {best[0], best[1], best[2]};
 }
 
 }  // namespace
 
-Distance::Distance(const Mesh& mesh, const Points& points) : m_Mesh(mesh), m_Points(points) {
-  std::vector<std::pair<Point, Face>> items;
-  for (const Face& face : mesh.Triangles()) {
-    items.emplace_back(points[face[0]] + points[face[1]] + points[face[2]], face);
-  }
-  struct Task {
-    Index begin;
-    Index end;
-    Index secondOf;
-  };
-  for (std::vector<Task> tasks{{0, Count(items), -1}}; !tasks.empty();) {
-    const auto [begin, end, secondOf] = tasks.back();
-    tasks.pop_back();
-    if (secondOf >= 0) {
-      m_Nodes[secondOf].second = Count(m_Nodes);
-    }
-    m_Nodes.push_back({{}, begin, end, 0});
-    if (end - begin > kLeafSize) {
-      Box centres;
-      std::for_each(items.begin() + begin, items.begin() + end, [&](const auto& item) { centres.Add(item.first); });
-      const Point size = centres.high - centres.low;
-      const int longer = size.y > size.x ? 1 : 0;
-      const int axis = size.z > size[longer] ? 2 : longer;
-      const Index middle = begin + (end - begin) / 2;
-      std::nth_element(items.begin() + begin, items.begin() + middle, items.begin() + end,
-                       [axis](const auto& a, const auto& b) { return a.first[axis] < b.first[axis]; });
-      tasks.push_back({middle, end, Count(m_Nodes) - 1});
-      tasks.push_back({begin, middle, -1});
-    }
-  }
-  for (const auto& item : items) {
-    m_Sorted.push_back(item.second);
-  }
-  for (Index n = Count(m_Nodes) - 1; n >= 0; --n) {
-    Node& node = m_Nodes[n];
-    if (node.second != 0) {
-      node.box = m_Nodes[n + 1].box;
-      node.box.Add(m_Nodes[node.second].box);
-    } else {
-      for (Index f = node.begin; f < node.end; ++f) {
-        node.box.Add(BoxOf(m_Sorted[f], points));
-      }
-    }
-  }
-}
-
-float Distance::To(const Point& point) const {
-  float least = Box::kFar;
-  Face nearest = m_Sorted[0];
-  Point nearestWeights;
-  Point towards;
-  std::array<std::pair<float, Index>, 64> stack{};  // The tree is balanced, so never this deep.
-  for (int size = 1; size > 0;) {
-    const auto [bound, n] = stack[--size];
-    const Node& node = m_Nodes[n];
-    if (bound >= least) {
-      continue;
-    }
-    if (node.second != 0) {
-      const std::pair first{m_Nodes[n + 1].box.SquaredDistance(point), n + 1};
-      const std::pair second{m_Nodes[node.second].box.SquaredDistance(point), node.second};
-      stack[size++] = first.first < second.first ? second : first;
-      stack[size++] = first.first < second.first ? first : second;
-      continue;
-    }
-    for (Index f = node.begin; f < node.end; ++f) {
-      const Face& face = m_Sorted[f];
-      if (BoxOf(face, m_Points).SquaredDistance(point) >= least) {
-        continue;
-      }
-      const std::array corners{m_Points[face[0]] - point, m_Points[face[1]] - point, m_Points[face[2]] - point};
-      const Point weights = NearestWeights(corners);
-      const Point offset = weights.x * corners[0] + weights.y * corners[1] + weights.z * corners[2];
-      if (Square(offset) < least) {
-        least = Square(offset);
-        nearest = face;
-        nearestWeights = weights;
-        towards = offset;
-      }
-    }
-  }
-  return Dot(towards, Outward(nearest, nearestWeights)) > 0 ? -std::sqrt(least) : std::sqrt(least);
+float Distance::To(const Point& point, float bound) const {
+  Nearest nearest{bound < std::sqrt(Box::kFar) ? bound * bound : Box::kFar};
+  Search(m_Tree, Count(m_Tree.Levels()) - 1, 0, point, nearest);
+  const Face face = m_Tree.Leaves()[nearest.slot / kLanes].FaceAt(nearest.slot % kLanes);
+  const Point a = m_Points[face[0]] - point, b = m_Points[face[1]] - point, c = m_Points[face[2]] - point;
+  const Point weights = NearestWeights(a, b, c);
+  return (Dot(Mix(weights, a, b, c), Outward(face, weights)) > 0 ? -1.0F : 1.0F) * std::sqrt(nearest.square);
 }
 
 // The pseudonormal of Baerentzen and Aanaes (2005): the sum over all triangles that hold the nearest point, by angle.

@@ -1,36 +1,31 @@
 #ifndef MP2CORTEX_SURFACES_DISTANCE_H
 #define MP2CORTEX_SURFACES_DISTANCE_H
 
-#include <vector>
+#include <utility>
 
 #include "surfaces/Mesh.h"
+#include "surfaces/Tree.h"
 
 namespace mp2cortex::surfaces {
 
-/** The signed distance to a closed mesh, by a bounding volume hierarchy. The mesh and its points must outlive it. */
+/** The signed distance to a closed mesh. The mesh and its points must outlive it. */
 class Distance {
  public:
-  Distance(const Mesh& mesh, const Points& points);
+  Distance(const Mesh& mesh, const Points& points) : Distance(mesh, points, Tree(mesh, points)) {}
+  Distance(const Mesh& mesh, const Points& points, Tree tree)
+      : m_Mesh(mesh), m_Points(points), m_Tree(std::move(tree)) {}
 
-  /** In mm to the nearest point of the mesh: positive outside, negative inside. */
-  [[nodiscard]] float To(const Point& point) const;
+  /** In mm to the nearest point of the mesh: positive outside, negative inside. It is quicker with a `bound`, which
+   * must exceed the distance. */
+  [[nodiscard]] float To(const Point& point, float bound = Box::kFar) const;
 
  private:
-  /** Holds the triangles from `begin` to `end`. Its children are the next node and `second`, which is 0 in a leaf. */
-  struct Node {
-    Box box;
-    Index begin;
-    Index end;
-    Index second;
-  };
-
   /** The normal whose side tells inside from outside where the nearest point has these weights in this triangle. */
   [[nodiscard]] Point Outward(const Face& face, const Point& weights) const;
 
   const Mesh& m_Mesh;
   const Points& m_Points;
-  Faces m_Sorted;
-  std::vector<Node> m_Nodes;
+  Tree m_Tree;
 };
 
 }  // namespace mp2cortex::surfaces

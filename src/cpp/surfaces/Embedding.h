@@ -1,12 +1,11 @@
 #ifndef MP2CORTEX_SURFACES_EMBEDDING_H
 #define MP2CORTEX_SURFACES_EMBEDDING_H
 
-#include <cstdint>
 #include <functional>
 #include <vector>
 
-#include "surfaces/Cells.h"
 #include "surfaces/Mesh.h"
+#include "surfaces/Tree.h"
 
 namespace mp2cortex::surfaces {
 
@@ -15,8 +14,8 @@ class Embedding {
  public:
   /** Whether a vertex may not stand at a place. Called on several threads, but for each vertex on one at a time. */
   using Veto = std::function<bool(Index v, const Point& place)>;
-  /** The distances to the rest of the mesh along a line through a vertex. */
-  struct FreeSpace {
+  /** Distances along a line through a vertex. */
+  struct Reach {
     float ahead;
     float behind;
   };
@@ -24,23 +23,22 @@ class Embedding {
   Embedding(const Mesh& mesh, Points points);
 
   [[nodiscard]] const Points& Positions() const { return m_Points; }
+  [[nodiscard]] const Tree& Triangles() const { return m_Tree; }
 
   /** Moves each vertex to its target. Those that would make a crossing or be vetoed go part of the way, or stay. */
   void MoveTo(const Points& targets, const Veto& veto = {});
 
-  /** Looks no farther than `limits`. */
-  [[nodiscard]] FreeSpace FreeSpaceAlong(Index v, const Point& direction, FreeSpace limits) const;
+  /** Shortens each vertex's reach along its outward direction to where it meets the rest of the mesh. */
+  void LimitToFreeSpace(const Points& directions, std::vector<Reach>& reaches) const;
 
  private:
-  void SortIntoCells(const Points& targets);
-  /** Flags the corners of each moved triangle that may intersect another, and each vetoed vertex. */
-  [[nodiscard]] std::vector<std::uint8_t> FindConflicts(const std::vector<std::uint8_t>& changed,
-                                                        const Veto& veto) const;
+  /** After some vertices have moved: the corners of each triangle that may now cross another, and each that is vetoed.
+   */
+  Indices FindConflicts(const Indices& vertices, const Veto& veto);
 
   const Mesh& m_Mesh;
   Points m_Points;
-  /** Holds each triangle with the box that it swept in the last move. */
-  Cells m_Cells;
+  Tree m_Tree;
 };
 
 /** Moves a mesh without crossings as near to `targets` as it can go without any. */

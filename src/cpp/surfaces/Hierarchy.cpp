@@ -1,53 +1,69 @@
 #include "surfaces/Hierarchy.h"
 
 #include <stdexcept>
-#include <tuple>
+#include <utility>
 
 namespace mp2cortex::surfaces {
 namespace {
 
 constexpr Index kTetrahedron = 4;
+// In each round, the vertices beyond this quantile of the shortest edge wait, which evens the density. Empirical.
+constexpr double kEagerShare = 0.8;
+constexpr std::size_t kUsualRoom = 10;  // Neighbours. A ring that needs more moves in memory, which costs only time.
 
 auto Find(std::vector<Index>& ring, Index v) { return std::find(ring.begin(), ring.end(), v); }
 
 }  // namespace
 
 Hierarchy::Hierarchy(const Mesh& mesh, const Points& points) : m_Present(points.size(), true) {
+  m_Rings.resize(points.size());
   for (Index v = 0; v < mesh.VertexCount(); ++v) {
-    m_Rings.emplace_back(mesh.Ring(v).begin(), mesh.Ring(v).end());
+    m_Rings[v].reserve(kUsualRoom);
+    m_Rings[v].assign(mesh.Ring(v).begin(), mesh.Ring(v).end());
   }
+  // The length of an edge is weighted by the degrees of its ends, to keep those low. This is its square.
+  const auto cost = [&](Index v, Index into) {
+    const auto degree = static_cast<float>(m_Rings[v].size() + m_Rings[into].size());
+    return Square(degree * degree * (points[v] - points[into]));
+  };
   const auto left = [&] { return mesh.VertexCount() - Count(m_Removed); };
-  while (left() > kTetrahedron) {
-    // One candidate edge for each vertex. Its length is weighted by the degrees of its ends, to keep those low.
-    std::vector<std::tuple<float, Index, Index>> candidates;
-    for (const Index v : Vertices()) {
-      std::tuple best{Box::kFar, v, v};
+  for (bool isStuck = false; left() > kTetrahedron;) {
+    const Indices vertices = Vertices();
+    Values costs(vertices.size(), Box::kFar);
+    for (Index i = 0; i < Count(vertices); ++i) {
+      for (const Index into : m_Rings[vertices[i]]) {
+        costs[i] = Least(costs[i], cost(vertices[i], into));
+      }
+    }
+    const auto quantile = costs.begin() + static_cast<Index>(kEagerShare * Count(costs));
+    std::nth_element(costs.begin(), quantile, costs.end());
+    const float limit = isStuck ? Box::kFar : *quantile;
+
+    std::vector<std::uint8_t> touched(points.size());
+    for (const Index v : vertices) {
+      if (touched[v] != 0 || left() == kTetrahedron) {
+        continue;
+      }
+      std::pair best{limit, v};
       for (const Index into : m_Rings[v]) {
-        const auto degree = static_cast<float>(m_Rings[v].size() + m_Rings[into].size());
-        const float cost = Length(points[v] - points[into]) * degree * degree;
-        if (cost < std::get<0>(best) && CanCollapse(v, into)) {
-          best = {cost, v, into};
+        if (const float own = cost(v, into); own <= best.first && touched[into] == 0 && CanCollapse(v, into)) {
+          best = {own, into};
         }
       }
-      if (std::get<2>(best) != v) {
-        candidates.push_back(best);
+      if (best.second != v) {
+        Collapse(v, best.second);
+        touched[best.second] = 1;
       }
     }
-    if (candidates.empty()) {
+    if (left() < Count(vertices)) {
+      m_Rounds.push_back(Count(vertices));
+    } else if (isStuck) {
       throw std::invalid_argument("the mesh does not have the topology of a sphere");
     }
-    std::sort(candidates.begin(), candidates.end());
-    candidates.resize((2 * candidates.size() + 2) / 3);  // The longest third waits, which evens the density.
-
-    std::vector<bool> touched(points.size());
-    for (const auto& [cost, v, into] : candidates) {
-      if (!touched[v] && !touched[into] && left() > kTetrahedron && CanCollapse(v, into)) {
-        Collapse(v, into);
-        touched[v] = touched[into] = true;
-      }
-    }
+    isStuck = left() == Count(vertices);
     Execution::Poll();
   }
+  std::reverse(m_Rounds.begin(), m_Rounds.end());
 }
 
 std::vector<Index> Hierarchy::Vertices() const {

@@ -8,20 +8,11 @@ namespace {
 // Bounds the walk, since rounding may leave a point on an edge outside both of its triangles. It is
 // several times the edges around a hemisphere.
 constexpr int kMostCrossings = 4096;
+constexpr int kCells = 64;  // Along the diameter, so about an edge of fsaverage5 each. It affects only the speed.
 
 }  // namespace
 
-Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& nearest) {
-  float least = Square(grid[nearest] - point);
-  for (Index from = -1; from != nearest;) {
-    from = nearest;
-    for (const Index neighbour : mesh.Ring(from)) {
-      if (Square(grid[neighbour] - point) < least) {
-        least = Square(grid[neighbour] - point);
-        nearest = neighbour;
-      }
-    }
-  }
+Place Find(const Mesh& mesh, const Points& grid, const Point& point, const Face& start) {
   Place best;
   float deepest = -Box::kFar;
   const auto consider = [&](const Face& corners) {
@@ -35,14 +26,8 @@ Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& near
     }
     return weights;
   };
-  Index before = mesh.Ring(nearest).back();
-  for (const Index next : mesh.Ring(nearest)) {
-    consider({nearest, before, next});
-    before = next;
-  }
-  // Among obtuse triangles the point may lie elsewhere: walk across an edge that it lies beyond. Choosing it at
-  // random rules out cycles (Devillers and others 2002).
-  Place at = best;
+  // Walk across an edge that the point lies beyond. Choosing it at random rules out cycles (Devillers and others 2002).
+  Place at{start, consider(start)};
   std::minstd_rand random;  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same walk on every run.
   for (int crossing = 0; crossing < kMostCrossings && deepest < 0; ++crossing) {
     int behind = static_cast<int>(random() % 3);
@@ -64,9 +49,21 @@ Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& near
 std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& points) {
   std::vector<Place> places;
   places.reserve(points.size());
-  Index nearest = 0;
+  // Each cell of a cube around the sphere remembers a triangle in it, from which the walk is short.
+  const auto cellOf = [](const Point& point) {
+    const auto along = [](float at) { return std::clamp(static_cast<int>((at + 1) * kCells / 2), 0, kCells - 1); };
+    return along(point.x) + kCells * (along(point.y) + kCells * along(point.z));
+  };
+  Faces starts(kCells * kCells * kCells);
+  for (const Face& face : mesh.Triangles()) {
+    starts[cellOf(grid[face[0]])] = face;
+  }
+  Face last = mesh.Triangles()[0];
   for (const Point& point : points) {
-    places.push_back(Find(mesh, grid, Unit(point), nearest));
+    const Point direction = Unit(point);
+    Face& start = starts[cellOf(direction)];
+    places.push_back(Find(mesh, grid, direction, start[0] != start[1] ? start : last));
+    start = last = places.back().corners;
   }
   return places;
 }

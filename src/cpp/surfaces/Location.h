@@ -25,8 +25,8 @@ inline float SignedArea(const Face& face, const Points& sphere) {
   return Dot(sphere[face[0]], Cross(sphere[face[1]] - sphere[face[0]], sphere[face[2]] - sphere[face[0]]));
 }
 
-/** Where a point of the unit sphere lies. The search starts at `nearest`, and leaves it at a vertex near the point. */
-Place Find(const Mesh& mesh, const Points& grid, const Point& point, Index& nearest);
+/** Where a point of the unit sphere lies. The search walks from the triangle `start`. */
+Place Find(const Mesh& mesh, const Points& grid, const Point& point, const Face& start);
 
 /** Where the directions `points` meet the grid, which has no flipped triangle. */
 std::vector<Place> Locate(const Mesh& mesh, const Points& grid, const Points& points);

@@ -1,5 +1,6 @@
 #include "surfaces/Pial.h"
 
+#include <iterator>
 #include <utility>
 
 #include "surfaces/Deformation.h"
@@ -19,7 +20,9 @@ constexpr float kLeastGain = 0.3F;
 constexpr int kPatchBlurs = 3;  // A patch has a standard deviation of one edge.
 
 // Matching the fractions. Step lengths are in voxels. All are empirical.
-constexpr int kMatches = 4;
+// The share of each step that is taken. The last is half, which ends the swinging of banks that touch.
+constexpr std::array kMatchShares{1.0F, 1.0F, 1.0F, 0.5F};
+constexpr float kGain = 1.1F;  // For a difference of one whole fraction.
 constexpr float kLongestMatch = 0.4F;
 constexpr float kDrift = 2.5F;  // For a gradient of one whole fraction a voxel.
 constexpr int kDriftBlurs = 4;  // A trace of CSF is weaker than the noise of one voxel.
@@ -31,8 +34,8 @@ constexpr float kGap = 0.08F;  // mm between banks that touch: far above kCleara
 class WhiteBarrier {
  public:
   /** `enclosed` is the rendering of the mesh. */
-  WhiteBarrier(const Mesh& mesh, const Points& white, const Field& enclosed)
-      : m_Distance(mesh, white), m_Centres(white), m_Radii(white.size()), m_Grid(enclosed.grid) {
+  WhiteBarrier(const Mesh& mesh, const Points& white, const Tree& tree, const Field& enclosed)
+      : m_White(white), m_Distance(mesh, white, tree), m_Centres(white), m_Radii(white.size()), m_Grid(enclosed.grid) {
     m_Clear.resize(m_Grid.Count());
     std::transform(enclosed.data, enclosed.data + m_Clear.size(), m_Clear.begin(), [](float in) { return in < 0.5F; });
     for (const Face& face : mesh.Triangles()) {
@@ -53,7 +56,7 @@ class WhiteBarrier {
       return false;
     }
     m_Centres[v] = place;
-    m_Radii[v] = m_Distance.To(place) - kClearance;
+    m_Radii[v] = m_Distance.To(place, Length(place - m_White[v]) + kClearance) - kClearance;
     return m_Radii[v] <= 0;
   }
 
@@ -66,6 +69,7 @@ class WhiteBarrier {
     return {along(0), along(1), along(2)};
   }
 
+  const Points& m_White;
   Distance m_Distance;
   /** For each vertex, a ball that is known to be outside. */
   Points m_Centres;
@@ -78,66 +82,63 @@ class WhiteBarrier {
 class Expansion {
  public:
   Expansion(const Mesh& mesh, const Points& white, const Field& enclosed, Values mobility)
-      : m_Mesh(mesh), m_Mobility(std::move(mobility)), m_Embedding(mesh, white), m_Barrier(mesh, white, enclosed) {}
+      : m_Mesh(mesh),
+        m_Active(mesh.Vertices()),
+        m_Mobility(std::move(mobility)),
+        m_Embedding(mesh, white),
+        m_Barrier(mesh, white, m_Embedding.Triangles(), enclosed) {}
 
   [[nodiscard]] const Points& Positions() const { return m_Embedding.Positions(); }
 
-  /** The Laplacian term: each vertex goes `share` of the rest of its streamline, but stays within the tissue.
-   *
-   * Where no cortex is measured, as in the hippocampus, there is no streamline, and vertices follow their normals.
-   * They start slowly, or they would push the edge of the cortex aside.
-   */
-  void Advance(const PialFields& fields, float share) {
-    const auto step = static_cast<float>(LatticeStep(fields.tissue.grid));
-    const Points normals = Normals(m_Mesh, Positions());
-    Points moves(normals.size());
-    ForEach(m_Mesh.VertexCount(), [&](Index v) {
-      if (m_Mobility[v] == 0) {
-        return;
-      }
-      Point direction = normals[v];
-      float length = step * (2 * Sample(fields.tissue, Positions()[v]) - 1);
-      if (const auto path = fields.paths.From(Positions()[v] + fields.origin, normals[v])) {
-        direction = Unit(path->direction + kNormalWeight * normals[v]);
-        length = std::min(length, share * path->length);
-      } else {
-        length *= share;
-      }
-      moves[v] = std::clamp(length, 0.0F, kLongestAdvance * step) * direction;
-    });
-    Step(m_Mesh.Blurred(std::move(moves), 1), normals, kAdvanceStiffness);
+  /** Takes all but the last of some steps along the streamlines. No banks meet yet, so crossings are checked once. */
+  void SetOut(const PialFields& fields, int steps) {
+    Points places = Positions();
+    // Each step takes an equal share of what is left, so thin and thick cortex arrive together.
+    for (int left = steps; left > 1; --left) {
+      places = Advanced(places, Normals(m_Mesh, places, m_Active), fields, 1.0F / static_cast<float>(left));
+    }
+    MoveTo(places);
   }
 
-  /** Advances the patches that have moved outward since `before`, until none does. So thickness has no limit. */
-  void AdvanceThickPatches(const PialFields& fields, Points before) {
+  /** Takes the last step, and then advances the patches that moved outward until none does. So thickness has no limit.
+   */
+  void Arrive(const PialFields& fields) {
     const Values mobility = m_Mobility;
     const Grid lattice = LatticeOf(fields.tissue.grid);
     const float least = kLeastGain * kLongestAdvance * VoxelSize(lattice);
     // No path is longer than the grid.
     for (auto steps = *std::max_element(lattice.size.begin(), lattice.size.end()); steps > 0; --steps) {
+      const Points before = Positions(), normals = Normals(m_Mesh, before, m_Active);
+      StepTo(Advanced(before, normals, fields, 1), normals);
+
       Values going(before.size());
-      ForEach(m_Mesh.VertexCount(),
-              [&](Index v) { going[v] = Dot(Positions()[v] - before[v], Normal(m_Mesh, Positions(), v)); });
-      going = m_Mesh.Blurred(std::move(going), kPatchBlurs);
-      std::transform(going.begin(), going.end(), going.begin(), [&](float gain) { return gain > least; });
-      if (std::find(going.begin(), going.end(), 1) == going.end()) {
+      ForEach(m_Active, [&](Index v) { going[v] = Dot(Positions()[v] - before[v], Normal(m_Mesh, Positions(), v)); });
+      going = m_Mesh.Blurred(std::move(going), kPatchBlurs, m_Active);
+      Indices patches;
+      std::copy_if(m_Active.begin(), m_Active.end(), std::back_inserter(patches),
+                   [&](Index v) { return going[v] > least; });
+      if (patches.empty()) {
         break;
       }
-      going = m_Mesh.Blurred(std::move(going), kPatchBlurs);
-      ForEach(m_Mesh.VertexCount(), [&](Index v) { m_Mobility[v] = going[v] > 0 ? m_Mobility[v] : 0; });
-      before = Positions();
-      Advance(fields, 1);
+      for (int ring = 0; ring < kPatchBlurs; ++ring) {
+        patches = m_Mesh.Widened(std::move(patches));
+      }
+      Values kept(before.size());
+      ForEach(patches, [&](Index v) { kept[v] = m_Mobility[v]; });
+      m_Mobility = std::move(kept);
+      m_Active = m_Mesh.Widened(std::move(patches));
     }
     m_Mobility = mobility;
+    m_Active = m_Mesh.Vertices();
   }
 
   /** The intensity term: out where the image holds more tissue than the mesh encloses, and in where it holds less. */
-  void Match(const Field& tissue, const Field& enclosed, float pull) {
+  void Match(const Field& tissue, const Field& enclosed, float pull, float share) {
     const float voxel = VoxelSize(tissue.grid);
-    const Points normals = Normals(m_Mesh, Positions());
+    const Points normals = Normals(m_Mesh, Positions(), m_Active);
     Values drifts(normals.size());
     Values speeds(normals.size());
-    ForEach(m_Mesh.VertexCount(), [&](Index v) {
+    ForEach(m_Active, [&](Index v) {
       const Point& place = Positions()[v];
       const float inside = Sample(enclosed, place);
       speeds[v] = Sample(tissue, place) - inside;
@@ -151,23 +152,61 @@ class Expansion {
     });
     drifts = m_Mesh.Blurred(std::move(drifts), kDriftBlurs);
     Points moves(normals.size());
-    ForEach(m_Mesh.VertexCount(), [&](Index v) {
-      moves[v] = voxel * std::clamp(speeds[v] + drifts[v], -kLongestMatch, kLongestMatch) * normals[v];
+    ForEach(m_Active, [&](Index v) {
+      moves[v] = kGain * voxel * std::clamp(speeds[v] + drifts[v], -kLongestMatch, kLongestMatch) * normals[v];
     });
-    Step(moves, normals, kMatchStiffness);
+    Points targets = Moved(Positions(), moves, kMatchStiffness);
+    ForEach(m_Active, [&](Index v) { targets[v] = Positions()[v] + share * (targets[v] - Positions()[v]); });
+    StepTo(std::move(targets), normals);
   }
 
  private:
-  void Step(const Points& moves, const Points& normals, const Stiffness& stiffness) {
-    Points targets = Positions();
-    ForEach(m_Mesh.VertexCount(), [&](Index v) { targets[v] += m_Mobility[v] * moves[v]; });
-    Relax(m_Mesh, targets, stiffness);
-    ForEach(m_Mesh.VertexCount(), [&](Index v) { targets[v] = m_Mobility[v] > 0 ? targets[v] : Positions()[v]; });
+  /** The Laplacian term: each vertex goes `share` of the rest of its streamline, but stays within the tissue.
+   *
+   * Where no cortex is measured, as in the hippocampus, there is no streamline, and vertices follow their normals.
+   * They start slowly, or they would push the edge of the cortex aside.
+   */
+  [[nodiscard]] Points Advanced(const Points& places, const Points& normals, const PialFields& fields,
+                                float share) const {
+    const auto step = static_cast<float>(LatticeStep(fields.tissue.grid));
+    Points moves(normals.size());
+    ForEach(m_Active, [&](Index v) {
+      if (m_Mobility[v] == 0) {
+        return;
+      }
+      Point direction = normals[v];
+      float length = step * (2 * Sample(fields.tissue, places[v]) - 1);
+      if (const auto path = fields.paths.From(places[v] + fields.origin, normals[v])) {
+        direction = Unit(path->direction + kNormalWeight * normals[v]);
+        length = std::min(length, share * path->length);
+      } else {
+        length *= share;
+      }
+      moves[v] = std::clamp(length, 0.0F, kLongestAdvance * step) * direction;
+    });
+    return Moved(places, m_Mesh.Blurred(std::move(moves), 1, m_Active), kAdvanceStiffness);
+  }
+
+  [[nodiscard]] Points Moved(const Points& places, const Points& moves, const Stiffness& stiffness) const {
+    Points targets = places;
+    ForEach(m_Active, [&](Index v) { targets[v] += m_Mobility[v] * moves[v]; });
+    Relax(m_Mesh, m_Active, targets, stiffness);
+    ForEach(m_Active, [&](Index v) { targets[v] = m_Mobility[v] > 0 ? targets[v] : places[v]; });
+    return targets;
+  }
+
+  void StepTo(Points targets, const Points& normals) {
     KeepApart(m_Embedding, normals, kGap, targets);
+    MoveTo(targets);
+  }
+
+  void MoveTo(const Points& targets) {
     m_Embedding.MoveTo(targets, [this](Index v, const Point& place) { return m_Barrier.Forbids(v, place); });
   }
 
   const Mesh& m_Mesh;
+  /** The vertices that may move, and their neighbours. */
+  Indices m_Active;
   Values m_Mobility;
   Embedding m_Embedding;
   WhiteBarrier m_Barrier;
@@ -178,17 +217,11 @@ class Expansion {
 Points ExpandPial(const Mesh& mesh, const Points& white, const Values& mobility, const PialFields& fields) {
   const Grid lattice = LatticeOf(fields.tissue.grid);
   Expansion expansion(mesh, white, Rendering(lattice).Of(mesh, white), mobility);
-  Points before;
-  // Each step takes an equal share of what is left, so thin and thick cortex arrive together.
-  const auto steps = static_cast<int>(std::ceil(kUsualThickness / (kLongestAdvance * VoxelSize(lattice))));
-  for (int left = steps; left > 0; --left) {
-    before = expansion.Positions();
-    expansion.Advance(fields, 1.0F / static_cast<float>(left));
-  }
-  expansion.AdvanceThickPatches(fields, std::move(before));
+  expansion.SetOut(fields, static_cast<int>(std::ceil(kUsualThickness / (kLongestAdvance * VoxelSize(lattice)))));
+  expansion.Arrive(fields);
   Rendering rendering(fields.tissue.grid);
-  for (int step = 0; step < kMatches; ++step) {
-    expansion.Match(fields.tissue, rendering.Of(mesh, expansion.Positions()), fields.drift ? kDrift : 0);
+  for (const float share : kMatchShares) {
+    expansion.Match(fields.tissue, rendering.Of(mesh, expansion.Positions()), fields.drift ? kDrift : 0, share);
   }
   return expansion.Positions();
 }

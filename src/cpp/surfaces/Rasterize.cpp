@@ -30,12 +30,9 @@ std::int64_t Area(const Vertex& a, const Vertex& b, std::int64_t y, std::int64_t
   return (b.y - a.y) * (z - a.z) - (b.z - a.z) * (y - a.y);
 }
 
-/** Which side of the edge a point is on, given that area. A point on the edge counts as moved a little off it. */
-bool IsLeft(const Vertex& a, const Vertex& b, std::int64_t area) {
-  if (area != 0) {
-    return area > 0;
-  }
-  return a.z != b.z ? b.z < a.z : b.y > a.y;
+/** The least area with which a point is left of the edge. A point on the edge counts as moved a little off it. */
+std::int64_t LeastArea(const Vertex& a, const Vertex& b) {
+  return static_cast<std::int64_t>(2 * (b.z - a.z) - static_cast<std::int64_t>(b.y > a.y) >= 0);
 }
 
 /** The first ray at or after a coordinate, and not before ray 0. */
@@ -56,8 +53,8 @@ void AddCrossings(const Vertex& a, const Vertex& b, const Vertex& c, int rays, s
   if (area == 0) {
     return;
   }
-  const bool left = area > 0;
-  const std::int32_t sign = left ? 1 : -1;
+  const std::int32_t sign = area > 0 ? 1 : -1;
+  const std::int64_t leastA = LeastArea(b, c), leastB = LeastArea(c, a), leastC = LeastArea(a, b);
   const std::int64_t jBegin = RayFrom(std::min({a.y, b.y, c.y}));
   const std::int64_t jEnd = std::min<std::int64_t>(RayFrom(std::max({a.y, b.y, c.y})), size[1] * rays);
   for (auto k = kBegin; k < kEnd; ++k) {
@@ -65,7 +62,8 @@ void AddCrossings(const Vertex& a, const Vertex& b, const Vertex& c, int rays, s
       const std::int64_t wa = Area(b, c, j * kStepsPerRay, k * kStepsPerRay);
       const std::int64_t wb = Area(c, a, j * kStepsPerRay, k * kStepsPerRay);
       const std::int64_t wc = area - wa - wb;
-      if (IsLeft(b, c, wa) != left || IsLeft(c, a, wb) != left || IsLeft(a, b, wc) != left) {
+      // Within the triangle, all three have the sign of its area.
+      if ((((wa - leastA) ^ area) | ((wb - leastB) ^ area) | ((wc - leastC) ^ area)) < 0) {
         continue;
       }
       const double along = static_cast<double>(wb) * (b.x - a.x) + static_cast<double>(wc) * (c.x - a.x);
@@ -111,12 +109,22 @@ void Rasterize(const double* points, std::ptrdiff_t pointCount, const std::int32
   const auto& size = fractions.grid.size;
   const auto whole = static_cast<float>(kVoxelLength * rays * rays);
 
+  std::vector<std::vector<const std::int32_t*>> slabs((size[2] + kSlicesPerChunk - 1) / kSlicesPerChunk);
+  const std::int64_t raysPerSlab = kSlicesPerChunk * rays;
+  for (const std::int32_t* face = faces; face != faces + 3 * faceCount; face += 3) {
+    const std::int64_t a = vertices[face[0]].z, b = vertices[face[1]].z, c = vertices[face[2]].z;
+    const std::int64_t end = std::min<std::int64_t>(RayFrom(std::max(std::max(a, b), c)), size[2] * rays);
+    for (auto slab = RayFrom(std::min(std::min(a, b), c)) / raysPerSlab; slab * raysPerSlab < end; ++slab) {
+      slabs[slab].push_back(face);
+    }
+  }
+
   ParallelFor(size[2], kSlicesPerChunk, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
     // One more voxel in each row takes what is left of a crossing in the last.
     const Grid slab{{size[0] + 1, size[1], end - begin}};
     std::vector<std::int32_t> buffer(slab.Count());
     const View<std::int32_t> changes{buffer.data(), slab};
-    for (const std::int32_t* face = faces; face != faces + 3 * faceCount; face += 3) {
+    for (const std::int32_t* face : slabs[begin / kSlicesPerChunk]) {
       AddCrossings(vertices[face[0]], vertices[face[1]], vertices[face[2]], rays, begin, changes);
     }
     for (auto z = begin; z < end; ++z) {

@@ -120,7 +120,7 @@ std::pair<Points, Faces> FirstMesh(const Field& white, const Field& uncut) {
 
 Values Uncovered(const Mesh& mesh, const Points& white, const Field& gray) {
   Values values(white.size());
-  ForEach(Count(white), [&](Index v) { values[v] = Sample(gray, white[v] + kProbe * Normal(mesh, white, v)); });
+  ForEach(mesh.Vertices(), [&](Index v) { values[v] = Sample(gray, white[v] + kProbe * Normal(mesh, white, v)); });
   values = mesh.Blurred(values, kOutlineBlur);
   std::transform(values.begin(), values.end(), values.begin(),
                  [](float share) { return share < kLeastGray ? 1.0F : 0.0F; });

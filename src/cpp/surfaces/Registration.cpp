@@ -1,7 +1,7 @@
 #include "surfaces/Registration.h"
 
 #include <deque>
-#include <numeric>
+#include <tuple>
 #include <utility>
 
 #include "surfaces/Location.h"
@@ -42,14 +42,17 @@ class Objective {
  public:
   Objective(const Mesh& mesh, const Points& grid, const Points& rest, const std::vector<Values>& moving,
             const std::vector<Values>& fixed, float stiffness)
-      : m_Mesh(mesh),
-        m_Grid(grid),
-        m_Rest(rest),
-        m_Moving(moving),
-        m_Fixed(fixed),
-        m_Stiffness(stiffness),
-        m_Nearest(grid.size()) {
-    std::iota(m_Nearest.begin(), m_Nearest.end(), 0);
+      : m_Mesh(mesh), m_Grid(grid), m_Moving(moving), m_Fixed(fixed), m_Stiffness(stiffness) {
+    for (const Place& place : Locate(mesh, grid, rest)) {
+      m_Triangles.push_back(place.corners);
+    }
+    for (Index v = 0; v < mesh.VertexCount(); ++v) {
+      for (const Index other : mesh.Ring(v)) {
+        if (other < v) {
+          m_Edges.emplace_back(v, other, Square(rest[v] - rest[other]));
+        }
+      }
+    }
     for (const Values& map : fixed) {
       m_Gradients.push_back(Gradients(mesh, grid, map));
     }
@@ -67,7 +70,8 @@ class Objective {
  private:
   void AddDifferences(State& state) {
     for (Index v = 0; v < m_Mesh.VertexCount(); ++v) {
-      const Place place = Find(m_Mesh, m_Grid, state.warp[v], m_Nearest[v]);
+      const Place place = Find(m_Mesh, m_Grid, state.warp[v], m_Triangles[v]);
+      m_Triangles[v] = place.corners;
       for (std::size_t map = 0; map < m_Fixed.size(); ++map) {
         const float difference = place.Of(m_Fixed[map]) - m_Moving[map][v];
         state.cost += difference * difference / 2;
@@ -77,17 +81,13 @@ class Objective {
   }
 
   void AddStrain(State& state) const {
-    for (Index v = 0; v < m_Mesh.VertexCount(); ++v) {
-      for (const Index other : m_Mesh.Ring(v)) {
-        if (other < v) {
-          const Point edge = state.warp[v] - state.warp[other];
-          const float strain = std::log(Square(edge) / Square(m_Rest[v] - m_Rest[other])) / 2;
-          const Point force = (m_Stiffness * strain / Square(edge)) * edge;
-          state.cost += m_Stiffness * strain * strain / 2;
-          state.slope[v] += force;
-          state.slope[other] += -1.0F * force;
-        }
-      }
+    for (const auto& [v, other, rest] : m_Edges) {
+      const Point edge = state.warp[v] - state.warp[other];
+      const float strain = std::log(Square(edge) / rest) / 2;
+      const Point force = (m_Stiffness * strain / Square(edge)) * edge;
+      state.cost += m_Stiffness * strain * strain / 2;
+      state.slope[v] += force;
+      state.slope[other] += -1.0F * force;
     }
   }
 
@@ -107,12 +107,14 @@ class Objective {
 
   const Mesh& m_Mesh;
   const Points& m_Grid;
-  const Points& m_Rest;
+  /** The ends of each edge, and its squared length at rest. */
+  std::vector<std::tuple<Index, Index, float>> m_Edges;
   const std::vector<Values>& m_Moving;
   const std::vector<Values>& m_Fixed;
   float m_Stiffness;
   std::vector<Points> m_Gradients;
-  std::vector<Index> m_Nearest;
+  /** Where each vertex was last found. */
+  Faces m_Triangles;
 };
 
 float Inner(const Points& a, const Points& b) {

@@ -14,17 +14,17 @@ using Directions = std::vector<Direction>;
 
 constexpr double kSphereArea = 4 * 3.141592653589793;
 constexpr double kInfinite = std::numeric_limits<double>::infinity();
-// The schedule, which is empirical. The vertices grow by this factor between two rounds of sweeps.
+// The schedule, which is empirical. The vertices grow by this factor or more between two rounds of sweeps.
 constexpr double kGrowth = 1.4;
 // A round costs this share of one sweep over the whole mesh, so the coarse meshes that set the layout get many sweeps.
 constexpr double kEffort = 0.6;
-constexpr Index kFewestSweeps = 2, kMostSweeps = 100;
+constexpr Index kFewestSweeps = 1, kMostSweeps = 100;
 constexpr double kCrushed = 15;  // A distortion over which sweeps go on. An undistorted triangle has 2.
 
 constexpr double kPadding = 0.2;  // Of the mean area, added to each squared edge, so that no reference is degenerate.
 constexpr int kHalvings = 40;     // Of the distance from its neighbour at which a vertex is restored: to 1e-12.
 constexpr int kAttempts = 4;      // Of a step, each half as long as the last.
-constexpr double kOverrelaxation = 1.5;  // As in successive over-relaxation.
+constexpr double kOverrelaxation = 1.7;  // As in successive over-relaxation.
 
 // Radians: the longest move in one step of a warp. At a quarter of a cortex's edges, a held vertex stops few others.
 constexpr double kWarpStep = 2e-3;
@@ -108,9 +108,9 @@ class Layout {
     const auto squared = [&](Index i, Index j) { return m_Scale * (Square(m_Shape[i] - m_Shape[j]) + m_Padding); };
     m_Wedges.clear();
     Index a = m_Rings.Ring(v).back();
+    double vb = squared(v, a);
     for (const Index b : m_Rings.Ring(v)) {
-      const double va = squared(v, a);
-      const double vb = squared(v, b);
+      const double va = std::exchange(vb, squared(v, b));
       const double ab = squared(a, b);
       const double area = std::sqrt(4 * va * vb - (va + vb - ab) * (va + vb - ab)) / 4;
       const double cotangent = 1 / (8 * area);  // Times the law of cosines' numerator, half a cotangent.
@@ -246,28 +246,53 @@ double Spanned(const Directions& places, const Face& face) {
   return Dot(places[face[0]], Cross(places[face[1]], places[face[2]]));
 }
 
-/** A spherical map that is being warped. No step flips a triangle. */
+/** Whether a triangle may fall under kCompressed of its area as its corners go straight from `start` to `end`. */
+bool MayBeCompressed(const Directions& start, const Directions& end, const Face& face) {
+  // Before the corners are projected onto the sphere, the area is a cubic in time. Its Bezier points bound it.
+  std::array<double, 4> sums{};
+  for (unsigned moved = 0; moved < 8; ++moved) {
+    const auto at = [&](unsigned corner) { return ((moved >> corner & 1U) != 0 ? end : start)[face[corner]]; };
+    sums[(moved & 1U) + (moved >> 1U & 1U) + (moved >> 2U)] += Dot(at(0), Cross(at(1), at(2)));
+  }
+  const double longest = std::max({1.0, Square(end[face[0]]), Square(end[face[1]]), Square(end[face[2]])});
+  return std::min({sums[1] / 3, sums[2] / 3, sums[3]}) < kCompressed * sums[0] * longest * std::sqrt(longest);
+}
+
+/** A spherical map that is being warped. No step flips a triangle.
+ *
+ * Only the triangles that the warp may compress, and those at loose vertices, are watched and take the steps.
+ */
 class Warping {
  public:
-  Warping(const Mesh& mesh, const Points& shape, const Directions& start)
-      : m_Mesh(mesh), m_Layout(mesh, shape), m_Targets(start), m_IsLoose(start.size()) {
+  Warping(const Mesh& mesh, const Points& shape, Directions start, Directions end)
+      : m_Mesh(mesh),
+        m_Layout(mesh, shape),
+        m_Start(std::move(start)),
+        m_End(std::move(end)),
+        m_Before(m_Start),
+        m_IsWatched(mesh.Triangles().size()),
+        m_IsStepping(shape.size()),
+        m_IsLoose(shape.size()) {
     m_Layout.SetScale(Area(mesh.Triangles(), shape), mesh.VertexCount());
-    m_Layout.Places() = start;
-    for (const Face& face : mesh.Triangles()) {
-      m_Areas.push_back(Spanned(start, face));
+    m_Layout.Places() = m_Start;
+    for (Index f = 0; f < Count(mesh.Triangles()); ++f) {
+      if (MayBeCompressed(m_Start, m_End, mesh.Triangles()[f])) {
+        Watch(f);
+      }
     }
   }
 
-  /** A loose vertex is no longer on its target, and moves as far as the target does. */
-  void StepTo(const Directions& targets) {
+  /** `time` goes from 0 to 1. A loose vertex is no longer on its target, and moves as far as the target does. */
+  void StepTo(double time) {
     Directions& places = m_Layout.Places();
-    m_Before = places;
-    for (Index v = 0; v < Count(places); ++v) {
-      places[v] = m_IsLoose[v] ? Unit(places[v] + targets[v] - m_Targets[v]) : targets[v];
+    m_TimeBefore = std::exchange(m_Time, time);
+    for (const Index v : m_Stepping) {
+      m_Before[v] = places[v];
+      places[v] = m_IsLoose[v] ? Unit(places[v] + Target(v, m_Time) - Target(v, m_TimeBefore)) : Target(v, m_Time);
     }
-    m_Targets = targets;
-    for (Index f = 0; f < Count(m_Areas); ++f) {
-      if (const Face& face = m_Mesh.Triangles()[f]; Spanned(places, face) < kCompressed * m_Areas[f]) {
+    for (Index i = 0; i < Count(m_Watched); ++i) {  // The list grows meanwhile.
+      const Face& face = m_Mesh.Triangles()[m_Watched[i]];
+      if (Spanned(places, face) < kCompressed * Spanned(m_Start, face)) {
         std::for_each(face.begin(), face.end(), [this](Index v) { Loosen(v); });
         HoldIfFlattened(face);
       }
@@ -276,9 +301,8 @@ class Warping {
     while (!m_Held.empty()) {
       const Index v = m_Held.back();
       m_Held.pop_back();
-      Index a = m_Mesh.Ring(v).back();
-      for (const Index b : m_Mesh.Ring(v)) {
-        HoldIfFlattened({v, std::exchange(a, b), b});
+      for (const Index f : m_Mesh.Fan(v)) {
+        HoldIfFlattened(m_Mesh.Triangles()[f]);
       }
     }
     for (int sweep = 0; sweep < kWarpSweeps; ++sweep) {
@@ -287,7 +311,8 @@ class Warping {
   }
 
   Points Result() {
-    const Directions& places = m_Layout.Places();
+    Directions& places = m_Layout.Places();
+    ForEach(Count(places), [&](Index v) { places[v] = m_IsStepping[v] ? places[v] : Target(v, m_Time); });
     for (const Face& face : m_Mesh.Triangles()) {
       const double base = Length(places[face[1]] - places[face[0]]) + Length(places[face[2]] - places[face[0]]);
       if (!(Spanned(places, face) > kLeastHeight * base)) {
@@ -298,10 +323,31 @@ class Warping {
   }
 
  private:
+  [[nodiscard]] Direction Target(Index v, double time) const {
+    return Unit(m_Start[v] + time * (m_End[v] - m_Start[v]));
+  }
+
+  void Watch(Index f) {
+    if (m_IsWatched[f]) {
+      return;
+    }
+    m_IsWatched[f] = true;
+    m_Watched.push_back(f);
+    for (const Index v : m_Mesh.Triangles()[f]) {
+      if (!m_IsStepping[v]) {
+        m_IsStepping[v] = true;
+        m_Stepping.push_back(v);
+        m_Before[v] = Target(v, m_TimeBefore);
+        m_Layout.Places()[v] = Target(v, m_Time);
+      }
+    }
+  }
+
   void Loosen(Index v) {
     if (!m_IsLoose[v]) {
       m_IsLoose[v] = true;
       m_Loose.push_back(v);
+      std::for_each(m_Mesh.Fan(v).begin(), m_Mesh.Fan(v).end(), [this](Index f) { Watch(f); });
     }
   }
 
@@ -322,11 +368,10 @@ class Warping {
 
   const Mesh& m_Mesh;
   Layout<Mesh> m_Layout;
-  Directions m_Targets, m_Before;
-  /** Of the triangles at the start. */
-  std::vector<double> m_Areas;
-  std::vector<bool> m_IsLoose;
-  std::vector<Index> m_Loose;
+  Directions m_Start, m_End, m_Before;
+  double m_Time = 0, m_TimeBefore = 0;
+  std::vector<bool> m_IsWatched, m_IsStepping, m_IsLoose;
+  Indices m_Watched, m_Stepping, m_Loose;
   /** The held vertices whose other triangles are still to be checked. */
   std::vector<Index> m_Held;
 };
@@ -342,27 +387,30 @@ Points MapToSphere(const Mesh& mesh, const Points& shape, const Points& folded) 
   layout.Places()[base[0]] = Unit(Direction{1, -1, -1});
   layout.Places()[base[1]] = Unit(Direction{-1, 1, -1});
   layout.Places()[base[2]] = Unit(Direction{-1, -1, 1});
-  for (Index present = Sweep(hierarchy, shape, layout); !hierarchy.IsComplete();
-       present = Sweep(hierarchy, shape, layout)) {
-    for (Index count = present; count < kGrowth * present && !hierarchy.IsComplete(); ++count) {
+  Index present = Sweep(hierarchy, shape, layout), swept = present;
+  for (const Index round : hierarchy.Rounds()) {
+    for (; present < round; ++present) {
       layout.Insert(hierarchy.Restore());
+    }
+    if (present >= kGrowth * swept || present == mesh.VertexCount()) {
+      swept = Sweep(hierarchy, shape, layout);
     }
   }
   return layout.Result();
 }
 
 Points WarpSphere(const Mesh& mesh, const Points& shape, const Points& sphere, const Points& shifts) {
-  Directions start(sphere.size()), targets(sphere.size());
+  Directions start(sphere.size()), end(sphere.size());
   float longest = 0;
   for (Index v = 0; v < Count(sphere); ++v) {
     start[v] = Unit(sphere[v].As<double>());
+    end[v] = start[v] + shifts[v].As<double>();
     longest = std::max(longest, Length(shifts[v]));
   }
-  Warping warping(mesh, shape, start);
+  Warping warping(mesh, shape, std::move(start), std::move(end));
   const double steps = std::ceil(longest / kWarpStep);
   for (int step = 1; step <= steps; ++step) {
-    ForEach(Count(start), [&](Index v) { targets[v] = Unit(start[v] + (step / steps) * shifts[v].As<double>()); });
-    warping.StepTo(targets);
+    warping.StepTo(step / steps);
     Execution::Poll();
   }
   return warping.Result();

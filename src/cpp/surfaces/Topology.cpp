@@ -19,9 +19,10 @@ using Voxels = std::vector<std::ptrdiff_t>;
 
 constexpr Cube kCentre = 1U << 13U;
 constexpr Cube kWhole = (1U << 27U) - 1;
-constexpr int kLevels = 256;  // Of depth, in the queue.
-constexpr int kMargin = 2;    // Voxels at each side of the grid that start as outside.
-constexpr int kRounds = 8;    // One repair can uncover another. What is left after these rounds is cut.
+constexpr int kLevels = 256;              // Of depth, in the queue.
+constexpr int kMargin = 2;                // Voxels at each side of the grid that start as outside.
+constexpr float kSurelyOutside = -0.98F;  // A depth: no white matter is within a few voxels.
+constexpr int kRounds = 8;                // One repair can uncover another. What is left after these rounds is cut.
 
 Cube AlongX(Cube c) { return c | ((c & 0333333333U) << 1U) | ((c & 0666666666U) >> 1U); }
 Cube AlongY(Cube c) { return c | ((c & 0077077077U) << 3U) | ((c & 0770770770U) >> 3U); }
@@ -30,7 +31,8 @@ Cube Dilate6(Cube c) { return AlongX(c) | AlongY(c) | AlongZ(c); }
 Cube Dilate18(Cube c) { return AlongY(AlongX(c)) | AlongZ(AlongX(c) | AlongY(c)); }
 
 /** Whether the part of `set` within `steps` of the centre is one piece: Bertrand's (1994) topological number is 1. */
-bool IsOnePiece(Cube set, Cube (*dilate)(Cube), int steps) {
+template <Cube (*dilate)(Cube)>
+bool IsOnePiece(Cube set, int steps) {
   Cube near = dilate(kCentre) & set;
   for (int step = 1; step < steps; ++step) {
     near = dilate(near) & set;
@@ -44,10 +46,11 @@ bool IsOnePiece(Cube set, Cube (*dilate)(Cube), int steps) {
 
 /** Whether the centre can join or leave the foreground without a change of topology. */
 bool IsSimple(Cube foreground) {
-  return IsOnePiece(foreground & ~kCentre, Dilate18, 2) && IsOnePiece(~foreground & kWhole & ~kCentre, Dilate6, 3);
+  return IsOnePiece<Dilate18>(foreground & ~kCentre, 2) && IsOnePiece<Dilate6>(~foreground & kWhole & ~kCentre, 3);
 }
 
-enum class Side : std::uint8_t { Undecided, Inside, Outside };
+/** Each of the two sides has a bit. */
+enum class Side : std::uint8_t { Undecided = 0, Inside = 1, Outside = 2 };
 
 /** A ball that grows from within and a shell that grows from without, neither ever changing its topology.
  *
@@ -61,7 +64,7 @@ class Fronts {
         m_Depth(depth),
         m_Side(evidence.grid.Count(), Side::Outside),
         m_Wanted(m_Side),
-        m_Queued(m_Side.size()) {
+        m_Open(m_Side.size()) {
     for (int bit = 0; bit < 27; ++bit) {
       m_Steps[bit] = evidence.grid.Offset(bit % 3 - 1, bit / 3 % 3 - 1, bit / 9 - 1);
     }
@@ -69,9 +72,20 @@ class Fronts {
     std::ptrdiff_t seed = -1;
     for (std::ptrdiff_t z = kMargin; z < size[2] - kMargin; ++z) {
       for (std::ptrdiff_t y = kMargin; y < size[1] - kMargin; ++y) {
-        for (auto at = evidence.grid.Offset(kMargin, y, z); at < evidence.grid.Offset(size[0] - kMargin, y, z); ++at) {
+        // The shell starts with the sure ends of each row. What is left hangs from the middle plane, so it is a ball.
+        const auto isSure = [&](auto at) { return evidence[at] <= 0 && depth[at] < kSurelyOutside; };
+        const auto middle = evidence.grid.Offset(size[0] / 2, y, z);
+        auto first = evidence.grid.Offset(kMargin, y, z), last = evidence.grid.Offset(size[0] - kMargin - 1, y, z);
+        while (first < middle && isSure(first)) {
+          ++first;
+        }
+        while (last > middle && isSure(last)) {
+          --last;
+        }
+        for (auto at = first; at <= last; ++at) {
           m_Side[at] = Side::Undecided;
-          m_Wanted[at] = evidence[at] > 0 ? Side::Inside : Side::Outside;
+          m_Undecided.push_back(at);
+          m_Open[at] = m_Wanted[at] = evidence[at] > 0 ? Side::Inside : Side::Outside;
           seed = evidence[at] > 0 && (seed < 0 || depth[at] > depth[seed]) ? at : seed;
         }
       }
@@ -80,6 +94,7 @@ class Fronts {
       throw std::invalid_argument("there is no white matter to put a mesh around");
     }
     m_Side[seed] = Side::Inside;
+    m_Open[seed] = Side::Undecided;
     Grow(Side::Inside, Neighbours(seed));
     Grow(Side::Outside, Undecided());
   }
@@ -95,11 +110,13 @@ class Fronts {
       }
       const Side own = m_Wanted[voxels[0]];
       for (const auto at : voxels) {
-        m_Wanted[at] = other;
+        m_Open[at] = m_Wanted[at] = other;
       }
       Grow(other, voxels);
       for (const auto at : voxels) {
-        m_Wanted[at] = settled(at) ? other : own;
+        if (!settled(at)) {
+          m_Open[at] = m_Wanted[at] = own;
+        }
       }
     }
     return !defects.empty();
@@ -114,20 +131,21 @@ class Fronts {
     return voxels;
   }
 
-  [[nodiscard]] Voxels Undecided() const {
-    Voxels voxels;
-    for (std::ptrdiff_t at = 0; at < m_Evidence.grid.Count(); ++at) {
-      if (m_Side[at] == Side::Undecided) {
-        voxels.push_back(at);
-      }
-    }
-    return voxels;
+  const Voxels& Undecided() {
+    const auto isSettled = [&](auto at) { return m_Side[at] != Side::Undecided; };
+    m_Undecided.erase(std::remove_if(m_Undecided.begin(), m_Undecided.end(), isSettled), m_Undecided.end());
+    return m_Undecided;
   }
 
-  [[nodiscard]] Cube Around(std::ptrdiff_t at, Side side) const {
+  /** The voxels around one that have the value `side` in `sides`. */
+  [[nodiscard]] Cube Around(std::ptrdiff_t at, const std::vector<Side>& sides, Side side) const {
+    constexpr Cube kLowBits = 0x010101, kGather = 0x010204;  // Their product has those three bits from bit 16 on.
     Cube cube = 0;
-    for (unsigned bit = 0; bit < m_Steps.size(); ++bit) {
-      cube |= static_cast<Cube>(m_Side[at + m_Steps[bit]] == side) << bit;
+    for (unsigned bit = 0; bit < m_Steps.size(); bit += 3) {
+      const Side* row = &sides[at + m_Steps[bit]];
+      const auto byte = [row](unsigned x) { return static_cast<Cube>(row[x]) << 8 * x; };
+      const Cube bits = (byte(0) | byte(1) | byte(2) | byte(3)) >> (static_cast<Cube>(side) - 1) & kLowBits;
+      cube |= (bits * kGather >> 16U & 7U) << bit;
     }
     return cube;
   }
@@ -137,18 +155,15 @@ class Fronts {
     std::array<Voxels, kLevels> queues;
     std::array<std::size_t, kLevels> taken{};
     int top = -1;
-    const auto isOpen = [&](auto at) { return m_Side[at] == Side::Undecided && m_Wanted[at] == side; };
     const auto offer = [&](std::ptrdiff_t at) {
-      if (isOpen(at) && m_Queued[at] == 0) {
-        const float certainty = std::clamp(side == Side::Inside ? m_Depth[at] : -m_Depth[at], -1.0F, 1.0F);
-        const auto level = static_cast<int>((certainty + 1) / 2 * (kLevels - 1));
-        m_Queued[at] = 1;
-        queues[level].push_back(at);
-        top = std::max(top, level);
-      }
+      const float certainty = std::clamp(side == Side::Inside ? m_Depth[at] : -m_Depth[at], -1.0F, 1.0F);
+      const auto level = static_cast<int>((certainty + 1) / 2 * (kLevels - 1));
+      m_Open[at] = Side::Undecided;
+      queues[level].push_back(at);
+      top = std::max(top, level);
     };
     for (const auto at : candidates) {
-      if (isOpen(at) && Around(at, side) != 0) {
+      if (m_Open[at] == side && Around(at, m_Side, side) != 0) {
         offer(at);
       }
     }
@@ -158,19 +173,21 @@ class Fronts {
         continue;
       }
       const auto at = queues[top][taken[top]++];
-      m_Queued[at] = 0;
-      if (IsSimple(side == Side::Inside ? Around(at, side) : ~Around(at, side) & kWhole)) {
-        m_Side[at] = side;
-        for (const auto step : m_Steps) {
-          offer(at + step);
-        }
+      const Cube own = Around(at, m_Side, side);
+      if (!IsSimple(side == Side::Inside ? own : ~own & kWhole)) {
+        m_Open[at] = side;
+        continue;
+      }
+      m_Side[at] = side;
+      for (Cube open = Around(at, m_Open, side); open != 0; open &= open - 1) {
+        offer(at + m_Steps[__builtin_ctz(open)]);
       }
     }
     Execution::Poll();
   }
 
   /** The connected cuts and plugs, by the evidence that each would overrule. */
-  [[nodiscard]] std::vector<std::pair<float, Voxels>> Defects() const {
+  std::vector<std::pair<float, Voxels>> Defects() {
     std::vector<std::pair<float, Voxels>> defects;
     std::vector<bool> seen(m_Side.size());
     for (const auto start : Undecided()) {
@@ -199,7 +216,10 @@ class Fronts {
   View<const float> m_Depth;
   std::vector<Side> m_Side;
   std::vector<Side> m_Wanted;
-  std::vector<std::uint8_t> m_Queued;
+  /** The side that is wanted, where a voxel is neither settled nor in a queue. */
+  std::vector<Side> m_Open;
+  /** May still hold some that have been settled. */
+  Voxels m_Undecided;
   std::array<std::ptrdiff_t, 27> m_Steps{};
 };
 

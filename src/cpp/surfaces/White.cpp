@@ -7,9 +7,7 @@
 namespace mp2cortex::surfaces {
 namespace {
 
-// The start is within half a voxel, and each step halves the error. Intersections are checked once for each move.
-constexpr int kMoves = 3;
-constexpr int kStepsPerMove = 2;
+constexpr int kSteps = 4;  // The start is within half a voxel, and each step removes most of the error.
 constexpr Stiffness kStiffness{0.4F, 0.4F, 0.0F, 3};  // Empirical.
 constexpr float kThinnestWhite = 0.2F;                // mm between the two sides of a gyral core. Empirical.
 // mm2, along the surface. Noise adds up to a tenth to the area of real heads, and fairing by this variance removes it.
@@ -47,28 +45,27 @@ Points FitWhite(const Mesh& mesh, Points points, const Field& white) {
   const float gain = VoxelSize(white.grid);
   Embedding embedding(mesh, std::move(points));
   Rendering rendering(white.grid);
-  for (int move = 0; move < kMoves; ++move) {
-    Points targets = embedding.Positions();
-    Points normals;
-    for (int step = 0; step < kStepsPerMove; ++step) {
-      normals = Normals(mesh, targets);
-      const Field enclosed = rendering.Of(mesh, targets);
-      ForEach(mesh.VertexCount(), [&](Index v) {
-        targets[v] += gain * (Sample(white, targets[v]) - Sample(enclosed, targets[v])) * normals[v];
-      });
-      Relax(mesh, targets, kStiffness);
-    }
-    if (move == kMoves - 1) {
-      targets = Faired(mesh, std::move(targets));
-    }
-    KeepApart(embedding, normals, kThinnestWhite, targets);
-    embedding.MoveTo(targets);
+  Points targets = embedding.Positions();
+  Points before, normals;
+  for (int step = 0; step < kSteps; ++step) {
+    before = targets;
+    normals = Normals(mesh, targets, mesh.Vertices());
+    const Field enclosed = rendering.Of(mesh, targets);
+    ForEach(mesh.VertexCount(), [&](Index v) {
+      targets[v] += gain * (Sample(white, targets[v]) - Sample(enclosed, targets[v])) * normals[v];
+    });
+    Relax(mesh, mesh.Vertices(), targets, kStiffness);
   }
+  // The rendering of a face that lies along its rays changes in jumps, around which the steps swing.
+  ForEach(mesh.VertexCount(), [&](Index v) { targets[v] = 0.5F * (targets[v] + before[v]); });
+  targets = Faired(mesh, std::move(targets));
+  KeepApart(embedding, normals, kThinnestWhite, targets);
+  embedding.MoveTo(targets);
   return embedding.Positions();
 }
 
 Points FollowGradient(const Mesh& mesh, Points points, const Values& weights, const Field& image, const Field& csf) {
-  const Points normals = Normals(mesh, points);
+  const Points normals = Normals(mesh, points, mesh.Vertices());
   const float voxel = VoxelSize(image.grid);
   Values shifts(points.size());
   ForEach(mesh.VertexCount(), [&](Index v) {

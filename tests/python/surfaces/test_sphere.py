@@ -68,8 +68,8 @@ def test_a_warp_that_folds_gives_a_valid_sphere():
 def test_a_mesh_that_cannot_follow_the_registration_is_valid_and_says_so():
     mesh, points, sphere = mapped("beads")
     position = fsaverage.load("L").meshes["white"].mean(axis=0) + 3 * (points - points.mean(axis=0))
-    maps = {"sulc": mesh.inflate(points)[1], "curv": mesh.curvature(points)}
-    aligned, share = registration.align(mesh, sphere, "L", white=points, position=position, maps=maps)
+    lattice = registration.Lattice(sphere, "L", white=points, position=position)
+    aligned, share = registration.align(mesh, lattice, {"sulc": lattice.inflated()[1], "curv": mesh.curvature(points)})
     assert covers_once(aligned, sphere.faces) and share > 0.01
 
 

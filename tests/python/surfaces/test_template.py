@@ -55,14 +55,9 @@ def test_alignment_undoes_a_known_warp():
     unit, white = SPHERE / 100, TEMPLATE.meshes["white"]
     warped = unit + 0.12 * np.sin(3 * np.roll(unit, 1, axis=1))
     warped = Rotation.from_rotvec([2.0, -1.0, 0.5]).apply(warped / np.linalg.norm(warped, axis=1, keepdims=True))
-    found, unaligned = registration.align(
-        _core.Mesh(FACES, len(unit)),
-        Sphere(warped, FACES),
-        "L",
-        position=white + 6 * np.sin(np.roll(white, 1, axis=1) / 40),
-        white=white,
-        maps=TEMPLATE.maps,
-    )
+    position = white + 6 * np.sin(np.roll(white, 1, axis=1) / 40)
+    lattice = registration.Lattice(Sphere(warped, FACES), "L", white=white, position=position)
+    found, unaligned = registration.align(_core.Mesh(FACES, len(unit)), lattice, TEMPLATE.maps)
     cortex = TEMPLATE.regions > 0
     assert mesh_checks.flipped(found, FACES) == unaligned == 0
     assert np.linalg.norm(found - SPHERE, axis=1)[cortex].mean() < 1.8  # Half an edge; the warp moved them by 12.

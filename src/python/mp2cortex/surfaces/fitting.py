@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .. import _core
 from ..base.errors import ProcessingError
-from ..imageops.grids import FWHM_PER_SIGMA, resample
+from ..imageops.grids import FWHM_PER_SIGMA, resample, smooth
 from ..model.cortex import MeasuredRibbon
 from ..model.volume import Array, Volume, voxels
 from .geometry import moved
@@ -43,18 +43,20 @@ class Fractions:
     @classmethod
     def of(cls, ribbon: MeasuredRibbon, side: str, to_template: Array) -> "Fractions":
         """As in FreeSurfer, hippocampus and amygdala lie between the meshes, as part of the medial wall."""
-        own = ribbon.side.data == SIDES[side]
-        white = ribbon.wm.with_data((ribbon.wm.data - ribbon.limbic.data) * own)
+        own = ribbon.side.with_data(ribbon.side.data == SIDES[side])
+        box = own.bounding_box(margin=2 * _FLOOR_SIGMA)
+        own = own.cropped(box)
+        white = own.with_data((ribbon.wm.data[box] - ribbon.limbic.data[box]) * own.data)
         if not (white.data > 0.5).any():
             raise ProcessingError(f"hemisphere {side} has no white matter to put a surface around")
-        gray = ribbon.gm.with_data((ribbon.gm.data + ribbon.limbic_gm.data) * own)
-        floor = _limbic_floor(ribbon.limbic.with_data(ribbon.limbic.data * own), side, to_template)
+        gray = own.with_data((ribbon.gm.data[box] + ribbon.limbic_gm.data[box]) * own.data)
+        floor = _limbic_floor(own.with_data(ribbon.limbic.data[box] * own.data), side, to_template)
         gain = np.maximum(_FLOOR_FRACTION - white.data[floor], 0)
         white.data[floor] += gain
         gray.data[floor] = np.maximum(gray.data[floor] - gain, 0)
         uncut = np.zeros_like(white.data)
         uncut[floor] = 1
-        cortex = gray.with_data(gray.data * (ribbon.cortex.data > 0))
+        cortex = gray.with_data(gray.data * (ribbon.cortex.data[box] > 0))
         return replace(cls.padded(white, gray, cortex, white.with_data(uncut)), ribbon=ribbon)
 
     @classmethod
@@ -76,8 +78,7 @@ class Fractions:
 
     def follow_gradient(self, mesh: _core.Mesh, white: Array, weights: Array, image: Volume) -> Array:
         """Move the vertices that have a weight to the edge in a T1-weighted `image`, which is on the ribbon's grid."""
-        data = resample(image, self.white, nearest=True, extend=True).data
-        blurred = ndimage.gaussian_filter(data, _GRADIENT_FWHM / FWHM_PER_SIGMA / np.array(image.spacing))
+        blurred = smooth(resample(image, self.white, nearest=True, extend=True), _GRADIENT_FWHM / FWHM_PER_SIGMA).data
         points = mesh.follow_gradient(self._to_grid(white), weights, blurred, 1 - self._tissue(), self.white.spacing)
         return self._to_world(points)
 

@@ -12,7 +12,6 @@ from . import atlases, maps, regions, registration
 from .fitting import SIDES, Fractions
 from .geometry import moved
 from .sides import on_both_sides
-from .smoothing import vertex_areas
 from .spaces import Sphere
 
 #: Over this share of vertices that are not aligned, regions are in doubt. In the real test heads it is under 0.001.
@@ -122,13 +121,14 @@ def _aligned(
 ) -> tuple[Hemisphere, float]:
     """With its sphere, inflated mesh, curvature, depth and regions; and the share of it that is not aligned."""
     mesh, faces, white = fit.mesh, fit.faces, fit.meshes["white"]
-    inflated, sulc = mesh.inflate(white)
-    folds = {"curv": maps.curvature(mesh, white), "sulc": sulc}
     unaligned, position = Sphere(registration.to_sphere(mesh, white), faces), moved(white, segmentation.to_template)
-    sphere, share = registration.align(mesh, unaligned, side, white=white, position=position, maps=folds)
-    inflated = registration.tidied(inflated, sphere, faces, side, area=vertex_areas(white, faces).sum())
+    lattice = registration.Lattice(unaligned, side, white=white, position=position)
+    inflated, sulc = lattice.inflated()
+    folds = {"curv": maps.curvature(mesh, white), "sulc": sulc}
+    sphere, share = registration.align(mesh, lattice, folds)
     meshes = fit.meshes | {"sphere": sphere, "inflated": inflated}
-    wall = fit.fractions.uncovered(mesh, white, fit.fractions.cortex) & ~regions.known_cortex(meshes, side, ribbon.gm)
+    wall = fit.fractions.uncovered(mesh, white, fit.fractions.cortex)
+    wall[wall] = ~regions.known_cortex(sphere[wall], meshes["midthickness"][wall], side, ribbon.gm)
     if atlas:
         labels = atlases.labels_on(atlas, sphere, side)
     else:

@@ -14,11 +14,11 @@ _INSULA_BLUR = 20
 _INSULA_MARGIN = 10
 
 
-def known_cortex(meshes: dict[str, Array], side: str, gm: Volume) -> Array:
+def known_cortex(sphere: Array, middle: Array, side: str, gm: Volume) -> Array:
     """True where fsaverage has cortex and the scan grey matter. The sphere places the wall better than a volume."""
-    from_template = spaces.standard("fsaverage5", side).interpolation(meshes["sphere"])
+    from_template = spaces.standard("fsaverage5", side).interpolation(sphere)
     expected = from_template @ (fsaverage.load(side).regions > 0) > 0.5
-    return np.asarray(expected & (sample(gm, meshes["midthickness"]) > 0.5))
+    return np.asarray(expected & (sample(gm, middle) > 0.5))
 
 
 def insula(mesh: _core.Mesh, position: Array, side: str) -> Array:

@@ -42,68 +42,71 @@ _RELAXING_BLUR = 24
 _GRAIN_BLUR = 2
 #: mm on the sphere: one edge of the template. A vertex that ends farther from where the warp leads is not aligned.
 _ALIGNED_WITHIN = 4.0
-#: Passes of blur over the inflated shape, on the template's mesh: a standard deviation of about one of its edges.
-_TIDY_BLUR = 4
 
 
 def to_sphere(mesh: _core.Mesh, white: Array) -> Array:
     """A unit sphere that distorts the white mesh as little as it can. fsaverage's was made so, and has that metric."""
-    return mesh.map_to_sphere(_blurred(mesh, white, _GRAIN_BLUR), white)
+    return mesh.map_to_sphere(mesh.blur(white, _GRAIN_BLUR), white)
 
 
-def align(
-    mesh: _core.Mesh, sphere: Sphere, side: str, *, white: Array, position: Array, maps: dict[str, Array]
-) -> tuple[Array, float]:
-    """The unit `sphere` of a mesh, warped onto fsaverage's and at its radius, with no flipped triangle.
+class Lattice:
+    """The template's mesh, laid over a hemisphere's unit `sphere` that is turned to face the same way.
 
-    `position` is the `white` mesh in the template's space. `maps` holds "sulc" and "curv". Also returns the share of
-    the vertices that could not follow the warp without a flip.
+    It has a tenth of the vertices, so all that concerns whole folds is computed on it. `position` is the `white` mesh
+    in the template's space.
     """
-    template = fsaverage.load(side)
-    grid = template.meshes["sphere"] / fsaverage.RADIUS
-    lattice = _core.Mesh(template.faces, len(grid))
 
-    partners = KDTree(position, balanced_tree=False).query(template.meshes["white"])[1]
-    turned = Rotation.align_vectors(grid, sphere.points[partners])[0].apply(sphere.points.astype(np.float64))
+    def __init__(self, sphere: Sphere, side: str, *, white: Array, position: Array) -> None:
+        self.template = fsaverage.load(side)
+        self.grid = self.template.meshes["sphere"] / fsaverage.RADIUS
+        self.mesh = _core.Mesh(self.template.faces, len(self.grid))
+        some = slice(None, None, max(len(position) // len(self.grid), 1))
+        partners = KDTree(position[some]).query(self.template.meshes["white"])[1]
+        rotation = Rotation.align_vectors(self.grid, sphere.points[some][partners])[0]
+        self.turned = rotation.apply(sphere.points.astype(np.float64))
+        areas = vertex_areas(white, sphere.faces)
+        self.resampler = Resampler(Sphere(self.turned, sphere.faces), standard("fsaverage5", side), areas)
+        self.white, self.position, self.area = white, position, areas.sum()
 
-    resampler = Resampler(Sphere(turned, sphere.faces), standard("fsaverage5", side), vertex_areas(white, sphere.faces))
+    def inflated(self) -> tuple[Array, Array]:
+        """The white mesh without its folds, about the origin and with the same area; and its sulcal depth in mm."""
+        coarse = self.resampler.means(self.white)
+        points, depth = self.mesh.inflate(coarse)
+        points -= (points.min(axis=0) + points.max(axis=0)) / 2
+        points *= np.sqrt(self.area / vertex_areas(points, self.template.faces).sum())
+        # The lattice cuts across the folds. The way from the white mesh to it is the first part of the inflation.
+        carry = self.resampler.backward
+        depth = carry @ depth + np.einsum("ij,ij->i", carry @ coarse - self.white, carry @ self.mesh.normals(coarse))
+        return carry @ points, depth - depth.mean()
+
+
+def align(mesh: _core.Mesh, lattice: Lattice, maps: dict[str, Array]) -> tuple[Array, float]:
+    """The sphere of a mesh, warped onto fsaverage's and at its radius, with no flipped triangle.
+
+    `maps` holds "sulc" and "curv". Also returns the share of the vertices that could not follow the warp without a
+    flip.
+    """
+    template, grid, turned, resampler = lattice.template, lattice.grid, lattice.turned, lattice.resampler
     pairs = {
         name: [(_z_scores(resampler.means(values)), _z_scores(template.maps[name]))] for name, values in maps.items()
     }
-    pairs["position"] = list(zip(resampler.means(position).T, template.meshes["white"].T, strict=True))
+    pairs["position"] = list(zip(resampler.means(lattice.position).T, template.meshes["white"].T, strict=True))
     warp = grid
     for level in _LEVELS:
         weighted = [
-            (weight * lattice.blur(moving, level.blur), weight * lattice.blur(fixed, level.blur))
+            (weight * lattice.mesh.blur(moving, level.blur), weight * lattice.mesh.blur(fixed, level.blur))
             for name, channels in pairs.items()
             if (weight := getattr(level, name))
             for moving, fixed in channels
         ]
-        rest = grid + _blurred(lattice, warp - grid, _RELAXING_BLUR)
+        rest = grid + lattice.mesh.blur(warp - grid, _RELAXING_BLUR)
         rest /= np.linalg.norm(rest, axis=1, keepdims=True)
-        warp = lattice.align(grid, rest, warp, weighted, _STIFFNESS, level.steps, level.reach)
+        warp = lattice.mesh.align(grid, rest, warp, weighted, _STIFFNESS, level.steps, level.reach)
 
     shifts = resampler.backward @ (warp - grid)
-    aligned = fsaverage.RADIUS * mesh.warp_sphere(_blurred(mesh, white, _GRAIN_BLUR), turned, shifts)
+    aligned = fsaverage.RADIUS * mesh.warp_sphere(mesh.blur(lattice.white, _GRAIN_BLUR), turned, shifts)
     wanted = fsaverage.RADIUS * (turned + shifts) / np.linalg.norm(turned + shifts, axis=1, keepdims=True)
     return np.asarray(aligned, np.float32), float(np.mean(np.linalg.norm(aligned - wanted, axis=1) > _ALIGNED_WITHIN))
-
-
-def tidied(inflated: Array, sphere: Array, faces: Array, side: str, *, area: float) -> Array:
-    """An inflated mesh as a smooth function of the aligned `sphere`, about the origin and with the given area.
-
-    Inflation leaves spurs tangled. Resampling through the sphere flattens them.
-    """
-    template = fsaverage.load(side)
-    lattice = _core.Mesh(template.faces, len(template.regions))
-    resampler = Resampler(Sphere(sphere, faces), standard("fsaverage5", side), vertex_areas(sphere, faces))
-    points = resampler.backward @ _blurred(lattice, resampler.means(inflated), _TIDY_BLUR)
-    points -= (points.min(axis=0) + points.max(axis=0)) / 2
-    return np.asarray(points * np.sqrt(area / vertex_areas(points, faces).sum()), np.float32)
-
-
-def _blurred(mesh: _core.Mesh, vectors: Array, passes: int) -> Array:
-    return np.column_stack([mesh.blur(axis, passes) for axis in vectors.T])
 
 
 def _z_scores(values: Array) -> Array:

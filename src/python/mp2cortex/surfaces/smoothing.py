@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from .. import _core
 from ..base.errors import InputError
 from ..imageops.grids import FWHM_PER_SIGMA
 from ..model.volume import Array
@@ -14,9 +15,7 @@ _STEPS = 32
 
 def vertex_areas(points: Array, faces: Array) -> Array:
     """A third of the area of the triangles around each vertex, in mm2."""
-    a, b, c = np.asarray(points, np.float64)[faces.T]
-    thirds = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6
-    return np.bincount(faces.ravel(), np.repeat(thirds, 3), len(points))
+    return _core.vertex_areas(points, faces)
 
 
 def smooth(values: Array, points: Array, faces: Array, fwhm: float) -> Array:
