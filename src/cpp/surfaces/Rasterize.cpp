@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "mp2cortex/detail/Execution.h"
@@ -35,33 +36,57 @@ std::int64_t LeastArea(const Vertex& a, const Vertex& b) {
   return static_cast<std::int64_t>(2 * (b.z - a.z) - static_cast<std::int64_t>(b.y > a.y) >= 0);
 }
 
-/** The first ray at or after a coordinate, and not before ray 0. */
-std::int64_t RayFrom(std::int64_t coordinate) {
-  return (std::max<std::int64_t>(coordinate, 0) + kStepsPerRay - 1) / kStepsPerRay;
-}
+/** The lines along x. Those of a voxel form a tilted square, in which no two have the same y or z. So a face that lies
+ * along them and an axis is placed as exactly as any other. */
+class Rays {
+ public:
+  /** Of one row of rays, along y or z. */
+  struct Row {
+    std::int32_t voxel;
+    /** How far its rays lie off their places along the other axis, in steps. */
+    std::int32_t offset;
+  };
+
+  Rays(int perVoxel, std::ptrdiff_t voxels) : m_Slack((perVoxel - 1) * kStepsPerRay / (2 * perVoxel)) {
+    for (std::int32_t row = 0; row < perVoxel * voxels; ++row) {
+      const std::int64_t offset = (2 * (row % perVoxel) + 1 - perVoxel) * kStepsPerRay / (2 * perVoxel);
+      m_Rows.push_back({row / perVoxel, static_cast<std::int32_t>(offset)});
+    }
+  }
+
+  const Row& operator[](std::int64_t row) const { return m_Rows[row]; }
+
+  /** The first row that may lie between three coordinates, and the one after the last. */
+  [[nodiscard]] std::pair<std::int64_t, std::int64_t> Between(std::int64_t a, std::int64_t b, std::int64_t c) const {
+    const auto from = [&](std::int64_t steps) {
+      const auto row = static_cast<std::uint64_t>(std::max<std::int64_t>(steps + kStepsPerRay - 1, 0)) / kStepsPerRay;
+      return static_cast<std::int64_t>(std::min<std::uint64_t>(row, m_Rows.size()));
+    };
+    return {from(std::min(std::min(a, b), c) - m_Slack), from(std::max(std::max(a, b), c) + m_Slack)};
+  }
+
+ private:
+  std::int64_t m_Slack;
+  std::vector<Row> m_Rows;
+};
 
 /** Adds the triangle's crossings to `changes`: the differences along x of the length inside, from `firstSlice` on. */
-void AddCrossings(const Vertex& a, const Vertex& b, const Vertex& c, int rays, std::ptrdiff_t firstSlice,
-                  View<std::int32_t> changes) {
+void AddCrossings(const Vertex& a, const Vertex& b, const Vertex& c, const Rays& alongY, const Rays& alongZ,
+                  std::ptrdiff_t firstSlice, View<std::int32_t> changes) {
   const auto& size = changes.grid.size;
-  const std::int64_t kBegin = std::max<std::int64_t>(RayFrom(std::min({a.z, b.z, c.z})), firstSlice * rays);
-  const std::int64_t kEnd = std::min<std::int64_t>(RayFrom(std::max({a.z, b.z, c.z})), (firstSlice + size[2]) * rays);
-  if (kBegin >= kEnd) {
-    return;
-  }
   const std::int64_t area = Area(a, b, c.y, c.z);
   if (area == 0) {
     return;
   }
   const std::int32_t sign = area > 0 ? 1 : -1;
   const std::int64_t leastA = LeastArea(b, c), leastB = LeastArea(c, a), leastC = LeastArea(a, b);
-  const std::int64_t jBegin = RayFrom(std::min({a.y, b.y, c.y}));
-  const std::int64_t jEnd = std::min<std::int64_t>(RayFrom(std::max({a.y, b.y, c.y})), size[1] * rays);
+  const auto [jBegin, jEnd] = alongY.Between(a.y, b.y, c.y);
+  const auto [kBegin, kEnd] = alongZ.Between(a.z, b.z, c.z);
   for (auto k = kBegin; k < kEnd; ++k) {
-    for (auto j = jBegin; j < jEnd; ++j) {
-      const std::int64_t wa = Area(b, c, j * kStepsPerRay, k * kStepsPerRay);
-      const std::int64_t wb = Area(c, a, j * kStepsPerRay, k * kStepsPerRay);
-      const std::int64_t wc = area - wa - wb;
+    const std::ptrdiff_t slice = alongZ[k].voxel - firstSlice;
+    for (auto j = jBegin; j < jEnd && slice >= 0 && slice < size[2]; ++j) {
+      const std::int64_t y = j * kStepsPerRay + alongZ[k].offset, z = k * kStepsPerRay - alongY[j].offset;
+      const std::int64_t wa = Area(b, c, y, z), wb = Area(c, a, y, z), wc = area - wa - wb;
       // Within the triangle, all three have the sign of its area.
       if ((((wa - leastA) ^ area) | ((wb - leastB) ^ area) | ((wc - leastC) ^ area)) < 0) {
         continue;
@@ -71,8 +96,8 @@ void AddCrossings(const Vertex& a, const Vertex& b, const Vertex& c, int rays, s
       if (x < static_cast<double>(size[0] - 1)) {
         const auto i = static_cast<std::ptrdiff_t>(x);
         const auto before = static_cast<std::int32_t>((x - static_cast<double>(i)) * kVoxelLength);
-        changes(i, j / rays, k / rays - firstSlice) += sign * (kVoxelLength - before);
-        changes(i + 1, j / rays, k / rays - firstSlice) += sign * before;
+        changes(i, alongY[j].voxel, slice) += sign * (kVoxelLength - before);
+        changes(i + 1, alongY[j].voxel, slice) += sign * before;
       }
     }
   }
@@ -110,11 +135,13 @@ void Rasterize(const double* points, std::ptrdiff_t pointCount, const std::int32
   const auto whole = static_cast<float>(kVoxelLength * rays * rays);
 
   std::vector<std::vector<const std::int32_t*>> slabs((size[2] + kSlicesPerChunk - 1) / kSlicesPerChunk);
-  const std::int64_t raysPerSlab = kSlicesPerChunk * rays;
+  const Rays alongY(rays, size[1]), alongZ(rays, size[2]);
   for (const std::int32_t* face = faces; face != faces + 3 * faceCount; face += 3) {
-    const std::int64_t a = vertices[face[0]].z, b = vertices[face[1]].z, c = vertices[face[2]].z;
-    const std::int64_t end = std::min<std::int64_t>(RayFrom(std::max(std::max(a, b), c)), size[2] * rays);
-    for (auto slab = RayFrom(std::min(std::min(a, b), c)) / raysPerSlab; slab * raysPerSlab < end; ++slab) {
+    const auto [first, end] = alongZ.Between(vertices[face[0]].z, vertices[face[1]].z, vertices[face[2]].z);
+    if (first >= end) {
+      continue;
+    }
+    for (auto slab = alongZ[first].voxel / kSlicesPerChunk; slab <= alongZ[end - 1].voxel / kSlicesPerChunk; ++slab) {
       slabs[slab].push_back(face);
     }
   }
@@ -125,7 +152,7 @@ void Rasterize(const double* points, std::ptrdiff_t pointCount, const std::int32
     std::vector<std::int32_t> buffer(slab.Count());
     const View<std::int32_t> changes{buffer.data(), slab};
     for (const std::int32_t* face : slabs[begin / kSlicesPerChunk]) {
-      AddCrossings(vertices[face[0]], vertices[face[1]], vertices[face[2]], rays, begin, changes);
+      AddCrossings(vertices[face[0]], vertices[face[1]], vertices[face[2]], alongY, alongZ, begin, changes);
     }
     for (auto z = begin; z < end; ++z) {
       for (std::ptrdiff_t y = 0; y < size[1]; ++y) {

@@ -7,7 +7,7 @@
 namespace mp2cortex::surfaces {
 namespace {
 
-constexpr int kSteps = 4;  // The start is within half a voxel, and each step removes most of the error.
+constexpr int kSteps = 5;  // The start is within half a voxel, and each step removes most of the error.
 constexpr Stiffness kStiffness{0.4F, 0.4F, 0.0F, 3};  // Empirical.
 constexpr float kThinnestWhite = 0.2F;                // mm between the two sides of a gyral core. Empirical.
 // mm2, along the surface. Noise adds up to a tenth to the area of real heads, and fairing by this variance removes it.
