@@ -52,6 +52,15 @@ void BindGrids(py::module_& module) {
       },
       "inputs"_a, "shape"_a, "first"_a, "displacement"_a);
   module.def(
+      "sample",
+      [](const Floats& input, const imageops::Affine& matrix, const Triple& points, bool nearest) {
+        const Grid column = GridOf(points[0]);
+        return Fill<float>(column, [&, source = Read(input, GridOf(input)), at = ReadTriple(points, column)](auto out) {
+          imageops::SampleAt(source, matrix, at, InterpolationOf(nearest), out);
+        });
+      },
+      "input"_a, "matrix"_a, "points"_a, "nearest"_a);
+  module.def(
       "convolve",
       [](const Floats& input, const imageops::Kernels& kernels) {
         return Computed([&, image = Read(input, GridOf(input))] { return imageops::Convolved(image, kernels); });

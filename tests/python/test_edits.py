@@ -16,7 +16,6 @@ from mp2cortex.model.scan import Options
 from mp2cortex.model.segmentation import Tissue
 from mp2cortex.stages import anatomy
 from mp2cortex.stages import head as way_in
-from mp2cortex.stages.anatomy import Shared
 from scipy import ndimage
 
 pytestmark = pytest.mark.filterwarnings("ignore:quality", "ignore:.*failed its quality checks")
@@ -107,11 +106,11 @@ def test_every_kind_of_edit_is_kept_and_the_other_side_stays(which, request, tmp
 
 
 def test_a_second_measurement_takes_the_edit_and_not_the_whole_labels(plain):
-    """As `longitudinal` does. Other options stand for the shared segmentation: they move labels everywhere."""
+    """As `longitudinal` does. Other options move labels everywhere."""
     other, nothing = replace(VOLUMES, tissue_means="global"), plain.labels.with_data(0 * plain.labels.data)
-    unedited = pipeline.measure(plain.scan, plain.segmentation, other)
+    unedited = pipeline.process(plain.scan, other)
     assert (unedited.labels.data != plain.labels.data).sum() > 1000
-    again = pipeline.measure(replace(plain.scan, labels=plain.labels), plain.segmentation, other, Shared(edits=nothing))
+    again = pipeline.process(replace(plain.scan, labels=plain.labels), other, edits=nothing)
     pd.testing.assert_frame_equal(again.statistics, unedited.statistics, check_exact=True)
 
 

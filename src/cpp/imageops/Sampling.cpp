@@ -244,6 +244,23 @@ void ResampleAll(const Affine& first, const Field<const float>& displacement, co
   });
 }
 
+void SampleAt(View<const float> input, const Affine& matrix, const Field<const float>& points,
+              Interpolation interpolation, View<float> output) {
+  RequireShortOffsets(input.grid);
+  ParallelFor(output.grid.Count(), kVoxelsInChunk, [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+    for (auto start = begin; start < end; start += kRun) {
+      const auto count = static_cast<int>(std::min<std::ptrdiff_t>(kRun, end - start));
+      Points given{}, indices;
+      for (int axis = 0; axis < 3; ++axis) {
+        std::copy_n(&points[axis][start], count, given[axis].begin());
+      }
+      Transform(matrix, given, &indices);
+      Sample(input, indices, count, interpolation, &output[start]);
+      ClearOutside(input.grid, indices, count, &output[start]);
+    }
+  });
+}
+
 void Displace(const Field<const float>& displacement, const std::vector<std::pair<const float*, float*>>& volumes) {
   const Grid& grid = displacement[0].grid;
   RequireShortOffsets(grid);

@@ -115,6 +115,10 @@ struct Resampling {
 void ResampleAll(const Affine& first, const Field<const float>& displacement, const std::vector<Resampling>& volumes,
                  bool extend);
 
+/** The input at points, which `matrix` takes to its indices; zero outside it. Each view is a column of their values. */
+void SampleAt(View<const float> input, const Affine& matrix, const Field<const float>& points,
+              Interpolation interpolation, View<float> output);
+
 /** Interpolates each input at the displaced voxels, into its output. All share one grid, whose border continues. */
 void Displace(const Field<const float>& displacement, const std::vector<std::pair<const float*, float*>>& volumes);
 

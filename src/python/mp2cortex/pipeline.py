@@ -1,12 +1,15 @@
 """The method: the stages in order, from a Scan to a Measurement. `api/stages.py` gives users the same stages."""
 
+from dataclasses import replace
+
 from .base.execution import recording
 from .model.measurement import Measurement
 from .model.scan import Options, Scan
 from .model.segmentation import Segmentation
+from .model.volume import Volume
 from .parcellation.from_surfaces import check_atlases
 from .partial_volume.fractions import choose_model
-from .stages.anatomy import Anatomy, Shared, anatomy_to_edit, find_anatomy, shared_anatomy
+from .stages.anatomy import Anatomy, anatomy_to_edit, find_anatomy, given_anatomy
 from .stages.cortex import measure_thickness, surfaces_if_possible, tabulate_regions
 from .stages.fractions import apply_labels, estimate_fractions
 from .stages.head import preprocess
@@ -14,25 +17,25 @@ from .stages.restoring import restore
 from .stages.whole_brain import label_volumes, template_agreement
 
 
-def process(scan: Scan, options: Options) -> Measurement:
-    """Measure one scan."""
+def process(scan: Scan, options: Options, *, edits: Volume | None = None) -> Measurement:
+    """Measure one scan. The `edits` of an earlier measurement stand for its labels, which would pin every voxel."""
     choose_model(scan, options.pv_model)
     check_atlases(scan, options)
     with recording():
         # A user's labels edit the automatic result if they can, and otherwise take the place of its segmentation.
-        if not (anatomy := anatomy_to_edit(scan, options.beta)):
+        if edits or not (anatomy := anatomy_to_edit(scan, options.beta)):
             # Undo zero filling, turn upright, align the template, crop, and correct bias and noise.
-            head = preprocess(scan, options.beta)
+            head = preprocess(scan, options.beta, by_labels=edits is None)
             # Extract the brain, warp the template, and classify the tissues.
-            anatomy = find_anatomy(head)
+            anatomy = replace(find_anatomy(head), edits=edits)
         return _measure(anatomy, options)
 
 
-def measure(scan: Scan, segmentation: Segmentation, options: Options, shared: Shared | None = None) -> Measurement:
+def measure(scan: Scan, segmentation: Segmentation, options: Options) -> Measurement:
     """Measure a scan with a segmentation on its grid that came from elsewhere, such as a person's average scan."""
     choose_model(scan, options.pv_model)
     with recording():
-        return _measure(shared_anatomy(scan, segmentation, shared or Shared(), options.beta), options)
+        return _measure(given_anatomy(scan, segmentation, options.beta), options)
 
 
 def segment_scan(scan: Scan, options: Options) -> Segmentation:

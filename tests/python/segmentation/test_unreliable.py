@@ -10,7 +10,9 @@ from mp2cortex.derivatives.stored import Stored
 from mp2cortex.imageops.grids import world_points
 from mp2cortex.model.scan import Options
 from mp2cortex.preprocessing.combination import combine, signal_pair
-from mp2cortex.stages.anatomy import Shared
+from mp2cortex.stages.anatomy import given_anatomy
+from mp2cortex.stages.cortex import measure_thickness, tabulate_regions
+from mp2cortex.stages.head import placed
 
 pytestmark = pytest.mark.filterwarnings("ignore:quality")
 
@@ -75,8 +77,11 @@ def test_the_map_keeps_what_the_table_leaves_out(dropout):
     assert inside > outside - 0.02 > 0.85
     # Coverage counts the voxels that are mostly GM, which are all but a few of the region's.
     assert row(found, "inferiortemporal", "R").coverage == pytest.approx(1 - marked[region].mean(), abs=0.05)
-    wrong = found.thickness.with_data(np.where(marked, np.float32(9), np.float32(2)))
-    table = pipeline.measure(found.scan, found.segmentation, VOLUMES, Shared(thickness=wrong)).statistics
+    anatomy = given_anatomy(found.scan, found.segmentation, None)
+    gm, wm = (placed(part, anatomy.head.scan.grid) for part in (found.gm, found.wm))
+    marked = measure_thickness(anatomy, gm, wm, VOLUMES).unreliable.mask
+    wrong = replace(anatomy, thickness=marked.with_data(np.where(marked.data, np.float32(9), np.float32(2))))
+    table = tabulate_regions(wrong, measure_thickness(wrong, gm, wm, VOLUMES), {}, VOLUMES)[1].statistics
     np.testing.assert_allclose(table.thickness_mean.dropna(), 2)
 
 

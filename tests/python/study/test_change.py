@@ -1,11 +1,12 @@
 """Shared lines, on balls whose fractions are exact and whose own thickness maps are given an error."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import toy
-from mp2cortex.model.cortex import Ribbon
 from mp2cortex.model.volume import Volume
-from mp2cortex.study.change import Cortex, steadied
+from mp2cortex.study.change import Cortex, grid_errors
 from nibabel.affines import apply_affine, from_matvec
 
 GRID = Volume(np.zeros((50, 50, 50), np.uint8, order="F"), from_matvec(np.eye(3), [-24.5] * 3))
@@ -26,10 +27,12 @@ def ball(pose, thinning=0.0, error=0.0):
     def volume(data):
         return GRID.with_data(np.asfortranarray(data, np.float32))
 
-    ribbon = {name: volume(np.zeros(GRID.shape)) for name in Ribbon.__annotations__}
-    ribbon |= {"gm": volume(gm), "wm": volume(wm), "cortex": volume(np.ones(GRID.shape))}
     wrong = true + error * np.sin(15 * outward[..., 0])
-    return Cortex(Ribbon(**ribbon), volume(wrong * (gm > 0.3)), pose), true
+    return Cortex(volume(gm), volume(wm), volume(np.ones(GRID.shape)), volume(wrong * (gm > 0.3)), pose), true
+
+
+def steadied(cortices, grid):
+    return [error.removed_from(one.thickness) for error, one in zip(grid_errors(cortices, grid), cortices, strict=True)]
 
 
 def misses(found, true):
@@ -49,6 +52,6 @@ def test_errors_that_the_fractions_do_not_show_go_and_a_real_change_stays():
 
 def test_each_time_point_keeps_its_own_mean():
     first, second = ball(np.eye(4))[0], ball(POSE)[0]
-    second = Cortex(second.ribbon, second.thickness.with_data(second.thickness.data * np.float32(0.9)), POSE)
+    second = replace(second, thickness=second.thickness.with_data(second.thickness.data * np.float32(0.9)))
     means = [found.data[found.data > 0].mean() for found in steadied([first, second], GRID)]
     assert means == pytest.approx([3, 2.7], abs=0.002)

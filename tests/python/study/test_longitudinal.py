@@ -9,53 +9,59 @@ import pytest
 import toy
 from click.testing import CliRunner
 from mp2cortex import pipeline
-from mp2cortex.base.execution import Record, note
+from mp2cortex.base.execution import Record, note, recording
 from mp2cortex.cli import main
-from mp2cortex.imageops.grids import resample
 from mp2cortex.model.measurement import SURFACE_FAILURE
-from mp2cortex.model.segmentation import Tissue
+from mp2cortex.model.scan import Options
 from mp2cortex.study.sources import find_sources, folder_names
-from mp2cortex.study.template import segmentation_on
 from mp2cortex.surfaces.geometry import moved, signed_distance
-from scipy import ndimage
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:quality", "ignore:.*failed its quality checks", "ignore:.*no air", "ignore:no cortex was found in a part"
 )
 
-VOXEL, ATROPHY = 2.5, 0.4
+VOXEL, ATROPHY = 1.5, 0.4
+VOLUMES = Options(surfaces=False)
 
 
-def as_result(simulation):
-    """A scan with its true fractions, which is all that `longitudinal` reads of a result, at no cost."""
-    truth, grid, base = simulation.truth, simulation.scan.grid, toy.measurement()
-    labels = dict.fromkeys(("classes", "structures", "regions"), truth.mask)
-    found = replace(
-        base,
-        scan=simulation.scan,
-        segmentation=replace(base.segmentation, **labels, to_template=np.linalg.inv(truth.pose)),
-        signals={},
-        denoised=grid,
-        t1=None,
-        record=Record(["an earlier warning"], {"shots": {"value": [88, 88], "source": "estimated"}}),
-        **{name: getattr(truth, name) for name in ("gm", "wm", "csf", "labels")},
-        **dict.fromkeys(("thickness", "depth", "gwr"), truth.cortex),
-        regions=truth.mask,
-    )
-    return mc.Result(found)
+def counting(patch):
+    """The options with which scans are measured from now on."""
+    calls, process = [], pipeline.process
+
+    def counted(scan, options, **more):
+        calls.append(options)
+        return process(scan, options, **more)
+
+    patch.setattr(pipeline, "process", counted)
+    return calls
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    """Two visits, the second with a thinner cortex, and what the command made of them."""
+def study(tmp_path_factory, simulated_head, measured_head):
+    """Two visits, the second with a thinner cortex and with surfaces, and what the command made of them."""
     folder = tmp_path_factory.mktemp("longitudinal")
-    scans = {"before": mc.simulate(voxel_size=VOXEL), "after": mc.simulate(voxel_size=VOXEL, seed=1, atrophy=ATROPHY)}
-    for name, scan in scans.items():
-        as_result(scan).save(folder / name)
-    arguments = [*(str(folder / name) for name in scans), "--surfaces", "-o", str(folder / "out")]
-    run = CliRunner().invoke(main, ["longitudinal", *arguments])
-    assert run.exit_code == 0, run.output
+    scans = {"before": simulated_head, "after": mc.simulate(voxel_size=VOXEL, seed=1, atrophy=ATROPHY)}
+    second = pipeline.process(scans["after"].scan, Options(layers=2, parcellations=("schaefer100",)))
+    for name, found in zip(scans, (measured_head, second), strict=True):
+        record = Record(["an earlier warning"])
+        record.include(found.record, Record(parameters={"shots": {"value": [88, 88], "source": "estimated"}}))
+        mc.Result(replace(found, record=record)).save(folder / name)
+    with pytest.MonkeyPatch.context() as patch:
+        measured = counting(patch)
+        run = CliRunner().invoke(main, ["longitudinal", *(str(folder / name) for name in scans), "-o", folder / "out"])
+    assert run.exit_code == 0 and not measured, run.output
     return scans, folder / "out", {name: mc.Result.load(folder / "out" / name) for name in scans}
+
+
+def test_each_time_point_keeps_its_own_images_fractions_and_mean(study):
+    _, out, results = study
+    for name, result in results.items():
+        own = mc.Result.load(out.parent / name)
+        for image in ("t1", "denoised", "gm", "wm", "csf", "labels", "aseg"):
+            np.testing.assert_array_equal(*(getattr(one, image).get_fdata() for one in (result, own)))
+        # A twentieth of the atrophy.
+        np.testing.assert_allclose(*(one.statistics["thickness_mean"][:2] for one in (result, own)), atol=0.02)
+        np.testing.assert_allclose(*(one.statistics["volume"][:2] for one in (result, own)), rtol=0.001)
 
 
 def test_each_time_point_is_an_ordinary_result_on_its_own_voxels(study):
@@ -66,10 +72,19 @@ def test_each_time_point_is_an_ordinary_result_on_its_own_voxels(study):
         np.testing.assert_allclose(result.thickness.affine, scan.grid.affine, atol=1e-5)
         assert result.parameters["time_points"]["value"] == 2
         assert result.quality.estimated == ("shots",) and "an earlier warning" in result.warnings
-        assert [check.name for check in result.quality.doubts] == ["Voxel size"]
+        assert result.quality.verdict == "pass"
         assert "Fujimoto" in next((out / name).rglob("*_report.html")).read_text("utf-8")
     assert list(pd.read_csv(out / "timepoints.tsv", sep="\t")["result"]) == ["after", "before"]
     assert nb.load(out / "space-average_template.nii.gz").header.get_zooms() == pytest.approx([VOXEL] * 3)
+
+
+def test_layers_and_further_atlases_are_made_on_the_shared_mesh(study):
+    _, out, results = study
+    new, own = results["after"], mc.Result.load(out.parent / "after")
+    np.testing.assert_array_equal(new.measurement.layers.meshes["L"][0], new.surfaces["L"].meshes["white"])
+    tables = [one.parcellations["schaefer100"] for one in (new, own)]
+    # The parcels differ by 0.3 mm from each other.
+    assert (tables[0]["thickness_mean"] - tables[1]["thickness_mean"]).abs().mean() < 0.03
 
 
 def test_the_scans_are_aligned_as_they_were_posed(study):
@@ -96,35 +111,38 @@ def test_the_thinning_is_seen_in_the_table_and_at_the_vertices(study):
     found = mc.compare(out / "before", out / "after")
     cortex = found.regions[found.regions["name"] == "cortex"]
     # The pial surface moves along oblique links, which thins the cortex by 0.75 of their shortening; and voxels of
-    # 2.5 mm do not resolve the sulci that open.
+    # 1.5 mm do not resolve the sulci that open.
     for change in (found.summary.loc["thickness", "mean"], *cortex["thickness_difference"]):
         assert 0.4 * ATROPHY < -change < ATROPHY
 
 
 @pytest.fixture
-def toys(monkeypatch):
-    """Three visits of the toy, whose anatomy is read off their average."""
+def toys():
+    """Three visits of the toy."""
 
-    def describe(average, _):
-        segmentation = visits[0].measurement.segmentation
-        inside = average.grid.with_data(np.asfortranarray(ndimage.binary_opening(average.inv2.data > 500), np.uint8))
-        classes = (
-            inside.data * np.array([3, 4, 1, 5, 2], np.uint8)[np.digitize(average.uni.data, [-0.36, -0.13, 0, 0.14])]
-        )
-        return replace(segmentation, classes=inside.with_data(classes), structures=inside, regions=inside)
+    def result(visit):
+        head = toy.measurement(thickness=(3 - 0.2 * visit,) * 2, prefix=f"sub-01_ses-{visit}")
+        table = pd.concat([head.statistics[-2:], head.statistics[:-2]], ignore_index=True).assign(flag="")
+        head = replace(head, statistics=table, unreliable=head.labels.with_data(0 * head.labels.data))
+        return mc.Result(toy.moved(head, toy.rigid((0, 2, 3 * visit), (visit + 1, 0, 2))))
 
-    heads = [toy.measurement(thickness=(3 - 0.2 * visit,) * 2, prefix=f"sub-01_ses-{visit}") for visit in range(3)]
-    visits = [mc.Result(toy.moved(head, toy.rigid((0, 2, 3 * n), (n + 1, 0, 2)))) for n, head in enumerate(heads)]
-    monkeypatch.setattr(pipeline, "segment_scan", describe)
-    return visits
+    return [result(visit) for visit in range(3)]
 
 
-def test_a_class_that_is_carried_to_a_scan_is_pure_only_where_the_tissue_is():
-    head, shift = toy.measurement(), toy.rigid((0, 0, 0), (0.6, 0.6, 0.6))
-    classes = segmentation_on(head.wm, head.segmentation, shift).classes.data
-    white = resample(head.wm.with_data((head.labels.data == Tissue.WM).astype(np.float32)), head.wm, shift).data
-    assert white[classes == Tissue.WM].min() >= 0.9
-    assert (classes[(white > 0.2) & (white < 0.8)] == Tissue.GM_WM).all()
+@pytest.fixture
+def measured(toys, monkeypatch):
+    """The options with which a toy is measured again. It comes out as it was, and its surfaces fail."""
+    calls = []
+
+    def process(scan, options, edits):
+        calls.append(options)
+        with recording() as record:
+            if options.surfaces:
+                note(SURFACE_FAILURE, "a hole in the mesh", "failed")
+        return next(replace(one.measurement, record=record) for one in toys if one.measurement.scan is scan)
+
+    monkeypatch.setattr(pipeline, "process", process)
+    return calls
 
 
 def test_the_order_has_no_effect(toys):
@@ -147,11 +165,29 @@ def test_a_series_is_no_more_readable_than_its_results(toys, tmp_path):
     assert modes == {0}
 
 
-def test_unlike_options_give_way_to_the_default(toys):
+def test_unlike_options_give_way_to_the_default(toys, measured):
     other = replace(toys[1].measurement, options=replace(toys[1].measurement.options, tissue_means="global"))
     with pytest.warns(mc.DataWarning, match="differ in tissue_means, so all"):
         found = mc.longitudinal([toys[0], mc.Result(other)])
-    assert [result.parameters["tissue_means"]["value"] for result in found.results.values()] == ["laminar"] * 2
+    assert {options.tissue_means for options in measured} == {"laminar"}
+    assert [result.measurement.options.tissue_means for result in found.results.values()] == ["laminar"] * 2
+
+
+@pytest.mark.parametrize(
+    "change", [{"version": "0.2.0"}, {"record": Record(parameters={"time_points": {"value": 2, "source": ""}})}]
+)
+def test_a_result_of_another_version_or_of_a_series_is_measured_again(toys, measured, change):
+    mc.longitudinal(toys[:2])
+    assert not measured
+    mc.longitudinal([toys[0], mc.Result(replace(toys[1].measurement, **change))])
+    assert measured
+
+
+def test_results_with_other_regions_are_refused(toys):
+    found = toys[1].measurement
+    other = replace(found, segmentation=replace(found.segmentation, region_names=toy.AWKWARD_NAMES))
+    with pytest.raises(mc.InputError, match="differ in their regions"):
+        mc.longitudinal([toys[0], mc.Result(other)])
 
 
 def test_a_failed_scan_does_not_join_a_sound_one(toys):
@@ -164,14 +200,10 @@ def test_a_failed_scan_does_not_join_a_sound_one(toys):
         mc.longitudinal(both)
 
 
-def test_surfaces_that_fail_on_the_average_are_a_doubt_in_each_result(toys, monkeypatch):
-    def failing(average, options):
-        note(SURFACE_FAILURE, "a hole in the average", "failed")
-        return replace(toys[0].measurement, segmentation=pipeline.segment_scan(average, options), surfaces={})
-
-    monkeypatch.setattr(pipeline, "process", failing)
+def test_surfaces_that_fail_in_the_scan_that_lends_them_are_a_doubt_in_each_result(toys, measured):
     for result in mc.longitudinal(toys[:2], surfaces=True).results.values():
-        assert any("a hole in the average" in check.message for check in result.quality.doubts)
+        assert any("a hole in the mesh" in check.message for check in result.quality.doubts)
+    assert len(measured) == 1
 
 
 def test_the_failed_surfaces_of_a_time_points_own_run_are_forgotten(toys):
@@ -213,8 +245,24 @@ def test_time_points_get_names_that_differ(tmp_path, places, expected):
 
 def test_what_is_unreliable_at_one_time_point_is_left_out_of_all():
     scans = [mc.simulate("7T", voxel_size=3, seed=seed, features=["dropout"] * seed) for seed in (0, 1)]
-    results = mc.longitudinal([as_result(scan) for scan in scans], surfaces=False).results.values()
+    results = mc.longitudinal([mc.Result(pipeline.process(one.scan, VOLUMES)) for one in scans]).results.values()
     sound, poor = (r.statistics.set_index(["name", "hemisphere"]).loc["inferiortemporal", "R"] for r in results)
     assert (sound["flag"], poor["flag"]) == ("unreliable at another time point", "failed inversion")
     # The region has about 400 voxels, on two grids.
     assert sound["coverage"] == pytest.approx(poor["coverage"], abs=0.1) and poor["coverage"] < 0.7
+
+
+def test_a_zero_filled_scan_is_measured_on_its_acquired_grid(tmp_path):
+    filled, plain = (
+        mc.Result(pipeline.process(mc.simulate(voxel_size=3, **how).scan, VOLUMES))
+        for how in ({"zero_fill": (1, 2, 1.5)}, {"seed": 1})
+    )
+    filled.save(tmp_path / "filled")
+    series = mc.longitudinal([tmp_path / "filled", plain])
+    assert series.template.header.get_zooms() == pytest.approx([3] * 3, abs=0.01)
+    own, result = filled, next(iter(series.results.values()))
+    # A hundredth of a voxel. The table weighs thick voxels less, so a steadier map has a slightly greater mean.
+    np.testing.assert_allclose(*(one.statistics["thickness_mean"][:2] for one in (result, own)), atol=0.03)
+    new, old = (one.thickness.get_fdata() for one in (result, own))
+    # The same cortex, changed by under a tenth of a voxel.
+    assert np.mean(new[old > 0] > 0) > 0.99 and 0.001 < np.abs(new - old)[old > 0].mean() < 0.3

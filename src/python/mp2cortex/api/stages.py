@@ -179,7 +179,7 @@ def measure_thickness(
         own = _on_working_grid(images.read(thickness, "the thickness"), found.head, nearest=True)
         if own.data.min() < 0 or not own.data.any():
             raise InputError(f"{own.name} is no thickness: it is negative somewhere, or zero in the whole brain")
-        found = replace(found, shared=anatomy_stage.Shared(thickness=own))
+        found = replace(found, thickness=own)
     options = Options(thickness_smoothing=thickness_smoothing)
     return Cortex(cortex_stage.measure_thickness(found, gray, white, options), fractions, anatomy)
 

@@ -28,6 +28,13 @@ class Record:
     #: file -> why it was not used, and what would use it.
     unused: dict[str, str] = field(default_factory=dict)
 
+    def include(self, *others: "Record") -> None:
+        """Take on all of `others` but their times."""
+        for other in others:
+            self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
+            self.parameters |= other.parameters
+            self.unused |= other.unused
+
 
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
 

@@ -25,7 +25,7 @@ from ..model.cortex import Hemisphere
 from ..model.layers import Layers
 from ..model.measurement import Measurement, Parcellation
 from ..model.protocol import BIDS_KEYS
-from ..model.scan import SCANNER_MAX, Atlas, Options, Scan, SurfaceAtlas
+from ..model.scan import Atlas, Options, Scan, SurfaceAtlas
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
 from ..model.warp import Warp
@@ -43,6 +43,8 @@ class Stored:
 
     #: Its provenance file.
     path: Path
+    #: Whether its volumes stay in their files until their voxels are needed.
+    deferred: bool = False
 
     @classmethod
     def find_all(cls, root: Path) -> list["Stored"]:
@@ -186,22 +188,15 @@ class Stored:
 
     def volume(self, role: str) -> Volume:
         """The volume with a role of `layout.VOLUMES`, as a Measurement holds it."""
-        volume = self._image(self.provenance["volumes"][role], own_grid=role.startswith("input_atlas"))
-        data = volume.data
-        if layout.VOLUMES[role].units or data.dtype.kind == "f":
-            data = data.astype(np.float32, copy=False)
-        if layout.VOLUMES[role].ending.endswith("UNIT1"):
-            data = data / np.float32(SCANNER_MAX) - np.float32(0.5)
-        return volume.with_data(data)
+        ending, real = self.provenance["volumes"][role], bool(layout.VOLUMES[role].units)
+        return self._image(ending, real=real, own_grid=role.startswith("input_atlas"))
 
-    def _image(self, ending: str, *, own_grid: bool = False) -> Volume:
-        from ..io.nibabel_images import load_own
+    def _image(self, ending: str, *, real: bool = False, own_grid: bool = False) -> Volume:
+        from .in_file import InFile
 
-        with self.reading(ending) as path:
-            # Gives FileNotFoundError, which `reading` words for a result.
-            path.stat()
-            data, affine = load_own(path)
-        return Volume(np.asfortranarray(data), affine if own_grid else np.array(self.provenance["affine"]), str(path))
+        source = InFile(ending, self.reading, real=real)
+        affine = source.affine if own_grid else np.array(self.provenance["affine"])
+        return Volume(np.empty(0), affine, str(source.path)).with_data(source if self.deferred else source.whole())
 
     def optional(self, role: str) -> Volume | None:
         return self.volume(role) if role in self.provenance["volumes"] else None
@@ -307,8 +302,8 @@ class Stored:
             unused = {entry["file"]: entry["reason"] for entry in keys.get("unused", ())}
             return Record(list(keys["warnings"]), dict(keys["parameters"]), dict(keys["seconds"]), unused)
 
-    def measurement(self) -> Measurement:
-        """Read everything."""
+    def measurement(self, *, meshes: bool = True) -> Measurement:
+        """Read everything, or all but the surfaces and the layers."""
         self.require_full("this")
         with self.reading(layout.PROVENANCE):
             keys = self.provenance
@@ -329,8 +324,8 @@ class Stored:
                 statistics=self.statistics(),
                 aseg=self.optional("aseg"),
                 volumes=self.volumes(),
-                surfaces=self.surfaces(),
-                layers=self.layers(),
+                surfaces=self.surfaces() if meshes else {},
+                layers=self.layers() if meshes else None,
                 parcellations={name: self.parcellation(name) for name in keys.get("parcellations", ())},
                 alignment=np.nan if keys["alignment"] is None else keys["alignment"],
                 record=self.record(),

@@ -28,6 +28,7 @@ from . import (
     template_space,
 )
 from .anonymous import without_names
+from .in_file import InFile, in_one_file
 from .layers import write_layers
 from .provenance import provenance_keys
 
@@ -80,7 +81,7 @@ def _write_volumes(measurement: Measurement, place: _Place, *, exact: bool) -> d
     endings = {role: f"{layout.VOLUMES[role].ending}.nii.gz" for role in volumes}
     # An input that was used unchanged is stored once.
     for name, signal in measurement.signals.items():
-        if (given := volumes.get(f"input_{name}")) and given.equals(signal):
+        if (given := volumes.get(f"input_{name}")) and (in_one_file(given, signal) or given.equals(signal)):
             del volumes[f"input_{name}"]
             endings[f"input_{name}"] = endings[f"signal_{name}"]
 
@@ -89,6 +90,9 @@ def _write_volumes(measurement: Measurement, place: _Place, *, exact: bool) -> d
         return roles.on_file_scale(role, volume if exact else precision.rounded(role, volume, measurement))
 
     def save(role: str, path: Path) -> None:
+        if isinstance(source := volumes[role].source, InFile) and source.ending == endings[role]:
+            source.copy_to(path)
+            return
         # Masked volumes compress well as floats, and some programs ignore a slope.
         volume, slope = (stored(role), 1.0) if layout.VOLUMES[role].stripped else precision.as_integers(stored(role))
         write_image(volume, path, slope=slope, in_mni=role == "input_atlas_mni")

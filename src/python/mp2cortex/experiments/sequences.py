@@ -19,13 +19,13 @@ from ..partial_volume.fractions import estimate, ratio_map
 from ..preprocessing.background import head_image, suppress_background
 from ..preprocessing.image import Preprocessed, prepare
 from ..report.charts import histogram
+from ..segmentation.classes import carry_classes
 from ..segmentation.segment import AFFINE_MARGIN
 from ..simulation import tissues
 from ..simulation.anatomy import HeadTissue, enclosed
 from ..simulation.head import simulate
 from ..simulation.scanner import MP2RAGE, Mprage, ideal_signals
 from ..simulation.simulation import Simulation, Truth
-from ..study.template import segmentation_on
 from ..thickness.ribbon import measure_ribbon
 from ..thickness.streamlines import streamlines
 from .common import Finding, Outcome, panels, quietly, sessions, thickness_at_truth
@@ -204,3 +204,19 @@ def _figure(by_tissue: dict[str, Maps]) -> Figure:
         axes.set(title=f"{a} minus {b}, {tissue}", ylim=(0, 1.3 * axes.get_ylim()[1]))
         axes.legend(fontsize=8, loc="upper right")
     return figure
+
+
+def segmentation_on(grid: Volume, segmentation: Segmentation, pose: Array) -> Segmentation:
+    """The average's anatomy on the grid of a scan, whose world `pose` takes to that of the average."""
+
+    def carried(labels: Volume) -> Volume:
+        return resample(labels, grid, pose, nearest=True)
+
+    return replace(
+        segmentation,
+        classes=carry_classes(segmentation.classes, grid, pose),
+        structures=carried(segmentation.structures),
+        regions=carried(segmentation.regions),
+        to_template=segmentation.to_template @ pose,
+        warp=segmentation.warp and replace(segmentation.warp, affine=segmentation.warp.affine @ pose),
+    )

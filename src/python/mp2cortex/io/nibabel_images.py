@@ -81,10 +81,12 @@ def _par_signals(image: Any) -> Array:
     return np.asfortranarray(magnitude if magnitude.shape[3] == 1 else data)
 
 
-def load_own(path: Path) -> tuple[Array, Array]:
-    """Like `load`, for a NIfTI file that `save` wrote, whose geometry needs no checks."""
+def load_own(path: Path, *, voxels: bool = True) -> tuple[Array, tuple[float, float], Array]:
+    """Like `load`, for a NIfTI file that `save` wrote: its unscaled voxels, their slope and offset, and its affine."""
     with _opened(path) as (image, _):
-        return _stored_voxels(image.dataobj, path, str(path)), image.affine
+        proxy = image.dataobj
+        blank = np.broadcast_to(np.zeros((), proxy.dtype), _shape(image, path))
+        return _unscaled(proxy, path, str(path)) if voxels else blank, (proxy.slope, proxy.inter), image.affine
 
 
 def shape_of(path: Path) -> tuple[int, ...]:
@@ -187,6 +189,13 @@ def stored_volumes(proxy: Any, path: Path, name: str) -> Iterator[Array]:
 
 
 def _stored_voxels(proxy: Any, path: Path, name: str) -> Array:
+    data = _unscaled(proxy, path, name)
+    if (proxy.slope, proxy.inter) != (1, 0) and data.dtype.kind in "iufc":
+        return np.asarray(data * np.float64(proxy.slope) + np.float64(proxy.inter))
+    return data
+
+
+def _unscaled(proxy: Any, path: Path, name: str) -> Array:
     """Read in pieces, so that memory grows with what the file holds and not with what its header claims."""
     compressed = _is_gzip(path)
     stored = path.stat().st_size - (0 if compressed else proxy.offset)
@@ -202,8 +211,6 @@ def _stored_voxels(proxy: Any, path: Path, name: str) -> Array:
     if len(content) < end:
         raise InputError(f"{name} is truncated: it holds {len(content)} of the {end} bytes that its header claims")
     data = np.frombuffer(content, proxy.dtype, count, proxy.offset).reshape(proxy.shape, order="F")
-    if (proxy.slope, proxy.inter) != (1, 0) and data.dtype.kind in "iufc":
-        return np.asarray(data * np.float64(proxy.slope) + np.float64(proxy.inter))
     return data if data.flags.aligned else data.copy(order="F")
 
 

@@ -1,8 +1,10 @@
 """What comes out of the pipeline."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from operator import sub
+from typing import Any
 
 import pandas as pd
 
@@ -102,6 +104,11 @@ class Measurement:
     @property
     def zero_filled_from(self) -> list[float] | None:
         """The acquired resolution, if the scan was filled with zeros and so was measured on other voxels."""
-        found: list[float] | None = self.record.parameters.get(ACQUIRED_RESOLUTION, {}).get("value")
-        # The record has three decimals.
-        return found if found and max(map(sub, found, self.scan.grid.spacing)) > 1e-3 else None
+        return zero_filled_from(self.record.parameters, self.scan.grid.spacing)
+
+
+def zero_filled_from(parameters: Mapping[str, Mapping[str, Any]], spacing: Iterable[float]) -> list[float] | None:
+    """The same, from the parameters of a record and the spacing of the stored voxels."""
+    found: list[float] | None = parameters.get(ACQUIRED_RESOLUTION, {}).get("value")
+    # The record has three decimals.
+    return found if found and max(map(sub, found, spacing)) > 1e-3 else None

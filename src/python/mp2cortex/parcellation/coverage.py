@@ -9,7 +9,7 @@ from ..model.segmentation import Segmentation
 from ..model.volume import Array
 from ..segmentation import template
 from ..segmentation.damage import CAUSES, expected_regions, in_template
-from ..segmentation.unreliable import OTHER_SCAN, Unreliable
+from ..segmentation.unreliable import Unreliable
 from .statistics import members
 
 #: A region is flagged from this share of unreliable or absent cortex. Thickness varies by about 0.5 mm within a
@@ -31,8 +31,8 @@ def coverage_and_flags(unreliable: Unreliable, segmentation: Segmentation) -> tu
             for cause, share in causes.items():
                 shares[cause] += weight * share[row]
         damaged = row >= len("LR") and sum(shares.get(cause, 0) for cause in CAUSES) >= DAMAGED_SHARE
-        own = sorted((cause for cause in shares if shares[cause] and cause != OTHER_SCAN), key=lambda key: -shares[key])
-        flags.append((", ".join(own) or OTHER_SCAN) * bool(damaged or found * (1 - marked[row]) <= 1 - FLAGGED_SHARE))
+        own = sorted((cause for cause in shares if shares[cause]), key=lambda key: -shares[key])
+        flags.append(", ".join(own) * bool(damaged or found * (1 - marked[row]) <= 1 - FLAGGED_SHARE))
     return 1 - gone, flags
 
 

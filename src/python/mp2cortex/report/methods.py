@@ -100,9 +100,9 @@ class _Writer:
         scan, slab = self._scan, self._result.segmentation.is_slab
         if count := self._found.get("time_points"):
             yield (
-                f"This person\u2019s {count} scans were aligned rigidly in their mean position and averaged (after "
-                f"{self._cite('Fujimoto 2014')}). The mask and tissue classes"
-                f"{' and the mesh' * bool(self._result.surfaces)} were found once, on that average."
+                f"This person\u2019s {count} scans were aligned rigidly in their mean position (after "
+                f"{self._cite('Fujimoto 2014')}). Each was segmented by itself, and the regions"
+                f"{' and the initial mesh' * bool(self._result.surfaces)} of one were carried to all."
             )
         if not slab:
             paper = self._cite("Fonov 2011")

@@ -23,7 +23,6 @@ from .structures import is_cerebrum
 
 FAILED_INVERSION, LOST_CONTRAST, WEAK_SIGNAL = "failed inversion", "lost contrast", "weak signal"
 NO_EDGE = "no white boundary"
-OTHER_SCAN = "unreliable at another time point"
 
 # Constants without a stated origin are empirical.
 #: mm between the samples, and the scale of the averages: a gyrus with the sulci beside it.
@@ -109,12 +108,10 @@ def find_unreliable(
     wm: Volume,
     depth: Volume,
     damage: Damage,
-    also: Volume | None,
 ) -> Unreliable:
     """Mark those of the boolean voxels `cortex` that lie in a poor signal or at `damage`, with their rim.
 
-    `field` is the bias of a T1-weighted scan, on any grid; the other volumes are on the scan's. `also` marks what is
-    unreliable in another scan of the same series.
+    `field` is the bias of a T1-weighted scan, on any grid; the other volumes are on the scan's.
     """
     excess = _excesses(scan, field, without_lesion(scan, segmentation), cortex, wm, depth)
     found = {name: resample(e, wm, extend=True).data > 1 for name, e in excess.items() if _is_patch(e)}
@@ -128,9 +125,6 @@ def find_unreliable(
     mask = np.zeros(wm.shape, bool, order="F")
     for where in found.values():
         mask |= where
-    if also is not None:
-        found[OTHER_SCAN] = (also.data > 0) & ~mask
-        mask |= found[OTHER_SCAN]
     if mask.any():
         # A poor signal may have kept the cortex from being found at all.
         mask &= dilate(cortex | (mask & _expected_cortex(wm, segmentation)), RIM, wm.spacing)

@@ -1,13 +1,11 @@
-"""The segmentation of a head: found from its images or its labels, or shared with other scans of the same person."""
+"""The segmentation of a head: found from its images or its labels, or given."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.errors import InputError, ProcessingError
 from ..base.execution import note, stage, warn
-from ..imageops.grids import resample
-from ..model.cortex import Hemisphere
 from ..model.frames import each_volume
 from ..model.measurement import LABELS_USED_AS
 from ..model.scan import Scan
@@ -25,20 +23,6 @@ from .head import Head, placed, preprocess
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shared:
-    """What is settled outside one scan, as by a longitudinal study. The volumes are on that scan's grid."""
-
-    #: Meshes in the scan's world, which are refined and keep their vertices.
-    surfaces: dict[str, Hemisphere] = field(default_factory=dict)
-    #: It takes the place of the streamlines' own in the map, the table and the surfaces.
-    thickness: Volume | None = None
-    #: It is left out of the table too.
-    unreliable: Volume | None = None
-    #: Those of an earlier measurement. They stand for the scan's labels, which would pin the voxels left alone too.
-    edits: Volume | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
 class Anatomy:
     """A head with its segmentation, on the working grid."""
 
@@ -48,7 +32,8 @@ class Anatomy:
     image: Preprocessed
     #: None for a slab.
     atlas: AtlasLabels | None
-    shared: Shared = field(default_factory=Shared)
+    #: A user's map, which takes the place of the streamlines' own in the table and on the surfaces.
+    thickness: Volume | None = None
     #: On the scan's own grid, as in Measurement; and the labels that they gave, once they are applied.
     edits: Volume | None = None
     edited_labels: Volume | None = None
@@ -113,11 +98,10 @@ def anatomy_to_edit(scan: Scan, beta: float | None) -> Anatomy | None:
     return anatomy
 
 
-def shared_anatomy(scan: Scan, segmentation: Segmentation, shared: Shared, beta: float | None) -> Anatomy:
+def given_anatomy(scan: Scan, segmentation: Segmentation, beta: float | None) -> Anatomy:
     """With a segmentation on the scan's grid. If the scan was filled with zeros, that of `as_acquired` is better."""
-    head = preprocess(scan, beta, brain=segmentation.structures, by_labels=shared.edits is None)
-    anatomy = _anatomy(head, each_volume(segmentation, lambda volume: placed(volume, head.scan.grid)))
-    return replace(anatomy, shared=shared, edits=shared.edits and resample(shared.edits, scan.grid, nearest=True))
+    head = preprocess(scan, beta, brain=segmentation.structures)
+    return _anatomy(head, each_volume(segmentation, lambda volume: placed(volume, head.scan.grid)))
 
 
 def _anatomy(head: Head, segmentation: Segmentation, atlas: AtlasLabels | None = None) -> Anatomy:

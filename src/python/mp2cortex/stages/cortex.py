@@ -1,7 +1,6 @@
 """From fractions to the thickness, the surfaces and the regions of the cortex."""
 
 from dataclasses import replace
-from functools import partial
 
 from ..base.errors import ProcessingError
 from ..base.execution import note, stage, warn
@@ -16,10 +15,9 @@ from ..partial_volume.fractions import ratio_map
 from ..segmentation.damage import find_damage
 from ..segmentation.lesion import outside
 from ..segmentation.unreliable import find_unreliable
-from ..surfaces.reconstruct import reconstruct, refine
+from ..surfaces.reconstruct import reconstruct
 from ..thickness.ribbon import measure_ribbon
 from .anatomy import Anatomy
-from .head import placed
 
 _Surfaces = dict[str, Hemisphere]
 
@@ -33,10 +31,9 @@ def measure_thickness(anatomy: Anatomy, gm: Volume, wm: Volume, options: Options
             "surfaces, all its grey matter is measured as cortex, and left and right are parted at the "
             "scanner's midline"
         )
-    given, also = (one and placed(one, scan.grid) for one in (anatomy.shared.thickness, anatomy.shared.unreliable))
     with stage("measure thickness"):
         ribbon = measure_ribbon(gm, wm, segmentation, smoothing=options.thickness_smoothing)
-        ribbon = replace(ribbon, thickness=outside(scan, given or ribbon.thickness))
+        ribbon = replace(ribbon, thickness=outside(scan, anatomy.thickness or ribbon.thickness))
         if not ribbon.thickness.data.any():
             raise ProcessingError(f"found no cortex between white matter and CSF in {scan.grid.name}")
         gray = (ribbon.cortex.data > 0) & (ribbon.gm.data >= 0.5)
@@ -46,19 +43,18 @@ def measure_thickness(anatomy: Anatomy, gm: Volume, wm: Volume, options: Options
             t1=anatomy.head.t1,
             gwr=ratio_map(image.weighted(), outside(scan, segmentation.classes), segmentation.structures),
             unreliable=find_unreliable(
-                scan, image.field, segmentation, cortex=gray, wm=ribbon.wm, depth=ribbon.depth, damage=damage, also=also
+                scan, image.field, segmentation, cortex=gray, wm=ribbon.wm, depth=ribbon.depth, damage=damage
             ),
         )
 
 
 def fit_surfaces(anatomy: Anatomy, cortex: MeasuredCortex, options: Options) -> _Surfaces:
     """The hemispheres "L" and "R". There are none for a slab, or if none are wanted."""
-    meshes = anatomy.shared.surfaces
     if not options.surfaces or anatomy.segmentation.is_slab:
         return {}
-    build = partial(refine, meshes) if meshes else partial(reconstruct, main_atlas(anatomy.head.scan))
+    atlas, ribbon = main_atlas(anatomy.head.scan), cortex.ribbon
     maps = {"t1w": anatomy.image.values, "t1": cortex.t1, "gwr": cortex.gwr}
-    return build(cortex.ribbon, anatomy.segmentation, thickness=cortex.ribbon.thickness, options=options, **maps)
+    return reconstruct(atlas, ribbon, anatomy.segmentation, thickness=ribbon.thickness, options=options, **maps)
 
 
 def surfaces_if_possible(anatomy: Anatomy, cortex: MeasuredCortex, options: Options) -> _Surfaces:
@@ -75,8 +71,7 @@ def tabulate_regions(
 ) -> tuple[Segmentation, Parcellation, dict[str, Parcellation]]:
     """The segmentation with its final regions, their parcellation, and the further ones by name."""
     scan, segmentation = anatomy.head.scan, anatomy.segmentation
-    # Shared meshes came with their regions.
-    if surfaces and not anatomy.shared.surfaces and (atlas := main_atlas(scan)):
+    if surfaces and (atlas := main_atlas(scan)):
         segmentation = replace(segmentation, region_names=atlas.names)
     with stage("tabulate the regions"):
         return parcellate(cortex, surfaces, segmentation, scan, options)

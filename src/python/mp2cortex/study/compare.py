@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,12 @@ import pandas as pd
 from ..base.errors import InputError
 from ..base.execution import Record, recording, stage, warn
 from ..derivatives import pooling
-from ..derivatives.result import Result
 from ..imageops.grids import resample
 from ..io import images, output
 from ..io.image_writing import write_image
 from ..io.images import Image
 from ..io.tsv import FLAG, write_tsv
 from ..model.cortex import Hemisphere
-from ..model.measurement import Measurement
 from ..model.volume import Array, Volume
 from ..surfaces.geometry import sample, transformed
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
@@ -185,20 +182,13 @@ def _check_methods(sources: list[Source], *, allowed: bool) -> bool:
 
 def _read(source: Source) -> _Side:
     """A volume at a time, and none of the input images."""
-    found = source.found.measurement if isinstance(source.found, Result) else source.found
-
-    def part(name: str) -> Any:
-        return getattr(found, name) if isinstance(found, Measurement) else getattr(found, name)()
-
-    def volume(role: str) -> Any:
-        return getattr(found, role) if isinstance(found, Measurement) else found.optional(role)
-
+    part, volume = source.parts.get, source.parts.volume
     if source.failure:
         warn(source.failure)
     with stage(f"read {source.name}"):
         fractions = {name: volume(name.lower()) for name in ("GM", "WM", "CSF")}
         tissues = {name: one.data.sum(dtype=np.float64) * one.voxel_volume / 1000 for name, one in fractions.items()}
-        brain = Brain.of_fractions(fractions["GM"], fractions["WM"], part("segmentation"), source.name)
+        brain = Brain.of(fractions["GM"], fractions["WM"], part("segmentation"), source.name)
         del fractions
         thickness, surfaces, marked = volume("thickness"), dict(part("surfaces")), volume("unreliable")
         if marked is not None and marked.data.any():

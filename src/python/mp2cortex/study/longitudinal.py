@@ -1,44 +1,42 @@
-"""Several scans of one person, measured with one anatomy (Fujimoto and others 2014; Duché and others 2017)."""
+"""Several scans of one person, measured with one mesh and one set of regions (after Fujimoto and others 2014)."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
-from functools import reduce
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .. import pipeline
 from ..base.errors import DataWarning, InputError
 from ..base.execution import Record, note, recording, stage, warn
+from ..derivatives.pooling import sequence
 from ..derivatives.result import Result, origins
-from ..imageops.grids import resample
+from ..imageops.grids import resample, subsampled
+from ..imageops.morphology import nearest_label
 from ..io import images, output, reads
 from ..io.image_writing import write_image
 from ..io.images import Image
 from ..io.tsv import write_tsv
-from ..model.cortex import Hemisphere, Ribbon
-from ..model.measurement import SURFACE_FAILURE
+from ..model.measurement import REGIONS_FROM, SURFACE_FAILURE, zero_filled_from
+from ..model.protocol import BIDS_KEYS
 from ..model.scan import Options
-from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
-from ..preprocessing.background import display_image
-from ..preprocessing.zero_filling import as_acquired
 from ..qc.metrics import hemispheres
-from ..stages.anatomy import Shared, shared_anatomy
-from ..stages.cortex import measure_thickness
-from ..stages.fractions import apply_labels, estimate_fractions
+from ..segmentation.classes import carry_classes
 from ..surfaces.geometry import transformed
-from .change import Cortex, steadied
+from ..thickness.ribbon import extract_ribbon
+from .change import Cortex, GridError, grid_errors
 from .poses import Brain, common_grid, to_mean_position
 from .saving import write_provenance
 from .sources import ResultLike, Source, distortion_mixture, find_sources, folder_names
-from .template import Visit, average_beta, average_scan, segmentation_on
+from .template import average_head
+from .time_point import Common, measure_with
+from .visits import TIME_POINTS, Cropped, Visit
 
 #: mm kept around the brain.
 _MARGIN = 6.0
@@ -48,63 +46,51 @@ _HARMLESS = ("surfaces", "freesurfer", "for_fmriprep", "slim", "output_spaces", 
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
-    """One person's scans, and the anatomy of their average. Each scan is measured only when its turn comes."""
+    """One person's results, and what they share. Each is measured with that only when its turn comes."""
 
-    #: These four by the name of the time point, in the order given.
+    #: These three by the name of the time point, in the order given.
     visits: dict[str, Visit]
     poses: dict[str, Array]
-    inputs: dict[str, str]
-    #: Each time point's thickness, in a box around its brain.
-    thickness: dict[str, Volume]
-    #: What is unreliable at any time point, in the mean position. All leave it out, so their means are of one cortex.
-    unreliable: Volume
+    errors: dict[str, GridError]
+    common: Common
     template: Volume
-    segmentation: Segmentation
-    surfaces: dict[str, Hemisphere]
+    classes: Volume
     record: Record
     #: The files that the scans come from.
     origins: list[Path]
 
-    def measured(self) -> Iterator[tuple[str, Result]]:
-        for name in self.visits:
-            with stage(f"measure {name}"):
-                result = self._measure(name)
-            yield name, result
+    def measured(self, name: str) -> Result:
+        visit, meshes = self.visits[name], bool(self.common.surfaces)
+        with stage(f"measure {name}"):
+            own = visit.own().whole()
+            options = replace(visit.options, surfaces=meshes, freesurfer=visit.options.freesurfer and meshes)
+            with recording() as record:
+                record.include(visit.afresh(own.record), self.record)
+                note(TIME_POINTS, len(self.visits), "longitudinal")
+                found = measure_with(own, self.common, self.poses[name], self.errors[name], options)
+                return Result(replace(found, record=record))
 
-    def _measure(self, name: str) -> Result:
-        visit, pose, grid = self.visits[name], self.poses[name], self.visits[name].scan.grid
-        segmentation, thickness = (
-            segmentation_on(grid, self.segmentation, pose),
-            resample(self.thickness[name], grid, nearest=True),
-        )
-        meshes = {side: transformed(half, np.linalg.inv(pose)) for side, half in self.surfaces.items()}
-        options = replace(visit.options, surfaces=bool(meshes), freesurfer=visit.options.freesurfer and bool(meshes))
-        with recording() as record:
-            record.parameters |= visit.record.parameters
-            if failure := self.record.parameters.get(SURFACE_FAILURE):
-                record.parameters[SURFACE_FAILURE] = failure
-            record.unused |= visit.record.unused
-            record.warnings += dict.fromkeys([*visit.record.warnings, *self.record.warnings])
-            note("time_points", len(self.visits), "longitudinal")
-            unreliable = resample(self.unreliable, grid, pose, nearest=True)
-            shared = Shared(surfaces=meshes, thickness=thickness, unreliable=unreliable, edits=visit.edits)
-            return Result(pipeline.measure(visit.stored, segmentation, options, shared))
+    def save(self, result_of: Callable[[str], Result], out: str | os.PathLike[str], *, overwrite: bool) -> None:
+        """Each result is asked for by its name, written and let go, so that they are not all in memory at once."""
+        inputs = {name: visit.source.name for name, visit in sorted(self.visits.items())}
 
-    def save(self, results: Iterable[tuple[str, Result]], out: str | os.PathLike[str], *, overwrite: bool) -> None:
-        rows = {}
+        def written(name: str, folder: Path) -> tuple[object, ...]:
+            result = result_of(name)
+            result.save(folder / name)
+            return name, inputs[name], result.quality.verdict, *hemispheres(result.measurement)["thickness_mean"]
+
         with reads.tracking(), output.new_folder(out, overwrite=overwrite, owner="longitudinal") as folder:
             for file in self.origins:
                 reads.note(file, image=True)
-            for name, result in results:
-                result.save(folder / name)
-                left, right = hemispheres(result.measurement)["thickness_mean"]
-                rows[name] = name, self.inputs[name], result.quality.verdict, left, right
             columns = ["result", "input", "quality", "thickness_left", "thickness_right"]
-            write_tsv(pd.DataFrame([rows[name] for name in sorted(rows)], columns=columns), folder / "timepoints.tsv")
+            write_tsv(
+                pd.DataFrame([written(name, folder) for name in inputs], columns=columns), folder / "timepoints.tsv"
+            )
             write_image(self.template, folder / "space-average_template.nii.gz")
-            write_image(self.segmentation.classes, folder / "space-average_classes.nii.gz")
-            inputs, poses = dict(sorted(self.inputs.items())), dict(sorted(self.poses.items()))
-            write_provenance(folder, "longitudinal", self.record, inputs=inputs, to_average=poses)
+            write_image(self.classes, folder / "space-average_classes.nii.gz")
+            write_provenance(
+                folder, "longitudinal", self.record, inputs=inputs, to_average=dict(sorted(self.poses.items()))
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,16 +113,15 @@ class LongitudinalResult:
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write an ordinary result folder for each time point into `out`, with the template, whole or not at all."""
-        self._series.save(self.results.items(), out, overwrite=overwrite)
+        self._series.save(self.results.__getitem__, out, overwrite=overwrite)
 
 
 def longitudinal(results: Sequence[ResultLike], *, surfaces: bool | None = None) -> LongitudinalResult:
-    """Measure two or more scans of one person again, with one segmentation and one mesh. Their order has no effect.
+    """Measure two or more results of one person together, with one mesh and one set of regions.
 
-    The mask, classes, regions and mesh are found on the average of the scans in their mean position. Fractions come
-    from each scan's own voxels, with one set of options: the default where their runs differ. The fine detail of their
-    thickness maps is then regularised together,
-    so the time points are not independent of each other.
+    Each keeps the tissue fractions of its own run. The fine detail of their thickness maps is regularised together, so
+    the time points are not independent of each other. Their order has no effect. A result of another version, or with
+    other options than the rest, is first measured again: with the default where the runs differ.
 
     Parameters
     ----------
@@ -148,7 +133,8 @@ def longitudinal(results: Sequence[ResultLike], *, surfaces: bool | None = None)
     Returns
     -------
     LongitudinalResult
-        A Result for each time point, and their average.
+        A Result for each time point, and their average. As after `Result.load`, the images that they keep are read from
+        the given folders when they are needed.
 
     Examples
     --------
@@ -156,7 +142,7 @@ def longitudinal(results: Sequence[ResultLike], *, surfaces: bool | None = None)
     >>> series.save("person")
     """
     series = prepare_series(results, surfaces=surfaces)
-    return LongitudinalResult(dict(series.measured()), series)
+    return LongitudinalResult({name: series.measured(name) for name in series.visits}, series)
 
 
 def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> Series:
@@ -166,42 +152,79 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
     sources = find_sources(results)
     with recording() as record:
         _check_sources(sources)
-        visits = _with_one_method([_visit(source) for source in sources])
+        _check_scans(sources)
+        visits = [Visit(one, options, _brain(one)) for one, options in zip(sources, _one_method(sources), strict=True)]
         names = folder_names(sources, [visit.brain.digest for visit in visits])
-        order = sorted(range(len(visits)), key=lambda index: visits[index].brain.digest)
-        ordered = [visits[index] for index in order]
-        _check(ordered)
+        # In the order of their content, so that even rounding does not depend on the order given.
+        ordered = dict(sorted(zip(names, visits, strict=True), key=lambda pair: pair[1].brain.digest))
+        brains = [visit.brain for visit in ordered.values()]
         with stage("align the scans"):
-            poses = to_mean_position([visit.brain for visit in visits])
-            placed = [poses[index] for index in order]
+            poses = dict(zip(ordered, to_mean_position(brains), strict=True))
         with stage("average the scans"):
-            average = average_scan(ordered, placed)
-            options = Options(beta=average_beta(ordered))
-        if any(visit.options.surfaces for visit in visits) if surfaces is None else surfaces:
-            found = pipeline.process(average, options)
-            segmentation, meshes = found.segmentation, found.surfaces
-        elif average.surface_atlas:
-            raise InputError("the results have an atlas on a standard mesh, which needs surfaces")
-        else:
-            segmentation, meshes = pipeline.segment_scan(average, options), {}
-    cortices, marks = zip(
-        *(_cortex(v, segmentation, pose) for v, pose in zip(ordered, placed, strict=True)), strict=True
-    )
-    grid = common_grid([visit.brain for visit in ordered], placed, _MARGIN)
-    marked = reduce(np.maximum, (resample(mark, grid, nearest=True).data for mark in marks))
+            template = average_head([*ordered.values()], [*poses.values()])
+    if surfaces is None:
+        surfaces = any(visit.options.surfaces for visit in visits)
+    if not surfaces and any(source.keys.get("surface_atlas") for source in sources):
+        raise InputError("the results have an atlas on a standard mesh, which needs surfaces")
+
+    grid = common_grid(brains, [*poses.values()], _MARGIN)
+    # The mesh and the regions come from the soundest result that has a mesh.
+    lender = min(ordered.values(), key=lambda one: (not one.has_surfaces, len(one.source.found.quality.doubts)))
+    cortices, marked, atlases = [], np.zeros(grid.shape, np.uint8, order="F"), []
+    for visit, pose in zip(ordered.values(), poses.values(), strict=True):
+        with stage(f"find the cortex of {visit.source.name}"), warnings.catch_warnings():
+            # They come again when the time point's turn comes.
+            warnings.simplefilter("ignore", DataWarning)
+            own = Cropped(visit.own(surfaces=surfaces and visit is lender))
+            ribbon = extract_ribbon(own.volume("gm"), own.volume("wm"), own.segmentation)
+            cortices.append(Cortex(ribbon.gm, ribbon.wm, ribbon.cortex, own.volume("thickness"), pose))
+            marked |= resample(own.volume("unreliable"), grid, np.linalg.inv(pose), nearest=True).data
+            atlases.append(own.segmentation.region_names)
+            if visit is lender:
+                common = _lent(own, pose, grid.with_data(marked), record, surfaces=surfaces)
+                classes = carry_classes(own.segmentation.classes, template, np.linalg.inv(pose))
+            del own, ribbon
+    if any(names_of_regions != atlases[0] for names_of_regions in atlases):
+        raise InputError("the results differ in their regions: measure all scans with the same --atlas")
     with stage("follow the lines through the cortex"):
-        thickness = steadied(cortices, grid)
+        errors = dict(zip(ordered, grid_errors(cortices, grid), strict=True))
     return Series(
-        thickness={names[index]: volume for index, volume in zip(order, thickness, strict=True)},
         visits=dict(zip(names, visits, strict=True)),
-        poses=dict(zip(names, poses, strict=True)),
-        inputs={name: source.name for name, source in zip(names, sources, strict=True)},
-        unreliable=grid.with_data(marked),
-        template=average.grid,
-        segmentation=segmentation,
-        surfaces=meshes,
+        poses={name: poses[name] for name in names},
+        errors=errors,
+        common=common,
+        template=template,
+        classes=classes,
         record=record,
         origins=[file for source in sources for file in origins(source.found)],
+    )
+
+
+def _brain(source: Source) -> Brain:
+    with stage(f"read {source.name}"):
+        parts = source.parts
+        brain = Brain.of(parts.volume("gm"), parts.volume("wm"), parts.get("segmentation"), source.name)
+    if acquired := zero_filled_from(source.keys["parameters"], source.spacing):
+        steps = np.divide(acquired, source.spacing)
+        shape = np.ceil(brain.tissue.shape / steps).astype(int)
+        grid = Volume(np.empty(shape, np.uint8), brain.tissue.affine @ np.diag([*steps, 1]))
+        return replace(brain, tissue=resample(brain.tissue, grid))
+    return brain
+
+
+def _lent(own: Cropped, pose: Array, unreliable: Volume, record: Record, *, surfaces: bool) -> Common:
+    """One time point's regions and mesh in the mean position. If its mesh has failed, that is noted in `record`."""
+    regions, parameters = own.segmentation.regions, own.parts.get("record").parameters
+    everywhere = nearest_label(regions.data.astype(np.int32), regions.spacing)[1].astype(regions.data.dtype)
+    if surfaces and SURFACE_FAILURE in parameters:
+        record.parameters[SURFACE_FAILURE] = parameters[SURFACE_FAILURE]
+    return Common(
+        regions=Volume(everywhere, pose @ regions.affine),
+        regions_from=parameters.get(REGIONS_FROM, {}).get("value", "volume"),
+        surfaces={side: transformed(half, pose) for side, half in own.parts.get("surfaces").items()}
+        if surfaces
+        else {},
+        unreliable=unreliable,
     )
 
 
@@ -215,75 +238,45 @@ def _check_sources(sources: Sequence[Source]) -> None:
         warn(failure)
 
 
-def _with_one_method(visits: list[Visit]) -> list[Visit]:
+def _one_method(sources: Sequence[Source]) -> list[Options]:
     """Each option in which the runs differ, and which changes a measure, goes back to its default."""
+    own: list[Options] = [source.parts.get("options") for source in sources]
     usual = {
         name: default
         for name, default in asdict(Options()).items()
-        if name not in _HARMLESS and len({getattr(visit.options, name) for visit in visits}) > 1
+        if name not in _HARMLESS and len({getattr(options, name) for options in own}) > 1
     }
     if usual:
         warn(f"the runs differ in {', '.join(usual)}, so all time points are measured with the default")
-    return [replace(visit, options=replace(visit.options, **usual)) for visit in visits]
+    return [replace(options, **usual) for options in own]
 
 
-def _visit(source: Source) -> Visit:
-    found = source.read()
-    # The new result is judged afresh.
-    doubts = {check.warning for check in source.found.quality.doubts}
-    record = replace(
-        found.record,
-        warnings=[warning for warning in found.record.warnings if warning not in doubts],
-        parameters={name: entry for name, entry in found.record.parameters.items() if name != SURFACE_FAILURE},
-    )
-    scan, t1w = as_acquired(found.scan), display_image(found)
-    if scan is not found.scan:
-        t1w = resample(t1w, scan.grid)
-    return Visit(
-        scan=replace(scan, labels=None) if found.edits else scan,
-        stored=found.scan,
-        edits=found.edits,
-        options=found.options,
-        record=record,
-        brain=Brain.of(found, source.name, None if scan is found.scan else scan.grid),
-        t1w=t1w,
-    )
-
-
-def _cortex(visit: Visit, shared: Segmentation, pose: Array) -> tuple[Cortex, Volume]:
-    """A time point measured by itself, and what is unreliable in it, in the mean position.
-
-    Only a little is kept, so that a long series fits in memory.
-    """
-    # Without the warp, no time goes into the structures.
-    segmentation = segmentation_on(visit.scan.grid, replace(shared, warp=None), pose)
-    with stage(f"find the cortex of {visit.brain.tissue.name}"), warnings.catch_warnings():
-        # They come again when the time point is measured in full.
-        warnings.simplefilter("ignore", DataWarning)
-        anatomy = shared_anatomy(visit.scan, segmentation, Shared(edits=visit.edits), visit.options.beta)
-        anatomy, fractions = apply_labels(anatomy, estimate_fractions(anatomy, visit.options))
-        found = measure_thickness(anatomy, fractions.gm, fractions.wm, visit.options)
-    ribbon = Ribbon(**{part.name: getattr(found.ribbon, part.name) for part in fields(Ribbon)})
-    cortex = Cortex(ribbon, found.ribbon.thickness, pose)
-    return cortex, cortex.posed(found.unreliable.mask)
-
-
-def _check(visits: Sequence[Visit]) -> None:
+def _check_scans(sources: Sequence[Source]) -> None:
     """Refuse a scan that is there twice, and warn of all that differs between the scans besides the brain."""
-    for a, b in combinations(visits, 2):
+    samples = [subsampled(one.parts.volume("input_uni") or one.parts.volume("input_t1w"), 4.0).data for one in sources]
+    for (a, first), (b, second) in combinations(zip(sources, samples, strict=True), 2):
         # A saved UNI has been to the scanner's scale and back.
-        if a.scan.grid.shape == b.scan.grid.shape and np.allclose(a.scan.grid.data, b.scan.grid.data, atol=1e-6):
-            raise InputError(f"{a.brain.tissue.name} and {b.brain.tissue.name} are results of the same scan")
-    traits = [
-        {
-            "sequence": visit.scan.uni is None,
-            "form": visit.scan.form,
-            "protocol": visit.scan.protocol,
-            "voxel size": np.sort(visit.scan.grid.spacing).round(2).tolist(),
-            "use of a B1+ map": visit.scan.b1 is None,
-            "use of a late echo": visit.scan.inv2_late is None,
-        }
-        for visit in visits
-    ]
+        if first.shape == second.shape and np.allclose(first, second, atol=1e-6):
+            raise InputError(f"{a.name} and {b.name} are results of the same scan")
+    traits = [_traits(source) for source in sources]
     if unlike := [name for name in traits[0] if any(other[name] != traits[0][name] for other in traits)]:
         warn(f"the scans differ in {', '.join(unlike)}: that can pass for a change in the brain")
+
+
+def _traits(source: Source) -> dict[str, object]:
+    keys, has = source.keys, source.parts.has
+    sizes = zero_filled_from(keys["parameters"], source.spacing) or source.spacing
+    return {
+        "sequence": sequence(keys),
+        # Before release 0.3, the form was not recorded.
+        "form": (
+            keys.get("form", "").startswith("uniden"),
+            keys.get("form") == "t1map",
+            has("input_inv1"),
+            has("input_inv2"),
+        ),
+        "protocol": [np.ravel((keys["protocol"] or {}).get(key, [])).tolist() for key in BIDS_KEYS.values()],
+        "voxel size": np.sort(sizes).round(2).tolist(),
+        "use of a B1+ map": has("input_b1"),
+        "use of a late echo": has("input_inv2_late"),
+    }

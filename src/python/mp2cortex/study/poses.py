@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +11,6 @@ from scipy import linalg
 
 from ..base.errors import InputError
 from ..imageops.grids import coarsened, resample, subsampled, world_points
-from ..model.measurement import Measurement
 from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
 from ..segmentation.registration import align_rigid
@@ -35,14 +34,7 @@ class Brain:
     digest: str
 
     @classmethod
-    def of(cls, measurement: Measurement, name: str, grid: Volume | None = None) -> "Brain":
-        """On the measurement's own grid, unless another is given."""
-        found, parts = measurement.segmentation, (measurement.gm, measurement.wm, measurement.segmentation.structures)
-        gm, wm, structures = (resample(volume, grid) if grid else volume for volume in parts)
-        return cls.of_fractions(gm, wm, replace(found, structures=structures), name)
-
-    @classmethod
-    def of_fractions(cls, gm: Volume, wm: Volume, segmentation: Segmentation, name: str) -> "Brain":
+    def of(cls, gm: Volume, wm: Volume, segmentation: Segmentation, name: str) -> "Brain":
         if segmentation.is_slab:
             raise InputError(f"{name} is a slab, and only whole brains can be aligned")
         box = segmentation.structures.bounding_box(margin=MARGIN)

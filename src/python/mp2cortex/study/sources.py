@@ -3,19 +3,50 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from ..base.errors import InputError
-from ..base.execution import stage
 from ..derivatives.pooling import Keys, described
 from ..derivatives.result import Result
+from ..derivatives.roles import volumes_of
 from ..derivatives.stored import Stored
 from ..inputs import distortion
 from ..model.measurement import Measurement
+from ..model.volume import Array
 
 ResultLike: TypeAlias = Result | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A result in memory or on disk, a part at a time. What is read from disk is not kept."""
+
+    found: Measurement | Stored
+
+    def get(self, name: str) -> Any:
+        """A field of the measurement that is no volume."""
+        return getattr(self.found, name) if isinstance(self.found, Measurement) else getattr(self.found, name)()
+
+    def has(self, role: str) -> bool:
+        return role in (
+            volumes_of(self.found) if isinstance(self.found, Measurement) else self.found.provenance["volumes"]
+        )
+
+    def volume(self, role: str) -> Any:
+        """By its role in `layout.VOLUMES`, or None."""
+        return volumes_of(self.found).get(role) if isinstance(self.found, Measurement) else self.found.optional(role)
+
+    def whole(self) -> Measurement:
+        """It may lack the surfaces and the layers."""
+        return self.found if isinstance(self.found, Measurement) else self.found.measurement(meshes=False)
+
+    def as_acquired(self) -> "Parts":
+        """For a zero-filled scan that has just been measured, what was found on its acquired grid."""
+        return Parts(self.found.acquired or self.found) if isinstance(self.found, Measurement) else self
 
 
 @dataclass(frozen=True)
@@ -34,7 +65,7 @@ class Source:
             return cls(given, f"result {place + 1} ({prefix})", prefix)
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"result {place + 1} must be a Result or its folder, not {type(given).__name__}")
-        stored = Stored.at(given)
+        stored = replace(Stored.at(given), deferred=True)
         stored.require_full("each of compare and longitudinal")
         return cls(stored, os.fspath(given), stored.prefix)
 
@@ -48,9 +79,15 @@ class Source:
         failed = [check.name.lower() for check in self.found.quality.checks if check.status == "fail"]
         return f"{self.name} failed its quality checks: {', '.join(failed)}" * bool(failed)
 
-    def read(self) -> Measurement:
-        with stage(f"read {self.name}"):
-            return self.found.measurement if isinstance(self.found, Result) else self.found.measurement()
+    @property
+    def parts(self) -> Parts:
+        return Parts(self.found.measurement if isinstance(self.found, Result) else self.found)
+
+    @property
+    def spacing(self) -> Array:
+        """mm along the axes of the stored voxels."""
+        affine = self.found.measurement.gm.affine if isinstance(self.found, Result) else self.keys["affine"]
+        return np.asarray(np.linalg.norm(np.array(affine)[:3, :3], axis=0))
 
 
 def find_sources(results: Sequence[ResultLike]) -> list[Source]:

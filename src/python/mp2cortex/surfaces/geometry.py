@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from nibabel.affines import apply_affine
-from scipy import ndimage
 
 from .. import _core
 from ..model.cortex import ANATOMICAL, Hemisphere
@@ -29,6 +28,6 @@ def transformed(hemisphere: Hemisphere, affine: Array) -> Hemisphere:
 
 def sample(volume: Volume, points: Array, *, nearest: bool = False) -> Array:
     """The volume at world points, by trilinear interpolation or from the nearest voxel; zero beyond its grid."""
-    indices = apply_affine(np.linalg.inv(volume.affine), points).T
-    kind = volume.data.dtype if nearest else np.float32
-    return np.asarray(ndimage.map_coordinates(volume.data, indices, kind, order=int(not nearest), mode="grid-constant"))
+    columns = [column[:, None, None] for column in np.asarray(points).T]
+    found = _core.sample(volume.data, np.linalg.inv(volume.affine)[:3], columns, nearest).ravel()
+    return found.astype(volume.data.dtype, copy=False) if nearest else found

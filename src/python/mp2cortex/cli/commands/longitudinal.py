@@ -13,18 +13,16 @@ from ..console import PATH, common
 @click.option("-o", "--output", "out", type=PATH, required=True, metavar="DIR", help="The folder to write.")
 @common
 def command(results: tuple[Path, ...], surfaces: bool | None, out: Path, overwrite: bool) -> None:
-    """Measure one person's scans again, with one segmentation and one mesh.
+    """Measure one person's results together, with one mesh and one set of regions.
 
-    Those are found on the average of the scans. Fractions come from each scan's own voxels, and the fine detail of
-    thickness is regularised across the scans. DIR gets an ordinary result folder for each time point. The order of the
-    results has no effect.
+    Each keeps the tissue fractions of its own run, and the fine detail of thickness is regularised across the scans.
+    DIR gets an ordinary result folder for each time point. The order of the results has no effect.
     """
     from ...io import output
     from ...study.longitudinal import prepare_series
 
     output.check_folder(out, overwrite=overwrite, owner="longitudinal", patterns=["provenance.json"])
     series = prepare_series(results, surfaces=surfaces)
-    # Each result is written as it comes, so that they are not all in memory at once.
-    series.save(series.measured(), out, overwrite=overwrite)
+    series.save(series.measured, out, overwrite=overwrite)
     for name in series.visits:
         click.echo(out / name)
