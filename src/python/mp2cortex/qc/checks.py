@@ -252,13 +252,14 @@ _INPUTS = (*BIDS_KEYS, "b1_nominal", "inv1_scale")
 
 def assess(measurement: Measurement) -> Quality:
     """Quality control: whether `measurement` can be trusted."""
-    # Resampling would round off a ceiling.
-    acquired, measurement = measurement.acquired, _judged(measurement)
-    saturation = SATURATION.check(100 * artefacts.saturation(measurement))
-    measurement = _judged(acquired) if acquired else measurement
+    judged = _judged(measurement.acquired or measurement)
     of_brain = [_of_slab] if measurement.segmentation.is_slab else [_of_anatomy, _against_the_template]
     groups: list[Callable[[Measurement], list[Check]]] = [_of_contrast, *of_brain, _of_artefacts, _of_signal]
-    checks = [*(check for group in groups for check in group(measurement)), saturation]
+    checks = [check for group in groups for check in group(judged)]
+    if measurement.acquired:
+        # Resampling would round off a ceiling. This comes last, since it makes the maps of the stored grid.
+        judged = _judged(measurement)
+    checks.append(SATURATION.check(100 * artefacts.saturation(judged)))
     parameters = measurement.record.parameters
     if failure := parameters.get(SURFACE_FAILURE):
         checks.append(replace(NO_SURFACES, message=f"{NO_SURFACES.message} The cause: {failure['value']}."))
