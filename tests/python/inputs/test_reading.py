@@ -1,4 +1,5 @@
 from contextlib import nullcontext
+from dataclasses import replace
 
 import mp2cortex as mc
 import nibabel as nb
@@ -13,8 +14,10 @@ from mp2cortex.inputs.discovery import with_folder
 from mp2cortex.inputs.given import Inputs
 from mp2cortex.inputs.protocol.metadata import read_protocol
 from mp2cortex.inputs.reading import read_scan
-from mp2cortex.io import images
+from mp2cortex.io import images, itk_images
 from mp2cortex.io.lookup_tables import read_names
+from mp2cortex.model.volume import Volume
+from mp2cortex.preprocessing.combination import deferred_signal_pair
 from mp2cortex.preprocessing.t1 import t1_of
 from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage, generate_uid
 from small_scans import AFFINE, PROTOCOL, head, mp2rage, nifti, save, scanner, visible
@@ -165,6 +168,45 @@ def test_images_in_a_role_that_is_not_theirs(tmp_path, files):
 def test_a_scan_does_not_share_the_callers_memory():
     values = np.asfortranarray(scanner(BALL.denoised()) // 3, np.float32)
     assert not np.shares_memory(read_scan(Inputs(t1w=nifti(values))).t1w.data, values)
+
+
+@pytest.mark.parametrize("kind", ["file", "nibabel", "itk"])
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_nothing_that_is_deferred_reads_an_input_again(tmp_path, kind, dtype):
+    arrays = {"uni": scanner(BALL.u), "inv1": np.abs(BALL.s1), "inv2": np.abs(BALL.s2), "b1": BRAIN + 99}
+    arrays |= {"mask": BRAIN, "labels": BALL.labels, "lesion": BALL.labels == 3}
+    arrays = {role: np.array(values, dtype, order="F") for role, values in arrays.items()}
+    given = {role: nifti(values) for role, values in arrays.items()}
+    if kind == "file":
+        for role, image in given.items():
+            nb.save(image, path := tmp_path / f"{role}.nii")
+            given[role], arrays[role] = path, np.memmap(path, np.uint8)
+    elif kind == "itk":
+        import itk
+
+        given = {role: itk_images.pack(Volume(values, AFFINE), None) for role, values in arrays.items()}
+        arrays = {role: itk.array_view_from_image(image) for role, image in given.items()}
+
+    def volumes():
+        scan = read_scan(Inputs(**given, protocol=PROTOCOL, b1_nominal=100))
+        return [
+            *(getattr(scan, role) for role in given),
+            t1_of(scan),
+            *deferred_signal_pair(scan.uni, scan.inv1, scan.inv2),
+        ]
+
+    expected, later = [volume.data.copy() for volume in volumes()], volumes()
+    for values in arrays.values():
+        values[...] = 7
+    for volume, voxels in zip(later, expected, strict=True):
+        np.testing.assert_array_equal(volume.data, voxels)
+
+
+def test_an_unusable_protocol_is_refused_before_t1_is_read(files):
+    scan = read_scan(Inputs(uni=files["uni"], inv1=files["inv1"], inv2=files["inv2"]))
+    faint = replace(scan.protocol, flip_angles=(1e-3, scan.protocol.flip_angles[1]))
+    with pytest.raises(InputError, match="hardly depends on T1"):
+        t1_of(replace(scan, protocol=faint))
 
 
 def test_a_mask_that_is_inverted_or_misses_the_labels_is_refused():

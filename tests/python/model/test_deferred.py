@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mp2cortex import _core, threads
 from mp2cortex.imageops.grids import interpolated
 from mp2cortex.model import deferred
 from mp2cortex.model.volume import Volume
@@ -61,6 +62,14 @@ def test_only_what_is_asked_for_is_computed_and_data_is_kept():
     volume.data[0, 0, 0] = 7
     assert volume.data.flags.f_contiguous and volume.source[0, 0, 0] == 7 and volume.bounding_box()[0].start == 0
     assert sizes == [1, 3 * 5, SMALL.size]
+
+
+@pytest.mark.parametrize(("made", "read"), [(1, 3), (3, 1), (2, 2)])
+def test_it_keeps_to_the_threads_of_its_maker_and_of_its_reader(made, read):
+    with threads(made):
+        volume = padded().mapped(lambda values: np.full_like(values, _core.threads()))
+    with threads(read):
+        assert volume.canonical().data[0, 0, 0] == min(made, read) and _core.threads() == read
 
 
 def test_it_is_pickled_as_its_voxels():

@@ -10,6 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from .. import _core
+from ..base.threads import threads
+
 Array: TypeAlias = NDArray[Any]
 Box: TypeAlias = tuple[slice, slice, slice]
 Shape: TypeAlias = tuple[int, ...]
@@ -37,6 +40,8 @@ class Deferred:
         """`compute` gives the voxels in any box of `as_box` within `support`. All others are zero."""
         self.shape, self.dtype, self.support = tuple(shape), np.dtype(dtype), support or whole_box(shape)
         self._source: Callable[[Box], Array] | Array = compute
+        # The work belongs to the call that put it off, and keeps to that call's limit.
+        self._threads = _core.threads()
 
     def whole(self) -> Array:
         """The array itself, in Fortran order. From now on it is kept, and what it came from is not."""
@@ -56,12 +61,13 @@ class Deferred:
             for along, part in zip(wanted, self.support, strict=True)
         ]
         known = [along[part] for along, part in zip(wanted, inner, strict=True)]
-        if all(known) and known == wanted:
-            found = source(as_box(known))
-        else:
-            found = np.zeros([len(along) for along in wanted], self.dtype, order="F")
-            if all(known):
-                found[tuple(inner)] = source(as_box(known))
+        with threads(min(self._threads, _core.threads())):
+            found = source(as_box(known)) if all(known) else None
+        if found is None or known != wanted:
+            padded = np.zeros([len(along) for along in wanted], self.dtype, order="F")
+            if found is not None:
+                padded[tuple(inner)] = found
+            found = padded
         return found[tuple(slice(None) if isinstance(along, range) else 0 for along in chosen)]
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -30,11 +30,14 @@ def extract_ribbon(gm: Volume, wm: Volume, segmentation: Segmentation) -> Ribbon
 
 def _ribbon(arrays: list[Array], gm: Volume, wm: Volume, segmentation: Segmentation) -> Ribbon:
     gray, white, mask = arrays
+    structures = segmentation.structures
+    box = structures.mapped(is_limbic).bounding_box()
+    limbic = structures.window(box).mapped(is_limbic)
     return Ribbon(
         gm=gm.with_data(gray),
         wm=wm.with_data(white),
-        limbic=wm.mapped(lambda share, parts: (1 - share) * is_limbic(parts), segmentation.structures),
-        limbic_gm=gm.mapped(lambda share, parts: share * is_limbic(parts), segmentation.structures),
+        limbic=limbic.with_data((1 - wm.data[box]) * limbic.data).uncropped(box, wm),
+        limbic_gm=limbic.with_data(gm.data[box] * limbic.data).uncropped(box, gm),
         side=gm.with_data(sides(segmentation.structures.data)),
         cortex=gm.with_data((mask > 0).view("u1")),
     )
