@@ -5,7 +5,7 @@
 namespace mp2cortex::surfaces {
 
 Field Rendering::Of(const Mesh& mesh, const Points& points) {
-  constexpr int kRays = 3;  // Places a face that lies along the rays to a twentieth of a voxel, and any other better.
+  constexpr int kRays = 3;  // Places a face that lies along the rays to 1/18 of a voxel, and most others better.
   std::vector<double> indices(3 * points.size());
   for (std::size_t i = 0; i < indices.size(); ++i) {
     indices[i] = points[i / 3][static_cast<int>(i % 3)] / m_Grid.spacing[i % 3];

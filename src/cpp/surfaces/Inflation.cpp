@@ -5,7 +5,9 @@
 namespace mp2cortex::surfaces {
 namespace {
 
-constexpr float kReach = 18;         // The standard deviation of the smoothing, in mm: about the depth of a sulcus.
+// mm. The standard deviation of the smoothing: about the depth of a sulcus. Chosen with the regions of real heads in
+// view.
+constexpr float kReach = 16;
 constexpr float kSprings = 0.5F;     // The weight of keeping the edges' lengths, against smoothing. Empirical.
 constexpr int kLastBlurs = 4;        // Passes, to remove the roughness that the springs keep.
 constexpr float kMomentum = 0.9F;    // Makes smoothing ten times as quick.

@@ -22,8 +22,8 @@ constexpr int kPatchBlurs = 3;  // A patch has a standard deviation of one edge.
 // Matching the fractions. Step lengths are in voxels. All are empirical.
 // The share of each step that is taken. The last is half, which ends the swinging of banks that touch.
 constexpr std::array kMatchShares{1.0F, 1.0F, 1.0F, 0.5F};
-constexpr float kGain = 1.1F;  // For a difference of one whole fraction.
-constexpr float kLongestMatch = 0.4F;
+constexpr float kGain = 1.05F;  // For a difference of one whole fraction.
+constexpr float kLongestMatch = 0.45F;
 constexpr float kDrift = 2.5F;  // For a gradient of one whole fraction a voxel.
 constexpr int kDriftBlurs = 4;  // A trace of CSF is weaker than the noise of one voxel.
 constexpr Stiffness kMatchStiffness{0.4F, 0.3F, 0.1F, 1};

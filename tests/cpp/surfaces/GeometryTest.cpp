@@ -2,6 +2,7 @@
 
 #include <numeric>
 #include <random>
+#include <set>
 #include <stdexcept>
 
 #include "Shapes.h"
@@ -107,6 +108,86 @@ TEST(Separation, NeverPassesTrianglesThatCrossAndSeldomRefusesOthers) {
   }
   EXPECT_GT(crossing, 2000);
   EXPECT_LT(refused, 200);  // Those that come within the clearance, a thousandth of their size.
+}
+
+/** Two cones, base to base. The ring of vertices 0 and 1 has `count` vertices, and goes round `turns` times. */
+Surface Spindle(Index count, int turns) {
+  Points points{{0, 0, 1}, {0, 0, -1}};
+  Faces faces;
+  for (Index k = 0; k < count; ++k) {
+    const float angle = 2 * std::acos(-1.0F) * static_cast<float>(turns * k) / static_cast<float>(count);
+    points.push_back({std::cos(angle), std::sin(angle), 0});
+    faces.push_back({0, 2 + k, 2 + (k + 1) % count});
+    faces.push_back({1, 2 + (k + 1) % count, 2 + k});
+  }
+  return {Mesh(faces, count + 2), points};
+}
+
+std::set<Index> Folds(const Surface& surface) {
+  const Indices& all = surface.mesh.Vertices();
+  const Indices folds = FindFolds(surface.mesh, surface.points, {all.data(), all.data() + all.size()});
+  return {folds.begin(), folds.end()};
+}
+
+TEST(Separation, FindsFansThatOverlapOrAreDegenerateWhateverTheirSize) {
+  for (const Index count : {7, 41}) {
+    Surface spindle = Spindle(count, 1);
+    EXPECT_EQ(Folds(spindle), std::set<Index>{});
+    EXPECT_EQ(Folds(Spindle(count, 2)), (std::set<Index>{0, 1}));
+    spindle.points[5] = spindle.points[4];
+    EXPECT_EQ(Folds(spindle), (std::set<Index>{0, 1, 4, 5}));
+  }
+}
+
+TEST(Separation, FindsTheContactsThatATestOfAllPairsFinds) {
+  auto [mesh, points] = FirstMesh(Noise(3, 0.5F));
+  std::mt19937 random(5);
+  for (Point& point : points) {
+    point += RandomPoint(random, 0.3F);
+  }
+  const Tree tree(mesh, points);
+  const Faces& faces = mesh.Triangles();
+  const auto corners = [&at = points](const Face& f) { return Triangle{at[f[0]], at[f[1]], at[f[2]]}; };
+  // The first triangles have moved, so most leaves have all their lanes or none, and some have a part.
+  std::vector<LaneSet> moved(tree.Leaves().size());
+  std::set<Index> expected;
+  for (Index f = 0; f < Count(faces) / 2; ++f) {
+    moved[tree.SlotOf(f) / kLanes] |= 1U << tree.SlotOf(f) % kLanes;
+    for (const Face& other : faces) {
+      const bool isNeighbour = std::any_of(other.begin(), other.end(), [&](Index v) { return Holds(faces[f], v); });
+      if (!isNeighbour && BoxOf(faces[f], points).Grown(0.1F).Meets(BoxOf(other, points)) &&
+          !AreApart(corners(faces[f]), corners(other))) {
+        expected.insert(faces[f].begin(), faces[f].end());
+        expected.insert(other.begin(), other.end());
+      }
+    }
+  }
+  Indices leaves(moved.size());
+  std::iota(leaves.begin(), leaves.end(), 0);
+  const Indices found = FindContacts(tree, {leaves.data(), leaves.data() + leaves.size()}, moved);
+  EXPECT_GT(expected.size(), 20U);
+  EXPECT_EQ(std::set<Index>(found.begin(), found.end()), expected);
+}
+
+TEST(Embedding, FreeSpaceEndsAtTheNextSheet) {
+  // A groove 4 mm wide, between walls 6 mm thick.
+  const Shape grooved = [](const Point& point) {
+    const Point at = point - Point{13.5F, 13.5F, 13.5F};
+    return std::max(
+        {std::abs(at.x) - 8, std::abs(at.y) - 8, std::abs(at.z) - 8, std::min(2 - std::abs(at.x), at.z + 4)});
+  };
+  const auto [mesh, points] = FirstMesh(Fractions(grooved, kSize));
+  std::vector<Embedding::Reach> reaches(points.size(), {9, 9});
+  Embedding(mesh, points).LimitToFreeSpace(Normals(mesh, points, mesh.Vertices()), reaches);
+  int checked = 0;
+  for (std::size_t v = 0; v < points.size(); ++v) {
+    if (const Point at = points[v] - Point{13.5F, 13.5F, 13.5F}; std::abs(at.y) < 5 && std::abs(at.z - 2) < 3) {
+      ++checked;
+      ASSERT_NEAR(reaches[v].ahead, std::abs(at.x) < 5 ? 4 : 9, 1e-4);
+      ASSERT_NEAR(reaches[v].behind, 6, 1e-4);
+    }
+  }
+  EXPECT_EQ(checked, 4 * 10 * 6);
 }
 
 TEST(Embedding, NoMoveMakesACrossing) {

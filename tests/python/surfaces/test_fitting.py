@@ -82,6 +82,16 @@ def test_a_shell_is_placed_to_a_twentieth_of_a_voxel(spacing):
     assert maps.curvature(mesh, white).mean() == pytest.approx(-1 / RADIUS, rel=0.05)
 
 
+@pytest.mark.parametrize("axis", range(3))
+def test_a_flat_face_is_rendered_to_an_eighteenth_of_a_voxel_along_any_axis(axis):
+    corners = np.array([[0, 0, 0], [0, 0, 90], [0, 90, 0], [90, 0, 0]], float) - 3
+    faces = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 1], [1, 3, 2]], np.int32)
+    for inside in np.linspace(0.02, 0.98, 24):
+        corners[corners[:, axis] < 80, axis] = 2.5 - inside
+        # The three lines on each side of a voxel give nine levels.
+        assert _core.rasterize(corners, faces, (5, 5, 5), 3)[2, 2, 2] == pytest.approx(inside, abs=1 / 18)
+
+
 def test_where_there_is_no_cortex_is_the_medial_wall():
     white, gray = shell()
     right = apply_affine(gray.affine, np.moveaxis(np.indices(gray.shape), 0, -1))[..., 0] > CENTRE[0] + 6

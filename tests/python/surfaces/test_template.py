@@ -8,6 +8,7 @@ import pytest
 from mp2cortex import InputError, _core
 from mp2cortex.surfaces import atlases, fsaverage, maps, registration
 from mp2cortex.surfaces.smoothing import smooth
+from mp2cortex.surfaces.smoothing import vertex_areas
 from mp2cortex.surfaces.spaces import Sphere
 from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre
@@ -48,6 +49,18 @@ def test_maps_reach_fsaverage5_through_the_sphere():
     assert np.isnan(found[SPHERE[:, 0] > 55]).all()
     for areas in (head.maps["area"], head.fsaverage5["area"]):
         assert areas.sum() == pytest.approx(4 * np.pi * 50**2, rel=1e-3)
+
+
+def test_sulcal_depth_is_freesurfers_however_the_sphere_is_stretched():
+    unit, white = SPHERE / 100, TEMPLATE.meshes["white"]
+    warped = unit + 0.12 * np.sin(3 * np.roll(unit, 1, axis=1))
+    depths = []
+    for sphere in (unit, warped / np.linalg.norm(warped, axis=1, keepdims=True)):
+        inflated, depth = registration.Lattice(Sphere(sphere, FACES), "L", white=white, position=white).inflated()
+        assert vertex_areas(inflated, FACES).sum() == pytest.approx(vertex_areas(white, FACES).sum(), rel=0.01)
+        assert np.corrcoef(depth, TEMPLATE.maps["sulc"])[0, 1] > 0.9
+        depths.append(depth)
+    assert np.std(depths[0] - depths[1]) < 0.1 * np.std(depths[0])
 
 
 def test_alignment_undoes_a_known_warp():

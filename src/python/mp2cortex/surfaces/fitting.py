@@ -9,7 +9,7 @@ from .. import _core
 from ..base.errors import ProcessingError
 from ..imageops.grids import FWHM_PER_SIGMA, resample, smooth
 from ..model.cortex import MeasuredRibbon
-from ..model.volume import Array, Volume, voxels
+from ..model.volume import Array, Box, Volume, voxels
 from .geometry import moved
 
 SIDES = {"L": 1, "R": 2}
@@ -64,8 +64,8 @@ class Fractions:
         """From fractions on one grid, whose axes are right-handed."""
         box = white.with_data(white.data + gray.data).bounding_box()
         widths = np.array(_core.mesh_margins(white.spacing))
-        white, gray, cortex = (_padded(part.cropped(box), widths) for part in (white, gray, cortex))
-        return cls(white, gray, cortex, uncut and _padded(uncut.cropped(box), widths))
+        white, gray, cortex = (_padded(part, box, widths) for part in (white, gray, cortex))
+        return cls(white, gray, cortex, uncut and _padded(uncut, box, widths))
 
     def first_mesh(self) -> tuple[Array, Array]:
         """The points and triangles of a rough white mesh, with the topology of a sphere and no crossings."""
@@ -136,7 +136,10 @@ def _limbic_floor(limbic: Volume, side: str, to_template: Array) -> tuple[Array,
     return tuple(index[facing] + part.start for index, part in zip(edge, box, strict=True))
 
 
-def _padded(volume: Volume, widths: Array) -> Volume:
-    affine = volume.affine.copy()
-    affine[:, 3] = volume.affine @ [*-widths, 1]
-    return Volume(np.asfortranarray(np.pad(volume.data, np.c_[widths, widths]), np.float32), affine)
+def _padded(volume: Volume, box: Box, widths: Array) -> Volume:
+    """The voxels in `box`, with zeros around them."""
+    affine, inner = volume.affine.copy(), volume.data[box]
+    affine[:, 3] = volume.affine @ [*([part.start for part in box] - widths), 1]
+    data = np.zeros(inner.shape + 2 * widths, np.float32, order="F")
+    data[tuple(slice(width, -width) for width in widths)] = inner
+    return Volume(data, affine)
