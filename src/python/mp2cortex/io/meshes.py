@@ -124,7 +124,7 @@ def read_hemisphere(folder: Path, prefix: str, side: str, *, bare_names: bool = 
         paths = {name: folder / f"{stem}{space}_{named(name)}.shape.gii" for name in MAPS}
         return {name: _load(path)[0] for name, path in paths.items() if name == "thickness" or path.exists()}
 
-    meshes = {name: _load(folder / f"{stem}_{named(name)}.surf.gii") for name in _MESHES}
+    meshes = {name: _load(folder / f"{stem}_{named(name)}.surf.gii", first=name != "white") for name in _MESHES}
     hemisphere = Hemisphere(
         faces=meshes["white"][1],
         meshes={name: arrays[0] for name, arrays in meshes.items()},
@@ -203,8 +203,12 @@ def _write(
     path.write_bytes(re.sub(rb"(?<=<Data>)[^<]+", lambda _: encoded.pop(0), frame))
 
 
-def _load(path: Path) -> list[Array]:
+def _load(path: Path, *, first: bool = False) -> list[Array]:
+    """Its arrays, or only the `first` of two. nibabel would decode both, and a mesh's triangles are the larger."""
     try:
-        return [array.data for array in gifti.GiftiImage.from_bytes(path.read_bytes()).darrays]
+        content = path.read_bytes()
+        if first:
+            content = content[: content.rindex(b"<DataArray")].replace(b'Arrays="2"', b'Arrays="1"', 1) + b"</GIFTI>"
+        return [array.data for array in gifti.GiftiImage.from_bytes(content).darrays]
     except (OSError, ExpatError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from error

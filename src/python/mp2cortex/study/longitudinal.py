@@ -27,7 +27,6 @@ from ..model.protocol import BIDS_KEYS
 from ..model.scan import Options
 from ..model.volume import Array, Volume
 from ..qc.metrics import hemispheres
-from ..segmentation.classes import carry_classes
 from ..surfaces.geometry import transformed
 from ..thickness.ribbon import extract_ribbon
 from .change import Cortex, GridError, grid_errors
@@ -62,10 +61,10 @@ class Series:
     def measured(self, name: str) -> Result:
         visit, meshes = self.visits[name], bool(self.common.surfaces)
         with stage(f"measure {name}"):
-            own = visit.own().whole()
+            own = visit.own()
             options = replace(visit.options, surfaces=meshes, freesurfer=visit.options.freesurfer and meshes)
             with recording() as record:
-                record.include(visit.afresh(own.record), self.record)
+                record.include(visit.afresh(own.get("record")), self.record)
                 note(TIME_POINTS, len(self.visits), "longitudinal")
                 found = measure_with(own, self.common, self.poses[name], self.errors[name], options)
                 return Result(replace(found, record=record))
@@ -153,21 +152,14 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
     with recording() as record:
         _check_sources(sources)
         _check_scans(sources)
-        visits = [Visit(one, options, _brain(one)) for one, options in zip(sources, _one_method(sources), strict=True)]
-        names = folder_names(sources, [visit.brain.digest for visit in visits])
-        # In the order of their content, so that even rounding does not depend on the order given.
-        ordered = dict(sorted(zip(names, visits, strict=True), key=lambda pair: pair[1].brain.digest))
-        brains = [visit.brain for visit in ordered.values()]
-        with stage("align the scans"):
-            poses = dict(zip(ordered, to_mean_position(brains), strict=True))
-        with stage("average the scans"):
-            template = average_head([*ordered.values()], [*poses.values()])
+        visits = [Visit(one, options) for one, options in zip(sources, _one_method(sources), strict=True)]
+        names, poses, template, grid = _in_mean_position(sources)
+    ordered = {name: visits[names.index(name)] for name in poses}
     if surfaces is None:
         surfaces = any(visit.options.surfaces for visit in visits)
     if not surfaces and any(source.keys.get("surface_atlas") for source in sources):
         raise InputError("the results have an atlas on a standard mesh, which needs surfaces")
 
-    grid = common_grid(brains, [*poses.values()], _MARGIN)
     # The mesh and the regions come from the soundest result that has a mesh.
     lender = min(ordered.values(), key=lambda one: (not one.has_surfaces, len(one.source.found.quality.doubts)))
     cortices, marked, atlases = [], np.zeros(grid.shape, np.uint8, order="F"), []
@@ -182,7 +174,7 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
             atlases.append(own.segmentation.region_names)
             if visit is lender:
                 common = _lent(own, pose, grid.with_data(marked), record, surfaces=surfaces)
-                classes = carry_classes(own.segmentation.classes, template, np.linalg.inv(pose))
+                classes = resample(own.segmentation.classes, template, np.linalg.inv(pose), nearest=True)
             del own, ribbon
     if any(names_of_regions != atlases[0] for names_of_regions in atlases):
         raise InputError("the results differ in their regions: measure all scans with the same --atlas")
@@ -198,6 +190,23 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
         record=record,
         origins=[file for source in sources for file in origins(source.found)],
     )
+
+
+def _in_mean_position(sources: Sequence[Source]) -> tuple[list[str], dict[str, Array], Volume, Volume]:
+    """The names of the time points, their poses, their average, and a grid that holds their brains.
+
+    The poses are in the order of the scans' content, so that even rounding does not depend on the order given.
+    """
+    given = [_brain(source) for source in sources]
+    names = folder_names(sources, [brain.digest for brain in given])
+    order = sorted(range(len(given)), key=lambda index: given[index].digest)
+    brains = [given[index] for index in order]
+    with stage("align the scans"):
+        poses = to_mean_position(brains)
+    with stage("average the scans"):
+        template = average_head([sources[index].parts for index in order], brains, poses)
+    named = {names[index]: pose for index, pose in zip(order, poses, strict=True)}
+    return names, named, template, common_grid(brains, poses, _MARGIN)
 
 
 def _brain(source: Source) -> Brain:

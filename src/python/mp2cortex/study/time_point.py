@@ -42,9 +42,10 @@ class Common:
     unreliable: Volume
 
 
-def measure_with(own: Measurement, common: Common, pose: Array, error: GridError, options: Options) -> Measurement:
-    """`own` with the `common` regions and mesh, and its thickness less `error`. `pose` leads to the mean position."""
-    found = _on_acquired_grid(own.acquired or own, common, pose, error, options)
+def measure_with(parts: Parts, common: Common, pose: Array, error: GridError, options: Options) -> Measurement:
+    """A result with the `common` regions and mesh, and its thickness less `error`. `pose` leads to their world."""
+    own = parts.whole()
+    found = _on_acquired_grid(Cropped(parts), own.acquired or own, common, pose, error, options)
     if own.acquired:
         fine = FinerGrid(own.scan, found.segmentation.structures).measurement(found)
         # An edit is exact on the finer grid only.
@@ -69,30 +70,30 @@ def measure_with(own: Measurement, common: Common, pose: Array, error: GridError
         return replace(found, layers=layers_of(MeasuredHead.of(found), options.layers, {}))
 
 
-def _on_acquired_grid(own: Measurement, common: Common, pose: Array, error: GridError, options: Options) -> Measurement:
-    assert own.unreliable is not None
-    cropped = Cropped(Parts(own))
-    near, segmentation = cropped.near, cropped.segmentation
-    grid, marked = segmentation.regions, near(own.unreliable)
+def _on_acquired_grid(
+    cropped: Cropped, own: Measurement, common: Common, pose: Array, error: GridError, options: Options
+) -> Measurement:
+    near, segmentation = cropped.volume, cropped.segmentation
+    grid, marked, lesion = segmentation.regions, near("unreliable"), near("input_lesion")
+    # The cortex stays its own, and only the borders within it are shared.
     regions = resample(common.regions, grid, pose, nearest=True, extend=True).data * (grid.data > 0)
     segmentation = replace(segmentation, regions=grid.with_data(regions))
 
     with stage("measure thickness"):
-        ribbon = measure_ribbon(near(own.gm), near(own.wm), segmentation, smoothing=options.thickness_smoothing)
+        ribbon = measure_ribbon(near("gm"), near("wm"), segmentation, smoothing=options.thickness_smoothing)
         thickness = error.removed_from(ribbon.thickness)
-        if own.scan.lesion:
-            thickness.data[near(own.scan.lesion).data > 0] = 0
+        if lesion:
+            thickness.data[lesion.data > 0] = 0
         ribbon = replace(ribbon, thickness=thickness)
         gray = (ribbon.cortex.data > 0) & (ribbon.gm.data >= 0.5)
         anywhere = (marked.data > 0) | (resample(common.unreliable, grid, pose, nearest=True).data > 0)
         causes = {OTHER_SCAN: anywhere & gray} if anywhere.any() else {}
         unreliable = Unreliable(grid.with_data(anywhere.view(np.uint8)), gray, causes, {})
-        cortex = MeasuredCortex(ribbon=ribbon, t1=own.t1 and near(own.t1), gwr=near(own.gwr), unreliable=unreliable)
+        cortex = MeasuredCortex(ribbon=ribbon, t1=near("t1"), gwr=near("gwr"), unreliable=unreliable)
 
     surfaces = {side: transformed(half, np.linalg.inv(pose)) for side, half in common.surfaces.items()}
     if surfaces:
-        head = hidden_in(near(own.denoised or own.signals["t1w"]), own.scan.lesion and near(own.scan.lesion))
-        maps = {"t1w": head, "t1": cortex.t1, "gwr": cortex.gwr}
+        maps = {"t1": cortex.t1, "gwr": cortex.gwr, "t1w": hidden_in(near("input_uni") or near("signal_t1w"), lesion)}
         try:
             surfaces = refine(surfaces, ribbon, segmentation, thickness=thickness, options=options, **maps)
         except ProcessingError as failure:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from importlib import metadata
+from typing import Any
 
 from .. import pipeline
 from ..base.execution import Record, recording, stage
@@ -13,7 +14,6 @@ from ..model.segmentation import Segmentation
 from ..model.volume import Volume
 from ..parcellation.from_surfaces import further_atlases
 from ..segmentation.segment import AFFINE_MARGIN
-from .poses import Brain
 from .sources import Parts, Source
 
 #: The parameter that gives the number of scans in a series.
@@ -21,23 +21,27 @@ TIME_POINTS = "time_points"
 
 
 class Cropped:
-    """The volumes of a result as the stages take them: at the acquired resolution, upright, and around the brain."""
+    """The volumes of a result as the stages take them: at the acquired resolution, upright, and around the brain.
+
+    Of a stored result, nothing else stays in memory.
+    """
 
     def __init__(self, parts: Parts) -> None:
         self.parts = parts.as_acquired()
         whole: Segmentation = self.parts.get("segmentation")
         self._box = whole.structures.bounding_box(AFFINE_MARGIN)
-        self.segmentation = each_volume(whole, self.near)
+        self.segmentation = each_volume(whole, self._near)
 
-    def near(self, volume: Volume) -> Volume:
+    def _near(self, volume: Volume) -> Volume:
         return volume.cropped(self._box).canonical()
 
-    def volume(self, role: str) -> Volume:
-        return self.near(self.parts.volume(role))
+    def volume(self, role: str) -> Any:
+        """As `Parts.volume`."""
+        return (whole := self.parts.volume(role)) and self._near(whole)
 
     def restored(self, volume: Volume, grid: Volume) -> Volume:
-        """Undo `near`, which was given a volume on `grid`."""
-        return volume.oriented_like(grid.affine).uncropped(self._box, grid)
+        """On the `grid` that the volumes come from, deferred."""
+        return volume.deferred().oriented_like(grid.affine).uncropped(self._box, grid)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,6 @@ class Visit:
     source: Source
     #: Those of the series.
     options: Options
-    brain: Brain
 
     @property
     def is_current(self) -> bool:
