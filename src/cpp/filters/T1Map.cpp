@@ -1,5 +1,7 @@
 #include <cmath>
+#include <memory>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "common/VectorClones.h"
@@ -88,15 +90,25 @@ MP2CORTEX_VECTOR_CLONES void ClearWithoutSignal(const float* __restrict inv1, co
   }
 }
 
+/** Each thread keeps its last table, which takes as long to make as a million voxels take to map. */
+std::shared_ptr<const Table> TableOf(const Protocol& protocol, const std::vector<double>& fields) {
+  thread_local std::pair<Protocol, std::vector<double>> madeFor;
+  thread_local std::shared_ptr<const Table> table;
+  if (auto wanted = std::pair(protocol, fields); wanted != madeFor) {
+    std::vector<std::vector<double>> rows(fields.size());
+    ParallelFor(static_cast<std::ptrdiff_t>(fields.size()), 1,
+                [&](std::ptrdiff_t row, std::ptrdiff_t) { rows[row] = Invert(protocol, fields[row]); });
+    table = std::make_shared<const Table>(rows);
+    madeFor = std::move(wanted);
+  }
+  return table;
+}
+
 }  // namespace
 
 void MapT1(const Scan& scan, const Protocol& protocol, View<const float> b1, View<float> t1) {
   Validate(protocol, 2);
-  const auto fields = Table::Fields(b1);
-  std::vector<std::vector<double>> rows(fields.size());
-  ParallelFor(static_cast<std::ptrdiff_t>(fields.size()), 1,
-              [&](std::ptrdiff_t row, std::ptrdiff_t) { rows[row] = Invert(protocol, fields[row]); });
-  const Table table(rows);
+  const auto table = TableOf(protocol, Table::Fields(b1));
   ForEachBlock(t1.grid.Count(), [&](std::ptrdiff_t offset, std::ptrdiff_t size) {
     Block positions;
     ReadUni(scan, offset, size, positions.data());
@@ -105,7 +117,7 @@ void MapT1(const Scan& scan, const Protocol& protocol, View<const float> b1, Vie
     } else {
       UniToPosition(size, positions.data());
     }
-    table.Lookup(positions.data(), ReadField(b1, offset, size), size, &t1[offset]);
+    table->Lookup(positions.data(), ReadField(b1, offset, size), size, &t1[offset]);
     if (scan.inv1.data != nullptr) {
       ClearWithoutSignal(&scan.inv1[offset], &scan.inv2[offset], size, &t1[offset]);
     }

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..model.cortex import Hemisphere
+from ..model.deferred import support_of
 from ..model.measurement import Measurement
 from ..model.volume import Array, Volume
 from ..qc.metrics import SD_PER_MAD
@@ -61,6 +62,8 @@ def _to_bits(values: Array, bits: int) -> Array:
 def _noise(signal: Volume, wm: Volume) -> float:
     """In white matter, from the differences of neighbours along the smoothest axis. That errs on the low side."""
     before, at = slice(0, -1, _STRIDE), slice(1, None, _STRIDE)
+    x, y, z = (slice(part.start - part.start % _STRIDE, part.stop) for part in support_of(wm.source))
+    signal, wm = signal.window((x, y, z)), wm.window((x, y, z))
     white = wm.source[at, at, at] > _PURE
     if not white.any():
         return 0.0

@@ -24,12 +24,15 @@ THREE_ROWS = [(0.2, 0.28, 0.8), (0.44, 0.52, 0.56), (0.7, 0.74, 0.3)]
 HEAD_MARGIN, BRAIN_MARGIN = 35.0, 6.0
 #: mm around the brain mask that a slim result's report shows: the dura and the skull's inside, and no skin.
 SLIM_MARGIN = 3.0
+#: mm. It leaves a hundred thousand voxels of a brain, which is plenty for a histogram.
+SAMPLE_SPACING = 2.0
 COLORS = {"mask": "#3fd0ff", "white": "#ffe14a", "pial": "#ff4a3f", "unreliable": "#ff5fe0", "lesion": "#5dff7a"}
 
 
 def _sample(volume: Volume) -> Array:
-    """One voxel in eight: plenty for a histogram."""
-    return volume.source[::2, ::2, ::2].ravel("F")
+    """Voxels about `SAMPLE_SPACING` apart, and at most one in eight."""
+    x, y, z = (max(round(SAMPLE_SPACING / size), 2) for size in volume.spacing)
+    return volume.source[::x, ::y, ::z].ravel("F")
 
 
 def _percentile(values: Array, percent: float) -> float:
@@ -60,8 +63,10 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
     if measurement.options.slim:
         head = mask.with_data(dilate(mask.data > 0, SLIM_MARGIN, mask.spacing))
 
-    def sheet(rows: list[tuple[float, float, float]]) -> Sheet:
-        return Sheet(mask, rows, margin=BRAIN_MARGIN)
+    extent = mask.bounding_box()
+
+    def sheet(rows: list[tuple[float, float, float]], margin: float = BRAIN_MARGIN) -> Sheet:
+        return Sheet(mask, rows, margin=margin, box=extent)
 
     def pial(volume: Volume) -> Volume:
         return volume.mapped(np.add, measurement.wm)
@@ -76,8 +81,8 @@ def _slices(measurement: Measurement) -> dict[str, page.Picture]:
         return drawn.outline(measurement.unreliable, COLORS["unreliable"]) if measurement.unreliable else drawn
 
     sheets = {
-        "before": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(before, before_scale, where=head),
-        "after": Sheet(mask, ONE_ROW, margin=HEAD_MARGIN).paint(after, gray, where=head),
+        "before": sheet(ONE_ROW, HEAD_MARGIN).paint(before, before_scale, where=head),
+        "after": sheet(ONE_ROW, HEAD_MARGIN).paint(after, gray, where=head),
         "first_contours": contours(ONE_ROW),
         "first_thickness": thickness(ONE_ROW),
         "contours": contours(THREE_ROWS),

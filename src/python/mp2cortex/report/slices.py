@@ -8,8 +8,8 @@ import numpy as np
 from nibabel import affines, orientations
 from PIL import Image, ImageDraw
 
-from ..model.deferred import turned
-from ..model.volume import Array, Volume
+from ..model.deferred import support_of, turned
+from ..model.volume import Array, Box, Volume
 from . import page
 from .scale import Scale
 
@@ -44,14 +44,18 @@ class _Tile:
 class Sheet:
     """A picture of the image's own voxels: each row is an axial, a coronal and a sagittal slice, left on the left."""
 
-    def __init__(self, brain: Volume, rows: Sequence[Sequence[float]], *, margin: float) -> None:
+    def __init__(
+        self, brain: Volume, rows: Sequence[Sequence[float]], *, margin: float, box: Box | None = None
+    ) -> None:
         """`rows` place the slices, each as shares of the extent of `brain` to the right, front and top.
 
-        The sheet shows `margin` mm around that extent. All volumes must be on the grid of `brain`.
+        The sheet shows `margin` mm around that extent. All volumes must be on the grid of `brain`. `box` is its
+        bounding box, if that is known.
         """
         self._turn = orientations.io_orientation(brain.affine)
         upright = brain.deferred().canonical()
-        extent = upright.bounding_box()
+        box = box or brain.bounding_box()
+        extent = support_of(turned(brain.window(box).uncropped(box, brain).source, self._turn))
         self._box = upright.widened(extent, margin)
         self._to_index = np.linalg.inv(upright.affine)
         self._scale: Scale | None = None

@@ -46,11 +46,11 @@ class Fractions:
         own = ribbon.side.with_data(ribbon.side.data == SIDES[side])
         box = own.bounding_box(margin=2 * _FLOOR_SIGMA)
         own = own.cropped(box)
-        white = own.with_data((ribbon.wm.data[box] - ribbon.limbic.data[box]) * own.data)
+        white = own.with_data((ribbon.wm.data[box] - ribbon.limbic.source[box]) * own.data)
         if not (white.data > 0.5).any():
             raise ProcessingError(f"hemisphere {side} has no white matter to put a surface around")
-        gray = own.with_data((ribbon.gm.data[box] + ribbon.limbic_gm.data[box]) * own.data)
-        floor = _limbic_floor(own.with_data(ribbon.limbic.data[box] * own.data), side, to_template)
+        gray = own.with_data((ribbon.gm.data[box] + ribbon.limbic_gm.source[box]) * own.data)
+        floor = _limbic_floor(own.with_data(ribbon.limbic.source[box] * own.data), side, to_template)
         gain = np.maximum(_FLOOR_FRACTION - white.data[floor], 0)
         white.data[floor] += gain
         gray.data[floor] = np.maximum(gray.data[floor] - gain, 0)
