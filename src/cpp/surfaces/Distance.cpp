@@ -22,7 +22,7 @@ Point Mix(const Point& weights, const Point& a, const Point& b, const Point& c) 
 }
 
 /** The squared distances to the triangles or boxes, and the lanes in which they are under `bound`. */
-MP2CORTEX_LANE_KERNEL LaneSet Within(const Leaf& leaf, Point point, float bound, Lanes<float>& __restrict squares) {
+MP2CORTEX_LANE_KERNEL LaneSet Within(const Leaf& leaf, Point point, float bound, PerLane<float>& __restrict squares) {
   return LanesWhere([&](int lane) {
     const Point a = leaf.corners[0][lane] - point, b = leaf.corners[1][lane] - point, c = leaf.corners[2][lane] - point;
     squares[lane] = Square(Mix(NearestWeights(a, b, c), a, b, c));
@@ -30,7 +30,7 @@ MP2CORTEX_LANE_KERNEL LaneSet Within(const Leaf& leaf, Point point, float bound,
   });
 }
 MP2CORTEX_LANE_KERNEL LaneSet Within(const BoxLanes& boxes, Point point, float bound,
-                                     Lanes<float>& __restrict squares) {
+                                     PerLane<float>& __restrict squares) {
   return LanesWhere([&](int lane) {
     squares[lane] = boxes[lane].SquaredDistance(point);
     return squares[lane] < bound;
@@ -45,7 +45,7 @@ struct Nearest {
 
 /** Searches a node of some level, nearest part first. The leaves are level -1. */
 void Search(const Tree& tree, int level, Index node, const Point& point, Nearest& nearest) {
-  Lanes<float> squares;
+  PerLane<float> squares;
   LaneSet lanes = level < 0 ? Within(tree.Leaves()[node], point, nearest.square, squares)
                             : Within(tree.Levels()[level][node], point, nearest.square, squares);
   while (lanes != 0) {

@@ -15,7 +15,7 @@ constexpr std::ptrdiff_t kLeavesPerChunk = 512;  // Enough work to pay for start
 
 /** The triangles of `leaf` that the line from `origin` meets, other than those at `v`, and how far along it. */
 MP2CORTEX_LANE_KERNEL LaneSet Hits(const Leaf& leaf, Index v, Point origin, Point direction,
-                                   Lanes<float>& __restrict distances) {
+                                   PerLane<float>& __restrict distances) {
   return LanesWhere([&](int lane) {
     const Point a = leaf.corners[0][lane] - origin;
     const Point b = leaf.corners[1][lane] - origin;
@@ -117,7 +117,7 @@ void Embedding::LimitToFreeSpace(const Points& directions, std::vector<Reach>& r
       for (const Index leaf : near) {
         for (LaneSet lanes = Meeting(lines, m_Tree.BoxOf(leaf)); lanes != 0;) {
           const Index v = vertices[first + TakeLane(lanes)];
-          Lanes<float> distances;
+          PerLane<float> distances;
           for (LaneSet hits = Hits(m_Tree.Leaves()[leaf], v, m_Points[v], directions[v], distances); hits != 0;) {
             const float distance = distances[TakeLane(hits)];
             float& room = distance >= 0 ? reaches[v].ahead : reaches[v].behind;

@@ -11,7 +11,7 @@ constexpr float kMargin = 2 * kClearance;  // Allows for the length of a cube's 
 /** The extent of each triangle of a leaf along the three axes and the four diagonals of a cube. */
 struct alignas(64) Extents {
   static constexpr int kDirections = 7;
-  std::array<Lanes<float>, kDirections> low, high;
+  std::array<PerLane<float>, kDirections> low, high;
 };
 
 MP2CORTEX_LANE_KERNEL void Project(const Leaf& leaf, float margin, Extents& __restrict extents) {
@@ -38,8 +38,8 @@ MP2CORTEX_LANE_KERNEL LaneSet Meeting(const Extents& extents, Box box) {
 /** Gives each lane of `other` those of `own` whose extents it meets and with which it shares no vertex. Returns the
  * lanes of `other` that have any. */
 MP2CORTEX_LANE_KERNEL LaneSet Suspects(const Leaf& leaf, const Extents& extents, LaneSet own, const Leaf& other,
-                                       const Extents& others, Lanes<LaneSet>& suspects) {
-  Lanes<LaneSet> found{};
+                                       const Extents& others, PerLane<LaneSet>& suspects) {
+  PerLane<LaneSet> found{};
   while (own != 0) {
     const int i = TakeLane(own);
     const Face face = leaf.FaceAt(i);
@@ -61,7 +61,7 @@ MP2CORTEX_LANE_KERNEL LaneSet Touching(const std::array<PointLanes, 3>& a, const
 }
 
 /** `spokes` lead from each vertex to the last of its ring, then to each in turn, and to the last again up to `most`. */
-MP2CORTEX_LANE_KERNEL LaneSet Unfolded(const PointLanes* spokes, const Lanes<Index>& sizes, Index most) {
+MP2CORTEX_LANE_KERNEL LaneSet Unfolded(const PointLanes* spokes, const PerLane<Index>& sizes, Index most) {
   PointLanes views{};
   for (Index k = 0; k < most; ++k) {
     ForEachLane([&](int i) { views.Set(i, views[i] + Cross(spokes[k][i], spokes[k + 1][i])); });
@@ -72,7 +72,7 @@ MP2CORTEX_LANE_KERNEL LaneSet Unfolded(const PointLanes* spokes, const Lanes<Ind
   LaneSet facing = 0;
   for (int attempt = 0;; ++attempt) {
     // A triangle's height in the view is its projected area over its base; no base is longer than this bound.
-    Lanes<float> worst;
+    PerLane<float> worst;
     worst.fill(Box::kFar);
     PointLanes worstNormals{};
     for (Index k = 0; k < most; ++k) {
@@ -97,7 +97,7 @@ MP2CORTEX_LANE_KERNEL LaneSet Unfolded(const PointLanes* spokes, const Lanes<Ind
   }
 
   // A ring that turns the same way throughout must also pass around its vertex only once.
-  Lanes<Index> turns{};
+  PerLane<Index> turns{};
   for (Index k = 0; k < most; ++k) {
     ForEachLane([&](int i) {
       const Point across = Cross(views[i], spokes[0][i]);
@@ -154,7 +154,7 @@ Indices FindContacts(const Tree& tree, const Span& leaves, const std::vector<Lan
         continue;
       }
       Project(tree.Leaves()[other], 0, others);
-      Lanes<LaneSet> suspects;
+      PerLane<LaneSet> suspects;
       for (LaneSet found = wanted & Suspects(leaf, extents, lanes, tree.Leaves()[other], others, suspects);
            found != 0;) {
         for (const int j = TakeLane(found); suspects[j] != 0;) {
@@ -192,7 +192,7 @@ Indices FindFolds(const Mesh& mesh, const Points& points, const Span& vertices) 
   std::vector<PointLanes> spokes;
   for (Index first = 0; first < vertices.size(); first += kLanes) {
     const auto vertexAt = [&](int lane) { return vertices.first[std::min(first + lane, vertices.size() - 1)]; };
-    Lanes<Index> sizes;
+    PerLane<Index> sizes;
     for (int lane = 0; lane < kLanes; ++lane) {
       sizes[lane] = mesh.Ring(vertexAt(lane)).size();
     }

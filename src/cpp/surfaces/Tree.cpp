@@ -7,7 +7,7 @@ namespace mp2cortex::surfaces {
 namespace {
 
 struct Patch {
-  Lanes<Index> faces;
+  PerLane<Index> faces;
   int count;
   Point centre;
 };

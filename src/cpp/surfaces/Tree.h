@@ -4,8 +4,8 @@
 #include <array>
 #include <vector>
 
-#include "surfaces/Lanes.h"
 #include "surfaces/Mesh.h"
+#include "surfaces/PointLanes.h"
 
 namespace mp2cortex::surfaces {
 
@@ -15,7 +15,7 @@ LaneSet Meeting(const BoxLanes& boxes, const Box& box);
 /** Triangles that lie together on the mesh. If there are too few, the last is repeated. */
 struct Leaf {
   std::array<PointLanes, 3> corners;
-  std::array<Lanes<Index>, 3> vertices;
+  std::array<PerLane<Index>, 3> vertices;
 
   [[nodiscard]] Face FaceAt(int lane) const { return {vertices[0][lane], vertices[1][lane], vertices[2][lane]}; }
 };

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from mp2cortex import InputError, _core
 from mp2cortex.surfaces import atlases, fsaverage, maps, registration
-from mp2cortex.surfaces.smoothing import smooth
-from mp2cortex.surfaces.smoothing import vertex_areas
+from mp2cortex.surfaces.smoothing import smooth, vertex_areas
 from mp2cortex.surfaces.spaces import Sphere
 from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre

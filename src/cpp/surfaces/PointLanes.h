@@ -1,9 +1,10 @@
-#ifndef MP2CORTEX_SURFACES_LANES_H
-#define MP2CORTEX_SURFACES_LANES_H
+#ifndef MP2CORTEX_SURFACES_POINT_LANES_H
+#define MP2CORTEX_SURFACES_POINT_LANES_H
 
 #include <array>
 #include <cstdint>
 
+#include "common/Lanes.h"
 #include "common/VectorClones.h"
 #include "surfaces/Box.h"
 
@@ -12,11 +13,10 @@
 
 namespace mp2cortex::surfaces {
 
-/** Triangles, boxes and vertices are stored and tested this many at a time, in loops that compilers turn into vector
- * code. */
-constexpr int kLanes = 16;
+// Triangles, boxes and vertices are stored and tested kLanes at a time, in loops that compilers turn into vector code.
+
 template <typename T>
-using Lanes = std::array<T, kLanes>;
+using PerLane = std::array<T, kLanes>;
 /** A bit for each lane. */
 using LaneSet = std::uint32_t;
 constexpr LaneSet kAllLanes = (1U << kLanes) - 1;
@@ -50,7 +50,7 @@ inline Point Choose(bool first, const Point& a, const Point& b) {
 }
 
 struct alignas(64) PointLanes {
-  Lanes<float> x, y, z;
+  PerLane<float> x, y, z;
 
   Point operator[](int lane) const { return {x[lane], y[lane], z[lane]}; }
   void Set(int lane, const Point& point) {
