@@ -129,7 +129,7 @@ Floats SignedDistance(const Mesh& mesh, const Floats& points, const Floats& quer
   Values distances(places.size());
   Compute([&] {
     const surfaces::Distance distance(mesh, vertices);
-    surfaces::ForEach(Count(places), [&](Index i) { distances[i] = distance.To(places[i]); });
+    surfaces::ForEach(Count(places), [&](Index i) { distances[i] = distance.ToLikelyNear(places[i]); });
   });
   return ToRows<float>(distances);
 }

@@ -78,6 +78,13 @@ float Distance::To(const Point& point, float bound) const {
   return (Dot(Mix(weights, a, b, c), Outward(face, weights)) > 0 ? -1.0F : 1.0F) * std::sqrt(nearest.square);
 }
 
+float Distance::ToLikelyNear(const Point& point) const {
+  // mm. Nearly all of two scans' surfaces lie closer together. A search that finds nothing gives its bound back.
+  constexpr float kNear = 0.5F;
+  const float found = To(point, kNear);
+  return std::abs(found) < kNear ? found : To(point);
+}
+
 // The pseudonormal of Baerentzen and Aanaes (2005): the sum over all triangles that hold the nearest point, by angle.
 Point Distance::Outward(const Face& face, const Point& weights) const {
   std::array<Index, 3> used{};

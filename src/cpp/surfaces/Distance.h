@@ -18,6 +18,8 @@ class Distance {
   /** In mm to the nearest point of the mesh: positive outside, negative inside. It is quicker with a `bound`, which
    * must exceed the distance. */
   [[nodiscard]] float To(const Point& point, float bound = Box::kFar) const;
+  /** The same without a bound, for a point that probably lies almost on the mesh. */
+  [[nodiscard]] float ToLikelyNear(const Point& point) const;
 
  private:
   /** The normal whose side tells inside from outside where the nearest point has these weights in this triangle. */

@@ -113,3 +113,10 @@ def test_the_family_wise_rate_holds_with_unequal_spread(visits, terms):
         for seed, part in enumerate(np.hsplit(y, 400))
     ]
     assert stats.binomtest(int(np.sum(np.array(least) <= 0.05)), 400, 0.05).pvalue > 0.01
+
+
+def test_few_people_get_each_flip_once_and_so_the_exact_least_p():
+    signs = draw_signs(1000, 5, seed=0)
+    assert (signs[0] == 1).all() and len(np.unique(np.vstack([signs, -signs]), axis=0)) == 2 * len(signs) == 2**5
+    model = Regression(np.ones((5, 1)), np.arange(5), np.array([[3.0], [3.1], [2.8], [3.3], [2.9]]))
+    assert family_wise(model, [0], signs)[0, 0] == 2 / 2**5

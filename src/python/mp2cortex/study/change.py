@@ -58,18 +58,21 @@ class Cortex:
 class GridError:
     """The part of one time point's difference in thickness from the others that its fractions do not bear out."""
 
-    #: mm, in the mean position. NaN where it is not known.
-    error: Volume
+    #: A grid in the mean position, its voxels in which the error is known, and their errors in mm.
+    grid: Volume
+    at: Array
+    errors: Array
     #: From the time point's world to there.
     back: Warp
 
     def removed_from(self, thickness: Volume) -> Volume:
         """The time point's `thickness` less the detail of the error."""
-        found = _pulled(self.back, self.error, np.isfinite(self.error.data), thickness)
+        dense, seen = (_scattered(self.grid, self.at, values) for values in (self.errors, 1))
+        found = _ratio(self.back.pull(dense, thickness), self.back.pull(seen, thickness), LEAST_KNOWN)
         known = np.isfinite(found) & (thickness.data > 0)
         at = np.flatnonzero(known.T)
         errors, lengths = _taken(found, at), _taken(thickness.data, at)
-        total, weight = (_smoothed(thickness, at, part, REGION_SIGMA) for part in (errors, 1))
+        total, weight = (smooth(_scattered(thickness, at, part), REGION_SIGMA).data for part in (errors, 1))
         steadied = thickness.data.copy(order="F")
         # No grid errs by half the thickness.
         steadied.T.put(
@@ -92,20 +95,16 @@ def grid_errors(cortices: Sequence[Cortex], grid: Volume) -> list[GridError]:
     drifts = [warp(tissue, own, np.eye(4), [DRIFT]) for own in tissues]
 
     sums = np.array([lines.gray_matter(one.posed(one.gm), drift) for one, drift in zip(cortices, drifts, strict=True)])
-    errors = [
-        _pulled(drift, one.posed(one.thickness), one.thickness.data > 0, grid)
-        for one, drift in zip(cortices, drifts, strict=True)
-    ]
-    at = np.flatnonzero(np.isfinite(sum(errors)).T)
+    maps = [_pulled(drift, one.posed(one.thickness), grid) for one, drift in zip(cortices, drifts, strict=True)]
+    at = np.flatnonzero(np.isfinite(sum(maps)).T)
     # What a scan's thickness has beyond its grey matter along the lines is the same for all, but for the grids' errors.
-    rests = [_taken(thickness, at) for thickness in errors] - lines.spread(sums - sums.mean(axis=0), at)
-    for error, rest in zip(errors, rests - rests.mean(axis=0), strict=True):
-        error.fill(np.nan)
-        error.T.put(at, rest)
+    rests = [_taken(thickness, at) for thickness in maps] - lines.spread(sums - sums.mean(axis=0), at)
+    errors = rests - rests.mean(axis=0)
+    known = np.isfinite(errors[0])
     # So small and smooth a displacement is undone by its opposite.
     return [
-        GridError(grid.with_data(error), Warp(one.pose, [-part for part in drift.displacement], drift.grid))
-        for one, drift, error in zip(cortices, drifts, errors, strict=True)
+        GridError(grid, at[known], own[known], Warp(one.pose, [-part for part in drift.displacement], drift.grid))
+        for one, drift, own in zip(cortices, drifts, errors, strict=True)
     ]
 
 
@@ -159,7 +158,8 @@ class _Lines:
             for sign in (1, -1):
                 line, voxel = (np.square(np.maximum(sign * part, 0)) for part in components)
                 for total, values in zip(sums, (*rows, 1), strict=True):
-                    total += voxel * _taken(_smoothed(self._height, self._middle, line * values, LINE_SIGMA), at)
+                    near = smooth(_scattered(self._height, self._middle, line * values), LINE_SIGMA)
+                    total += voxel * _taken(near.data, at)
         return _ratio(sums[:-1], sums[-1], LEAST_LINES)
 
 
@@ -167,17 +167,16 @@ def _taken(data: Array, at: Array) -> Array:
     return np.asarray(data.T.take(at, mode="clip"))
 
 
-def _smoothed(grid: Volume, at: Array, values: Array | float, sigma: float) -> Array:
-    """The volume that has `values` in the voxels `at`, and zero elsewhere, under a Gaussian."""
+def _scattered(grid: Volume, at: Array, values: Array | float) -> Volume:
+    """With `values` in the voxels `at`, and zero elsewhere."""
     sparse = np.zeros(grid.shape, np.float32, order="F")
     sparse.T.put(at, values)
-    return smooth(grid.with_data(sparse), sigma).data
+    return grid.with_data(sparse)
 
 
-def _pulled(drift: Warp, volume: Volume, known: Array, onto: Volume) -> Array:
-    """On another grid, interpolated among the `known` voxels; NaN away from them."""
-    parts = np.where(known, volume.data, np.float32(0)), known.astype(np.float32)
-    total, weight = (drift.pull(volume.with_data(part), onto) for part in parts)
+def _pulled(drift: Warp, thickness: Volume, onto: Volume) -> Array:
+    """On another grid, interpolated among the voxels that have a value; NaN away from them."""
+    total, weight = (drift.pull(part, onto) for part in (thickness, thickness.with_data(thickness.data > 0)))
     return _ratio(total, weight, LEAST_KNOWN)
 
 

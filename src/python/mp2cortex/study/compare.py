@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from ..model.cortex import Hemisphere
 from ..model.volume import Array, Volume
 from ..surfaces.geometry import sample, transformed
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
-from .poses import Brain, common_grid, to_mean_position
+from .poses import MARGIN, Brain, common_grid, to_mean_position
 from .saving import write_maps, write_provenance, write_rois
 from .sources import ResultLike, Source, distortion_mixture, find_sources
 
@@ -182,14 +183,22 @@ def _check_methods(sources: list[Source], *, allowed: bool) -> bool:
 
 def _read(source: Source) -> _Side:
     """A volume at a time, and none of the input images."""
-    part, volume = source.parts.get, source.parts.volume
+    part = source.parts.get
     if source.failure:
         warn(source.failure)
     with stage(f"read {source.name}"):
-        fractions = {name: volume(name.lower()) for name in ("GM", "WM", "CSF")}
-        tissues = {name: one.data.sum(dtype=np.float64) * one.voxel_volume / 1000 for name, one in fractions.items()}
-        brain = Brain.of(fractions["GM"], fractions["WM"], part("segmentation"), source.name)
-        del fractions
+        segmentation = part("segmentation")
+        box = segmentation.structures.bounding_box(MARGIN)
+
+        def volume(role: str) -> Any:
+            return (whole := source.parts.volume(role)) and whole.cropped(box)
+
+        gm, wm, structures = volume("gm"), volume("wm"), segmentation.structures.cropped(box)
+        gray, white = (one.data.sum(dtype=np.float64) for one in (gm, wm))
+        # The three fractions add up to 1 in the brain mask.
+        voxels = {"GM": gray, "WM": white, "CSF": np.count_nonzero(structures.data) - gray - white}
+        tissues = {name: count * gm.voxel_volume / 1000 for name, count in voxels.items()}
+        brain = Brain.of(gm, wm, replace(segmentation, structures=structures), source.name)
         thickness, surfaces, marked = volume("thickness"), dict(part("surfaces")), volume("unreliable")
         if marked is not None and marked.data.any():
             if share := marked.data[volume("regions").data > 0].mean():

@@ -74,12 +74,13 @@ def _thickness_at(own: Hemisphere, other: Hemisphere) -> Array:
     """The other's thickness at our vertices: from the same vertex if they share a mesh, or the nearest three."""
     if np.array_equal(own.faces, other.faces):
         return other.maps["thickness"]
-    distances, nearest = KDTree(other.meshes["midthickness"], balanced_tree=False).query(
-        own.meshes["midthickness"], k=3
-    )
-    values = np.average(other.maps["thickness"][nearest], axis=1, weights=1 / (distances + 1e-9))
-    edge = np.linalg.norm(np.subtract(*other.meshes["midthickness"][other.faces.T[:2]]), axis=1).mean()
-    return np.where(distances[:, 0] < np.hypot(REACH, edge / 2), values, np.nan).astype(np.float32)
+    theirs, values = other.meshes["midthickness"], np.full(len(own.regions), np.nan, np.float32)
+    reach = np.hypot(REACH, np.linalg.norm(np.subtract(*theirs[other.faces.T[:2]]), axis=1).mean() / 2)
+    at = np.flatnonzero(np.isfinite(own.maps["thickness"]))
+    distances, nearest = KDTree(theirs, balanced_tree=False).query(own.meshes["midthickness"][at], 3)
+    found = np.average(other.maps["thickness"][nearest], axis=1, weights=1 / (distances + 1e-9))
+    values[at] = np.where(distances[:, 0] < reach, found, np.nan)
+    return values
 
 
 def _outward(own: Hemisphere, other: Hemisphere, boundary: str) -> Array:

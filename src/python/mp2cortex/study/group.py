@@ -131,8 +131,8 @@ def group(
             outcomes = read_outcomes(scans.results, measure, fwhm)
             check_confounding(scans, design)
         signs = draw_signs(permutations, len(set(people)), seed) if permutations else None
-        if permutations:
-            note("permutations", permutations, "option")
+        if signs is not None:
+            note("permutations", len(signs) - 1, "option" if len(signs) > permutations else "limit")
             note("seed", seed, "option" if seed else "default")
         with stage("Fitting"):
             regions = _regional_effects(design, people, outcomes.regions, terms, signs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -74,6 +75,8 @@ class Series:
         inputs = {name: visit.source.name for name, visit in sorted(self.visits.items())}
 
         def written(name: str, folder: Path) -> tuple[object, ...]:
+            # Loading matplotlib leaves cycles of frames, which hold on to the result that was being written.
+            gc.collect()
             result = result_of(name)
             result.save(folder / name)
             return name, inputs[name], result.quality.verdict, *hemispheres(result.measurement)["thickness_mean"]

@@ -5,6 +5,7 @@ spread or their number of scans, and it serves terms within people as well as be
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +24,10 @@ _TIE = 1e-5
 
 
 def draw_signs(permutations: int, people: int, seed: int) -> Array:
-    """(1 + permutations, people). The first row leaves the data as they are."""
+    """(1 + permutations, people), or all flips if there are no more. The first row leaves the data as they are."""
+    # A flip and its opposite give the same statistic, so one person may keep their sign.
+    if 2 ** (people - 1) <= 1 + permutations:
+        return np.array([(1.0, *rest) for rest in product((1.0, -1.0), repeat=people - 1)])
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (1 + permutations, people))
     signs[0] = 1
     return signs

@@ -40,8 +40,9 @@ class Brain:
         box = segmentation.structures.bounding_box(margin=MARGIN)
         gm, wm = gm.cropped(box), wm.cropped(box)
         tissue = Volume(wm.data + gm.data / 2, wm.affine, name)
-        digest = hashlib.sha256(tissue.data.tobytes("F") + tissue.affine.tobytes()).hexdigest()
-        return cls(tissue, segmentation.to_template, digest)
+        digest = hashlib.sha256(tissue.data.T.ravel().data)
+        digest.update(tissue.affine.tobytes())
+        return cls(tissue, segmentation.to_template, digest.hexdigest())
 
     @property
     def mask(self) -> Volume:
@@ -96,7 +97,7 @@ def to_mean_position(brains: Sequence[Brain]) -> list[Array]:
         between[b, a] = np.linalg.inv(between[a, b])
     # The first only lends its coordinates: each pose is the mean over the routes through every scan.
     first = order[0]
-    centre = world_points(brains[first].mask).mean(axis=0)
+    centre = world_points(subsampled(brains[first].mask, 4.0)).mean(axis=0)
     poses = {end: mean_transform([between[via, end] @ between[first, via] for via in order], centre) for end in order}
     mean = mean_transform(list(poses.values()), centre)
     return [mean @ np.linalg.inv(poses[index]) for index in range(len(brains))]

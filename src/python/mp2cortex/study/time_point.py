@@ -12,6 +12,7 @@ from ..imageops.grids import resample
 from ..model.cortex import Hemisphere
 from ..model.measurement import REGIONS_FROM, SURFACE_FAILURE, Measurement, Parcellation
 from ..model.scan import Options
+from ..model.segmentation import Segmentation
 from ..model.volume import Array, Volume
 from ..parcellation.cortex import MeasuredCortex, parcellate
 from ..parcellation.finer_grid import FinerGrid
@@ -76,8 +77,8 @@ def _on_acquired_grid(
     near, segmentation = cropped.volume, cropped.segmentation
     grid, marked, lesion = segmentation.regions, near("unreliable"), near("input_lesion")
     # The cortex stays its own, and only the borders within it are shared.
-    regions = resample(common.regions, grid, pose, nearest=True, extend=True).data * (grid.data > 0)
-    segmentation = replace(segmentation, regions=grid.with_data(regions))
+    grid = grid.with_data(resample(common.regions, grid, pose, nearest=True, extend=True).data * (grid.data > 0))
+    segmentation = replace(segmentation, regions=grid)
 
     with stage("measure thickness"):
         ribbon = measure_ribbon(near("gm"), near("wm"), segmentation, smoothing=options.thickness_smoothing)
@@ -91,14 +92,8 @@ def _on_acquired_grid(
         unreliable = Unreliable(grid.with_data(anywhere.view(np.uint8)), gray, causes, {})
         cortex = MeasuredCortex(ribbon=ribbon, t1=near("t1"), gwr=near("gwr"), unreliable=unreliable)
 
-    surfaces = {side: transformed(half, np.linalg.inv(pose)) for side, half in common.surfaces.items()}
-    if surfaces:
-        maps = {"t1": cortex.t1, "gwr": cortex.gwr, "t1w": hidden_in(near("input_uni") or near("signal_t1w"), lesion)}
-        try:
-            surfaces = refine(surfaces, ribbon, segmentation, thickness=thickness, options=options, **maps)
-        except ProcessingError as failure:
-            note(SURFACE_FAILURE, str(failure), "failed")
-            surfaces = {}
+    start = {side: transformed(half, np.linalg.inv(pose)) for side, half in common.surfaces.items()}
+    surfaces = start and _fitted(start, cropped, segmentation, cortex, options)
 
     with stage("tabulate the regions"):
         segmentation, main, further = parcellate(cortex, surfaces, segmentation, own.scan, options)
@@ -126,6 +121,19 @@ def _on_acquired_grid(
             if name in own.parcellations
         },
     )
+
+
+def _fitted(
+    start: dict[str, Hemisphere], cropped: Cropped, segmentation: Segmentation, cortex: MeasuredCortex, options: Options
+) -> dict[str, Hemisphere]:
+    """The shared meshes on this cortex. As in a run, a failure is recorded for quality control to warn of."""
+    head = hidden_in(cropped.volume("input_uni") or cropped.volume("signal_t1w"), cropped.volume("input_lesion"))
+    ribbon, maps = cortex.ribbon, {"t1w": head, "t1": cortex.t1, "gwr": cortex.gwr}
+    try:
+        return refine(start, ribbon, segmentation, thickness=ribbon.thickness, options=options, **maps)
+    except ProcessingError as failure:
+        note(SURFACE_FAILURE, str(failure), "failed")
+        return {}
 
 
 def _with_own_doubts(new: Parcellation, own: pd.DataFrame, sound: Array, excluded: Array) -> pd.DataFrame:
