@@ -54,15 +54,15 @@ class Fractions:
         gain = np.maximum(_FLOOR_FRACTION - white.data[floor], 0)
         white.data[floor] += gain
         gray.data[floor] = np.maximum(gray.data[floor] - gain, 0)
-        uncut = np.zeros_like(white.data)
+        uncut = np.zeros_like(own.data)
         uncut[floor] = 1
-        cortex = gray.with_data(gray.data * (ribbon.cortex.data[box] > 0))
+        cortex = gray.mapped(lambda share, marked: share * (marked > 0), ribbon.cortex.window(box))
         return replace(cls.padded(white, gray, cortex, white.with_data(uncut)), ribbon=ribbon)
 
     @classmethod
     def padded(cls, white: Volume, gray: Volume, cortex: Volume, uncut: Volume | None = None) -> "Fractions":
         """From fractions on one grid, whose axes are right-handed."""
-        box = white.with_data(white.data + gray.data).bounding_box()
+        box = white.mapped(np.logical_or, gray).bounding_box()
         widths = np.array(_core.mesh_margins(white.spacing))
         white, gray, cortex = (_padded(part, box, widths) for part in (white, gray, cortex))
         return cls(white, gray, cortex, uncut and _padded(uncut, box, widths))
@@ -138,8 +138,10 @@ def _limbic_floor(limbic: Volume, side: str, to_template: Array) -> tuple[Array,
 
 def _padded(volume: Volume, box: Box, widths: Array) -> Volume:
     """The voxels in `box`, with zeros around them."""
-    affine, inner = volume.affine.copy(), volume.data[box]
+    affine, inner = volume.affine.copy(), volume.window(box)
     affine[:, 3] = volume.affine @ [*([part.start for part in box] - widths), 1]
     data = np.zeros(inner.shape + 2 * widths, np.float32, order="F")
-    data[tuple(slice(width, -width) for width in widths)] = inner
+    within = data[tuple(slice(width, -width) for width in widths)]
+    for slab in inner.slab_boxes():
+        within[slab] = inner.source[slab]
     return Volume(data, affine)
