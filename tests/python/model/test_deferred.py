@@ -72,6 +72,16 @@ def test_it_keeps_to_the_threads_of_its_maker_and_of_its_reader(made, read):
         assert volume.canonical().data[0, 0, 0] == min(made, read) and _core.threads() == read
 
 
+def test_a_part_is_right_if_another_thread_makes_the_whole_meanwhile():
+    volume = padded()
+
+    class Interrupted:
+        def __index__(self):
+            return volume.data.shape[0]
+
+    np.testing.assert_array_equal(volume.source[: Interrupted(), :, :], PADDED)
+
+
 def test_it_is_pickled_as_its_voxels():
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(padded().mapped(lambda values: -values))).data, -PADDED)
 

@@ -51,14 +51,16 @@ class Deferred:
         return array
 
     def __getitem__(self, index: tuple[slice | int, ...]) -> Array:
-        if isinstance(source := self._source, np.ndarray):
+        # In this order, because another thread's `whole` widens the support after it has replaced the source.
+        support, source = self.support, self._source
+        if isinstance(source, np.ndarray):
             return source[index]
         chosen = [range(size)[part] for size, part in zip(self.shape, index, strict=True)]
         wanted = [along if isinstance(along, range) else range(along, along + 1) for along in chosen]
         # The places in `wanted` that lie within the support.
         inner = [
             slice(*(len(range(along.start, min(end, along.stop), along.step)) for end in (part.start, part.stop)))
-            for along, part in zip(wanted, self.support, strict=True)
+            for along, part in zip(wanted, support, strict=True)
         ]
         known = [along[part] for along, part in zip(wanted, inner, strict=True)]
         with threads(min(self._threads, _core.threads())):
