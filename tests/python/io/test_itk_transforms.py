@@ -101,6 +101,9 @@ def test_composites_and_chains_have_the_order_of_ants(tmp_path):
     single.CopyInformation(vectors)
     itk.imwrite(single, str(tmp_path / "1Warp.nii.gz"))
     assert_same([tmp_path / "1Warp.nii.gz", saved(affine, tmp_path / "0GenericAffine.mat")], whole)
+    # To save space, a field may be stored as scaled integers.
+    nb.save(nb.load(tmp_path / "1Warp.nii.gz"), tmp_path / "short.nii", dtype=np.int16)
+    assert_same([tmp_path / "short.nii"], warp)
     with pytest.raises(mc.InputError, match="not inverted here"):
         read_transform([f"[{tmp_path / '1Warp.nii.gz'},1]"])
     both = composite(linear("euler"), affine)

@@ -135,7 +135,7 @@ def _nifti_field(path: Path) -> Displacement:
     # Fields with another intent, such as FSL's, have other axes and signs.
     if image is None or image.shape[3:] != (1, 3) or image.header.get_intent()[0] != "vector":
         raise InputError(f"{path} is no displacement field as ANTs writes one: X x Y x Z x 1 x 3, of intent 'vector'")
-    vectors = nibabel_images.load_own(path)[0][:, :, :, 0]
+    vectors = nibabel_images.load(path)[0][:, :, :, 0]
     if not np.isfinite(vectors).all():
         raise InputError(f"the transform {path} holds values that are no numbers")
     return _field(vectors, affine)
