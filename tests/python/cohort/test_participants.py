@@ -385,7 +385,7 @@ def test_another_programs_dataset_is_not_written_into(tmp_path):
 
 @pytest.mark.parametrize(
     ("cores", "gigabytes", "scans", "voxels", "expected"),
-    [(16, 256, 100, 11e6, (16, 1)), (16, 17, 100, 11e6, (4, 4)), (16, 256, 2, 11e6, (2, 8)), (4, 8, 9, 88e6, (1, 4))],
+    [(16, 256, 100, 11e6, (16, 1)), (16, 9, 100, 11e6, (4, 4)), (16, 256, 2, 11e6, (2, 8)), (4, 8, 9, 88e6, (1, 4))],
 )
 def test_the_local_cluster_is_sized_by_cores_and_memory(monkeypatch, cores, gigabytes, scans, voxels, expected):
     monkeypatch.setattr(cluster, "available_cores", lambda: cores)

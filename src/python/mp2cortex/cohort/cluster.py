@@ -17,8 +17,9 @@ from ..base.errors import InputError
 from ..base.execution import warn
 
 LOOPBACK = "127.0.0.1"
-#: The memory that is reserved for a scan, fixed and per voxel. It comes to 4 GB for a 1 mm head of 11 million voxels.
-_BYTES_PER_SCAN, _BYTES_PER_VOXEL = 1.5e9, 230
+#: The memory that is reserved for a scan, fixed and per voxel. A 1 mm head of 11 million voxels gets 2.1 GB, a third
+#: more than it takes with every option.
+_BYTES_PER_SCAN, _BYTES_PER_VOXEL = 1e9, 100
 #: Dask's own default for connecting to a scheduler.
 _CONNECT_SECONDS = 30
 _PACKAGE = "mp2cortex"
