@@ -11,7 +11,7 @@ from nibabel.affines import apply_affine, from_matvec
 
 from .. import _core
 from ..imageops.grids import resample
-from ..imageops.morphology import nearest_label
+from ..imageops.morphology import among, nearest_label
 from ..io import freesurfer, meshes, output
 from ..model import aseg
 from ..model.aseg import Aseg
@@ -231,7 +231,7 @@ def _labels(measurement: Measurement, found: dict[str, Parcellation], grid: Volu
         regions, merged = resample(found[name].regions, grid, nearest=True).data, structures.copy(order="F")
         for side in "LR":
             base = atlases.color_table(name, side)[0]
-            own = regions * np.isin(regions, [label for label, entry in found[name].names.items() if entry[1] == side])
+            own = regions * among(regions, [label for label, entry in found[name].names.items() if entry[1] == side])
             _spread(grid.with_data(own), merged, _sided(Aseg.CORTEX, side), REGION_REACH, base)
         volumes[f"{ANNOTATIONS[name]}+aseg"] = merged
     if (cortical := volumes.get("aparc+aseg")) is not None:
@@ -258,7 +258,7 @@ def _without_gaps(ribbon: Array, surfaces: Mapping[str, Hemisphere], grid: Volum
 
 def _is(labels: Array, *structures: Aseg) -> Array:
     """Where `labels` has one of them, on either side."""
-    return np.isin(labels, [_sided(structure, side) for structure in structures for side in "LR"])
+    return among(labels, [_sided(structure, side) for structure in structures for side in "LR"])
 
 
 def _spread(regions: Volume, labels: Array, replaced: int, reach: float, beyond: int) -> None:

@@ -1,5 +1,9 @@
 """Operations on boolean masks, with radii in mm."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from .. import _core
 from ..model.volume import Array
 
@@ -7,6 +11,11 @@ Spacing = tuple[float, float, float]
 
 #: With this spacing, a radius of 1 reaches the six face neighbours.
 VOXELS: Spacing = (1.0, 1.0, 1.0)
+
+
+def among(labels: Array, wanted: Sequence[int]) -> Array:
+    """As `np.isin`, in Fortran order. Arithmetic between volumes of different orders takes ten times as long."""
+    return np.isin(labels.T, wanted).T
 
 
 def dilate(mask: Array, radius: float, spacing: Spacing = VOXELS) -> Array:

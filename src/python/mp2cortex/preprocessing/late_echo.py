@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.execution import note, warn
 from ..imageops.grids import local_average, smooth
-from ..imageops.morphology import closed, dilate, erode
+from ..imageops.morphology import among, closed, dilate, erode
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation, Structure, Tissue
 from ..model.volume import Array, Volume
@@ -38,7 +38,7 @@ def without_dura(image: Preprocessed, scan: Scan, segmentation: Segmentation) ->
     if scan.inv2 is None or scan.inv2_late is None or segmentation.is_slab:
         return image
     assert image.magnitude is not None
-    classes, cerebrum = segmentation.classes.data, np.isin(segmentation.structures.data, _CEREBRUM)
+    classes, cerebrum = segmentation.classes.data, among(segmentation.structures.data, _CEREBRUM)
     gray, fluid = (cerebrum & (classes == tissue) for tissue in (Tissue.GM, Tissue.CSF))
     kept = float(np.median(scan.inv2_late.data[gray]) / np.median(scan.inv2.data[gray]))
     if not KEPT[0] < kept < KEPT[1]:

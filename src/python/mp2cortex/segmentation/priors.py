@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..imageops.morphology import among
 from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
 from ..model.warp import Warp
@@ -28,7 +29,7 @@ def template_priors(grid: Volume, warp: Warp, brain: Array) -> Priors:
         nearest=[template.load("parts"), template.near_ventricles(VENTRICLE_MARGIN)],
     )
     inside = np.clip(depth / np.float32(RIM), 0, 1)
-    apart = np.isin(parts, (Part.NUCLEI, Part.DIENCEPHALON, Part.BRAINSTEM))
+    apart = among(parts, (Part.NUCLEI, Part.DIENCEPHALON, Part.BRAINSTEM))
     return Priors(
         tissues=(np.maximum(1 - gm - wm, 0) * inside, gm, wm),
         sampled=brain & (depth > 0) & ~apart,

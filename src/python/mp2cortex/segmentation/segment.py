@@ -7,7 +7,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.execution import note, stage
 from ..imageops.grids import resample, smooth, world_points
-from ..imageops.morphology import dilate, erode, filled
+from ..imageops.morphology import among, dilate, erode, filled
 from ..model.brain import THINNEST_MASK
 from ..model.scan import Scan
 from ..model.segmentation import Segmentation, Structure, Tissue
@@ -176,7 +176,7 @@ def _own_mask(scan: Scan) -> Volume | None:
         mask = scan.mask.data > 0
     elif scan.labels is not None:
         # Many labels stop at the tissue's edge, without the voxels that hold it, or the CSF to measure it against.
-        tissue = np.isin(scan.labels.data, (Tissue.GM, Tissue.WM))
+        tissue = among(scan.labels.data, (Tissue.GM, Tissue.WM))
         mask = (scan.labels.data > 0) | filled(with_sulci(tissue, scan.grid.spacing))
     else:
         return None

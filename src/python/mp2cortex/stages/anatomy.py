@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.errors import InputError, ProcessingError
 from ..base.execution import note, stage, warn
+from ..imageops.morphology import among
 from ..model.frames import each_volume
 from ..model.measurement import LABELS_USED_AS
 from ..model.scan import Scan
@@ -54,7 +55,7 @@ def find_anatomy(head: Head, classes: Volume | None = None) -> Anatomy:
 
 
 def _with_classes(segmentation: Segmentation, classes: Volume) -> Segmentation:
-    total = np.count_nonzero(np.isin(classes.data, (Tissue.GM, Tissue.WM)))
+    total = np.count_nonzero(among(classes.data, (Tissue.GM, Tissue.WM)))
     if not (total and can_be_edited(segmentation.classes, classes, int(total))):
         raise InputError(f"{classes.name} differs widely from the tissues that the scan shows")
     if classes.data.max() <= Tissue.CSF:
@@ -74,7 +75,7 @@ def automatic_anatomy(scan: Scan, beta: float | None = None) -> Anatomy:
     anatomy = find_anatomy(preprocess(scan, beta, by_labels=False))
     given = anatomy.head.frames.given
     assert given.labels is not None
-    tissue = np.isin(given.labels.data, (Tissue.GM, Tissue.WM)) & (given.mask.data > 0 if given.mask else True)
+    tissue = among(given.labels.data, (Tissue.GM, Tissue.WM)) & (given.mask.data > 0 if given.mask else True)
     labels = anatomy.head.frames.crop(given.labels.canonical())
     if not can_be_edited(anatomy.segmentation.classes, labels, int(tissue.sum())):
         raise ProcessingError("the two differ widely")
