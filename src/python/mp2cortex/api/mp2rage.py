@@ -12,9 +12,8 @@ from ..inputs.transmit import read_b1
 from ..io import images
 from ..io.images import ImageLike
 from ..model.volume import Volume
-from ..physics.signals import signals
 from ..preprocessing.combination import combine, signal_pair
-from ..preprocessing.t1 import map_t1
+from ..preprocessing.t1 import map_m0, map_t1
 from .image_types import FirstImage, ImageT, returned
 
 
@@ -169,11 +168,7 @@ def m0_map(
     _, known, _, second, field = scan = _read_for_t1(uni, protocol, inv1, inv2, b1)
     if second is None:
         raise InputError("M0 needs the magnitude of the second inversion: give --inv2")
-    t1, m0 = map_t1(*scan).data, np.zeros_like(second.data)
-    mapped = t1 > 0
-    unit = signals(t1[mapped], known, b1=field.data[mapped] if field else 1.0)[1]
-    m0[mapped] = second.data[mapped] / np.abs(unit)
-    return returned(second.with_data(m0), uni)
+    return returned(map_m0(map_t1(*scan), second, known, field), uni)
 
 
 def b1_map(*raw: FirstImage[ImageT], protocol: ProtocolLike = None, t1: float | None = None) -> ImageT:
