@@ -17,6 +17,5 @@ cmake --build build/arm
 ctest --test-dir build/arm --parallel "$CMAKE_BUILD_PARALLEL_LEVEL" --output-on-failure --no-tests=error
 
 # One fused multiply-add, in our code or in ITK's, could give other numbers than on x86-64.
-if aarch64-linux-gnu-objdump --disassemble build/arm/tests/cpp/mp2cortex_tests | grep -E '\sf(n?madd|n?msub|mla|mls)\s'; then
-    exit 1
-fi
+aarch64-linux-gnu-objdump --disassemble build/arm/tests/cpp/mp2cortex_tests >build/arm/tests.s
+if grep -E '\sf(n?madd|n?msub|mla|mls)\s' build/arm/tests.s; then exit 1; fi

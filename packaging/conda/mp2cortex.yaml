@@ -11,7 +11,7 @@ source:
 
 build:
   script:
-    # GCC inlines nothing into a function for another processor, so conda's -march would slow the loops of VectorClones.h.
+    # VectorClones.h chooses the processors, as in the other builds.
     - export CXXFLAGS=$(echo " $CXXFLAGS" | sed -E 's/ -m(arch|tune)=[^ ]*//g')
     - $PYTHON -m pip install . --no-deps --no-build-isolation -Ccmake.define.MP2CORTEX_ITK=SYSTEM -Cbuild-dir=build/conda
   python:

@@ -14,6 +14,7 @@ for level in participant group; do
     "$@" scan result $level --participant_label 01 --quiet 2>&1 | tee -a messages
 done
 if grep -iE 'matplotlib|cache|read-only|Traceback' messages; then exit 1; fi
+if compgen -G '/tmp/mp2cortex-*'; then exit 1; fi
 test -s result/sub-01/anat/sub-01_stats.tsv
 find result -name '*.html' | grep report
 
