@@ -1,8 +1,10 @@
 """Series, vertex maps and coverage in the toy head, whose layers are shells between known radii."""
 
 import json
+import pickle
 import tracemalloc
 import warnings
+import weakref
 from dataclasses import replace
 
 import mp2cortex as mc
@@ -164,6 +166,17 @@ def test_a_slab_has_the_coverage_of_its_share_and_no_value_outside(head):
         assert not known[(heights.max(axis=1) < -0.3) | (heights.min(axis=1) > 8.3)].any()
     with pytest.raises(mc.InputError, match="on fsnative, fsaverage5"):
         found.vertex_map("slab", "L", 2, "fsLR")
+
+
+def test_layers_keep_no_hold_on_a_series_and_can_be_sent_to_another_process(head):
+    image = series()
+    voxels = weakref.ref(image.dataobj)
+    found = mc.cortical_layers(result=result_of(head), sample={"bold": image}, layers=1)
+    del image
+    assert voxels() is None
+    values = pickle.loads(pickle.dumps(found)).vertex_map("bold", "L", 1)
+    assert np.isfinite(values).any()
+    np.testing.assert_array_equal(values, found.vertex_map("bold", "L", 1))
 
 
 def test_unreliable_cortex_is_left_out_and_a_result_keeps_its_maps(head, tmp_path):

@@ -25,26 +25,33 @@ _SAME_TIME = 0.005
 _ZERO = 0.02
 
 
+@dataclass(frozen=True)
+class Scaling:
+    """A voxel's value is `(stored - zero) * slope`."""
+
+    zero: float = 0.0
+    slope: float = 1.0
+
+    def __call__(self, stored: Array) -> Array:
+        """The values, as float32, of stored voxels or of means of them."""
+        with np.errstate(over="ignore"):
+            if (self.zero, self.slope) == (0, 1):
+                return np.asarray(stored, np.float32)
+            return np.asarray((np.asarray(stored, float) - self.zero) * self.slope, np.float32)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Series:
-    """Volumes on one grid. A voxel's value is `(stored - zero) * slope`."""
+    """Volumes on one grid."""
 
     #: Its voxels are not the image's, but have their stored type.
     grid: Volume
     count: int
     #: Gives each volume in turn, as it is stored: flat, with x running fastest.
     volumes: Callable[[], Iterator[Array]]
-    zero: float = 0.0
-    slope: float = 1.0
+    scaled: Scaling = Scaling()
     #: Seconds, if it is known.
     repetition_time: float | None = None
-
-    def scaled(self, stored: Array) -> Array:
-        """The values, as float32, of stored voxels or of means of them."""
-        with np.errstate(over="ignore"):
-            if (self.zero, self.slope) == (0, 1):
-                return np.asarray(stored, np.float32)
-            return np.asarray((np.asarray(stored, float) - self.zero) * self.slope, np.float32)
 
 
 def open_series(image: ImageLike, role: str) -> Series:
@@ -70,7 +77,7 @@ def open_series(image: ImageLike, role: str) -> Series:
     if grid.data.dtype.kind == "c":
         raise InputError(f"{grid.name} is complex, where a real image is needed")
     seconds = _repetition_time(image, header, grid.name) if count > 1 else None
-    return Series(grid=grid, count=count, volumes=volumes, zero=zero, slope=slope, repetition_time=seconds)
+    return Series(grid=grid, count=count, volumes=volumes, scaled=Scaling(zero, slope), repetition_time=seconds)
 
 
 def _repetition_time(image: ImageLike, header: Any, name: str) -> float | None:

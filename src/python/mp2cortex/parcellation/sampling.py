@@ -1,6 +1,6 @@
 """Reading an image or a series in one pass, and taking values from it at points of the anatomy."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from ..base.execution import warn
 from ..imageops.interpolation import linear_weights
 from ..imageops.padding import find_padding
 from ..imageops.transform import Transform
-from ..io.series import Series
+from ..io.series import Scaling, Series
 from ..model.volume import Array, Volume
 
 
@@ -44,7 +44,7 @@ class Held:
     #: (volumes, needed voxels), and the places of those in a flat volume.
     stored: Array
     needed: Array | slice
-    scaled: Callable[[Array], Array]
+    scaled: Scaling
 
     @cached_property
     def _missing(self) -> Array:
@@ -74,7 +74,7 @@ def hold(sample: Sample, uses: Iterable[sparse.csr_matrix]) -> Held:
     series = sample.series
     if series.count == 1:
         (values,) = map(series.scaled, series.volumes())
-        return Held(_with_gaps(sample, values, values == 0), values[None], slice(None), np.asarray)
+        return Held(_with_gaps(sample, values, values == 0), values[None], slice(None), Scaling())
     wanted = np.zeros(series.grid.data.size, bool)
     for weights in uses:
         wanted[weights.indices] = True
@@ -96,7 +96,7 @@ def _one_pass(series: Series, needed: Array) -> tuple[Array, Array, Array]:
         with np.errstate(invalid="ignore"):
             total += volume
         counted += 1
-        if not (is_zero := volume == series.zero).all():
+        if not (is_zero := volume == series.scaled.zero).all():
             always &= is_zero
             ever |= is_zero
     return stored, np.where(always, np.float32(np.nan), series.scaled(total / max(counted, 1))), ever
