@@ -5,7 +5,7 @@ The readers of images and meshes are imported where they are used, so that a tab
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -264,20 +264,23 @@ class Stored:
         """label -> (name, hemisphere)"""
         return self._names(layout.REGION_NAMES)
 
-    def segmentation(self) -> Segmentation:
+    def segmentation(self, *, warp: bool = True) -> Segmentation:
         return Segmentation(
             **{name: self.volume(f"anatomy_{name}") for name in ("classes", "structures", "regions")},
             region_names=self.region_names(),
             to_template=np.array(self.provenance["to_template"]),
-            warp=self.warp(),
+            warp=self.warp() if warp else None,
         )
 
-    def surfaces(self) -> dict[str, Hemisphere]:
+    def surfaces(self, *, only: Container[str] | None = None) -> dict[str, Hemisphere]:
+        """With all meshes and maps, or `only` those that are named."""
         from ..io.meshes import read_hemisphere
 
         with self.reading("hemi-*.gii"):
             sides, bare = self.provenance["hemispheres"], self.provenance["format_version"] == 1
-            return {side: read_hemisphere(self.path.parent, self.prefix, side, bare_names=bare) for side in sides}
+            return {
+                side: read_hemisphere(self.path.parent, self.prefix, side, bare_names=bare, only=only) for side in sides
+            }
 
     def layers(self) -> Layers | None:
         from .layers import read_layers

@@ -3,7 +3,7 @@
 import base64
 import colorsys
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
 from xml.parsers.expat import ExpatError
 
@@ -116,15 +116,18 @@ def write_hemisphere(hemisphere: Hemisphere, side: str, folder: Path, prefix: st
     write_labels(hemisphere.regions, side, folder / f"{stem}_{_REGIONS}", region_names)
 
 
-def read_hemisphere(folder: Path, prefix: str, side: str, *, bare_names: bool = False) -> Hemisphere:
-    """Undo `write_hemisphere`. Files of format 1 have `bare_names`."""
+def read_hemisphere(
+    folder: Path, prefix: str, side: str, *, bare_names: bool = False, only: Container[str] | None = None
+) -> Hemisphere:
+    """Undo `write_hemisphere`, or read `only` some meshes and maps. Files of format 1 have `bare_names`."""
     stem, named = f"{prefix}_hemi-{side}", str if bare_names else suffix
+    mesh_names, map_names = ([name for name in names if only is None or name in only] for names in (_MESHES, MAPS))
 
     def maps(space: str) -> dict[str, Array]:
-        paths = {name: folder / f"{stem}{space}_{named(name)}.shape.gii" for name in MAPS}
+        paths = {name: folder / f"{stem}{space}_{named(name)}.shape.gii" for name in map_names}
         return {name: _load(path)[0] for name, path in paths.items() if name == "thickness" or path.exists()}
 
-    meshes = {name: _load(folder / f"{stem}_{named(name)}.surf.gii", first=name != "white") for name in _MESHES}
+    meshes = {name: _load(folder / f"{stem}_{named(name)}.surf.gii", first=name != "white") for name in mesh_names}
     hemisphere = Hemisphere(
         faces=meshes["white"][1],
         meshes={name: arrays[0] for name, arrays in meshes.items()},

@@ -17,7 +17,7 @@ from ..io import images, output
 from ..io.image_writing import write_image
 from ..io.images import Image
 from ..io.tsv import FLAG, write_tsv
-from ..model.cortex import Hemisphere
+from ..model.cortex import ANATOMICAL, Hemisphere
 from ..model.volume import Array, Volume
 from ..surfaces.geometry import sample, transformed
 from .differences import Differences, between_surfaces, between_volumes, thickness_on
@@ -29,6 +29,8 @@ from .sources import ResultLike, Source, distortion_mixture, find_sources
 AGREEMENT = 1.96
 #: mm shown around the brain.
 _MARGIN = 6.0
+#: The meshes and maps that are read.
+_OF_SURFACES = (*ANATOMICAL, "sphere", "thickness")
 #: The columns of the regional table that are compared, and what they are called here.
 _REGIONAL = {"thickness_mean": "thickness", "volume": "volume", "t1_middepth": "t1"}
 
@@ -187,7 +189,7 @@ def _read(source: Source) -> _Side:
     if source.failure:
         warn(source.failure)
     with stage(f"read {source.name}"):
-        segmentation = part("segmentation")
+        segmentation = part("segmentation", warp=False)
         box = segmentation.structures.bounding_box(MARGIN)
 
         def volume(role: str) -> Any:
@@ -199,7 +201,11 @@ def _read(source: Source) -> _Side:
         voxels = {"GM": gray, "WM": white, "CSF": np.count_nonzero(structures.data) - gray - white}
         tissues = {name: count * gm.voxel_volume / 1000 for name, count in voxels.items()}
         brain = Brain.of(gm, wm, replace(segmentation, structures=structures), source.name)
-        thickness, surfaces, marked = volume("thickness"), dict(part("surfaces")), volume("unreliable")
+        thickness, surfaces, marked = (
+            volume("thickness"),
+            dict(part("surfaces", only=_OF_SURFACES)),
+            volume("unreliable"),
+        )
         if marked is not None and marked.data.any():
             if share := marked.data[volume("regions").data > 0].mean():
                 warn(f"{100 * share:.2g} % of the cortex of {source.name} is unreliable, and was not compared")

@@ -34,7 +34,7 @@ from .change import Cortex, GridError, grid_errors
 from .poses import Brain, common_grid, to_mean_position
 from .saving import write_provenance
 from .sources import ResultLike, Source, distortion_mixture, find_sources, folder_names
-from .template import average_head
+from .template import Average
 from .time_point import Common, measure_with
 from .visits import TIME_POINTS, Cropped, Visit
 
@@ -53,7 +53,8 @@ class Series:
     poses: dict[str, Array]
     errors: dict[str, GridError]
     common: Common
-    template: Volume
+    average: Average
+    #: Those of one time point, in the mean position.
     classes: Volume
     record: Record
     #: The files that the scans come from.
@@ -88,8 +89,10 @@ class Series:
             write_tsv(
                 pd.DataFrame([written(name, folder) for name in inputs], columns=columns), folder / "timepoints.tsv"
             )
-            write_image(self.template, folder / "space-average_template.nii.gz")
-            write_image(self.classes, folder / "space-average_classes.nii.gz")
+            write_image(self.average.image(), folder / "space-average_template.nii.gz")
+            write_image(
+                resample(self.classes, self.average.grid, nearest=True), folder / "space-average_classes.nii.gz"
+            )
             write_provenance(
                 folder, "longitudinal", self.record, inputs=inputs, to_average=dict(sorted(self.poses.items()))
             )
@@ -106,7 +109,7 @@ class LongitudinalResult:
     @property
     def template(self) -> Image:
         """The average of the scans in their mean position, as a nibabel image: UNI for MP2RAGE, or T1-weighted."""
-        return images.like(self._series.template, None)
+        return images.like(self._series.average.image(), None)
 
     @property
     def transforms(self) -> dict[str, Array]:
@@ -156,7 +159,7 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
         _check_sources(sources)
         _check_scans(sources)
         visits = [Visit(one, options) for one, options in zip(sources, _one_method(sources), strict=True)]
-        names, poses, template, grid = _in_mean_position(sources)
+        names, poses, average, grid = _in_mean_position(sources)
     ordered = {name: visits[names.index(name)] for name in poses}
     if surfaces is None:
         surfaces = any(visit.options.surfaces for visit in visits)
@@ -176,8 +179,8 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
             marked |= resample(own.volume("unreliable"), grid, np.linalg.inv(pose), nearest=True).data
             atlases.append(own.segmentation.region_names)
             if visit is lender:
-                common = _lent(own, pose, grid.with_data(marked), record, surfaces=surfaces)
-                classes = resample(own.segmentation.classes, template, np.linalg.inv(pose), nearest=True)
+                common = _lent(own, pose, grid, record, surfaces=surfaces)
+                classes = cortices[-1].posed(own.segmentation.classes)
             del own, ribbon
     if any(names_of_regions != atlases[0] for names_of_regions in atlases):
         raise InputError("the results differ in their regions: measure all scans with the same --atlas")
@@ -187,15 +190,15 @@ def prepare_series(results: Sequence[ResultLike], *, surfaces: bool | None) -> S
         visits=dict(zip(names, visits, strict=True)),
         poses={name: poses[name] for name in names},
         errors=errors,
-        common=common,
-        template=template,
+        common=replace(common, unreliable=grid.with_data(marked)),
+        average=average,
         classes=classes,
         record=record,
         origins=[file for source in sources for file in origins(source.found)],
     )
 
 
-def _in_mean_position(sources: Sequence[Source]) -> tuple[list[str], dict[str, Array], Volume, Volume]:
+def _in_mean_position(sources: Sequence[Source]) -> tuple[list[str], dict[str, Array], Average, Volume]:
     """The names of the time points, their poses, their average, and a grid that holds their brains.
 
     The poses are in the order of the scans' content, so that even rounding does not depend on the order given.
@@ -206,16 +209,15 @@ def _in_mean_position(sources: Sequence[Source]) -> tuple[list[str], dict[str, A
     brains = [given[index] for index in order]
     with stage("align the scans"):
         poses = to_mean_position(brains)
-    with stage("average the scans"):
-        template = average_head([sources[index].parts for index in order], brains, poses)
+    average = Average([sources[index].parts for index in order], brains, poses)
     named = {names[index]: pose for index, pose in zip(order, poses, strict=True)}
-    return names, named, template, common_grid(brains, poses, _MARGIN)
+    return names, named, average, common_grid(brains, poses, _MARGIN)
 
 
 def _brain(source: Source) -> Brain:
     with stage(f"read {source.name}"):
         parts = source.parts
-        brain = Brain.of(parts.volume("gm"), parts.volume("wm"), parts.get("segmentation"), source.name)
+        brain = Brain.of(parts.volume("gm"), parts.volume("wm"), parts.get("segmentation", warp=False), source.name)
     if acquired := zero_filled_from(source.keys["parameters"], source.spacing):
         steps = np.divide(acquired, source.spacing)
         shape = np.ceil(brain.tissue.shape / steps).astype(int)
@@ -224,10 +226,12 @@ def _brain(source: Source) -> Brain:
     return brain
 
 
-def _lent(own: Cropped, pose: Array, unreliable: Volume, record: Record, *, surfaces: bool) -> Common:
-    """One time point's regions and mesh in the mean position. If its mesh has failed, that is noted in `record`."""
+def _lent(own: Cropped, pose: Array, grid: Volume, record: Record, *, surfaces: bool) -> Common:
+    """One time point's regions and mesh in the mean position, with nothing unreliable. `record` notes a failed mesh."""
     regions, parameters = own.segmentation.regions, own.parts.get("record").parameters
-    everywhere = nearest_label(regions.data.astype(np.int32), regions.spacing)[1].astype(regions.data.dtype)
+    everywhere = nearest_label(regions.data.astype(np.int32), regions.spacing)[1].astype(
+        np.min_scalar_type(regions.data.max())
+    )
     if surfaces and SURFACE_FAILURE in parameters:
         record.parameters[SURFACE_FAILURE] = parameters[SURFACE_FAILURE]
     return Common(
@@ -236,7 +240,7 @@ def _lent(own: Cropped, pose: Array, unreliable: Volume, record: Record, *, surf
         surfaces={side: transformed(half, pose) for side, half in own.parts.get("surfaces").items()}
         if surfaces
         else {},
-        unreliable=unreliable,
+        unreliable=grid,
     )
 
 

@@ -111,4 +111,4 @@ def common_grid(brains: Sequence[Brain], poses: Sequence[Array], margin: float) 
     ]
     points = np.concatenate(clouds)
     shape = np.ceil((np.ptp(points, axis=0) + 2 * margin) / step).astype(int)
-    return Volume(np.zeros(shape, np.uint8, order="F"), from_matvec(np.eye(3) * step, points.min(axis=0) - margin))
+    return Volume(np.broadcast_to(np.uint8(0), shape), from_matvec(np.eye(3) * step, points.min(axis=0) - margin))

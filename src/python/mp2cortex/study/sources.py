@@ -27,9 +27,9 @@ class Parts:
 
     found: Measurement | Stored
 
-    def get(self, name: str) -> Any:
-        """A field of the measurement that is no volume."""
-        return getattr(self.found, name) if isinstance(self.found, Measurement) else getattr(self.found, name)()
+    def get(self, name: str, **how: object) -> Any:
+        """A field of the measurement that is no volume. `how` lets the method of `Stored` read less of it."""
+        return getattr(self.found, name) if isinstance(self.found, Measurement) else getattr(self.found, name)(**how)
 
     def has(self, role: str) -> bool:
         return role in (

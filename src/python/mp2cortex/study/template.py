@@ -18,23 +18,21 @@ WHITE = 1000.0
 LEAST_SEEN = 0.01
 
 
-def average_head(results: Sequence[Parts], brains: Sequence[Brain], poses: Sequence[Array]) -> Volume:
-    """The mean of the scans, each of which `poses` takes to the mean position.
+class Average:
+    """Of scans that `poses` take to their mean position. Nothing is measured on it, so it is made only when needed."""
 
-    It is the robust combination if all are MP2RAGE, and otherwise a T1-weighted image.
-    """
-    grid = common_grid(brains, poses, HEAD_MARGIN)
-    is_uni = all(parts.has("denoised") for parts in results)
-    total, seen = (np.zeros(grid.shape, np.float32, order="F") for _ in range(2))
-    for parts, brain, pose in zip(results, brains, poses, strict=True):
-        combined = parts.volume("denoised")
-        head = combined.with_data(combined.data + np.float32(0.5)) if combined else parts.volume("signal_t1w")
-        gain = 1 if is_uni else WHITE / _white(head, brain)
-        total += np.float32(gain) * resample(head, grid, np.linalg.inv(pose)).data
-        seen += resample(head.with_data(np.ones_like(head.data)), grid, np.linalg.inv(pose)).data
-    return grid.with_data(total / np.maximum(seen, LEAST_SEEN) - np.float32(0.5 * is_uni))
+    def __init__(self, results: Sequence[Parts], brains: Sequence[Brain], poses: Sequence[Array]) -> None:
+        self.grid = common_grid(brains, poses, HEAD_MARGIN)
+        self._scans = list(zip(results, (subsampled(brain.tissue, 4.0) for brain in brains), poses, strict=True))
 
-
-def _white(image: Volume, brain: Brain) -> float:
-    sparse = subsampled(brain.tissue, 4.0)
-    return float(np.median(resample(image, sparse).data[sparse.data > PURE]))
+    def image(self) -> Volume:
+        """The robust combination if all scans are MP2RAGE, and otherwise a T1-weighted image."""
+        is_uni = all(parts.has("denoised") for parts, _, _ in self._scans)
+        total, seen = (np.zeros(self.grid.shape, np.float32, order="F") for _ in range(2))
+        for parts, tissue, pose in self._scans:
+            combined = parts.volume("denoised")
+            head = combined.mapped(lambda uni: uni + np.float32(0.5)) if combined else parts.volume("signal_t1w")
+            gain = 1 if is_uni else WHITE / np.median(resample(head, tissue).data[tissue.data > PURE])
+            total += np.float32(gain) * resample(head, self.grid, np.linalg.inv(pose)).data
+            seen += resample(head.with_data(np.ones_like(head.data)), self.grid, np.linalg.inv(pose)).data
+        return self.grid.with_data(total / np.maximum(seen, LEAST_SEEN) - np.float32(0.5 * is_uni))

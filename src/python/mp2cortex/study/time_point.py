@@ -77,7 +77,8 @@ def _on_acquired_grid(
     near, segmentation = cropped.volume, cropped.segmentation
     grid, marked, lesion = segmentation.regions, near("unreliable"), near("input_lesion")
     # The cortex stays its own, and only the borders within it are shared.
-    grid = grid.with_data(resample(common.regions, grid, pose, nearest=True, extend=True).data * (grid.data > 0))
+    shared = resample(common.regions, grid, pose, nearest=True, extend=True).data
+    grid = grid.with_data(np.multiply(shared, grid.data > 0, dtype=grid.dtype))
     segmentation = replace(segmentation, regions=grid)
 
     with stage("measure thickness"):

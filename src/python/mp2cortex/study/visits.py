@@ -28,7 +28,7 @@ class Cropped:
 
     def __init__(self, parts: Parts) -> None:
         self.parts = parts.as_acquired()
-        whole: Segmentation = self.parts.get("segmentation")
+        whole: Segmentation = self.parts.get("segmentation", warp=False)
         self._box = whole.structures.bounding_box(AFFINE_MARGIN)
         self.segmentation = each_volume(whole, self._near)
 
