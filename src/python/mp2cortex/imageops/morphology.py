@@ -14,7 +14,7 @@ VOXELS: Spacing = (1.0, 1.0, 1.0)
 
 
 def among(labels: Array, wanted: Sequence[int]) -> Array:
-    """As `np.isin`, in Fortran order. Arithmetic between volumes of different orders takes ten times as long."""
+    """As `np.isin`, in Fortran order. Arithmetic between volumes of different orders is much slower."""
     return np.isin(labels.T, wanted).T
 
 
