@@ -30,7 +30,8 @@ LINE_SIGMA = 1.5
 #: mm. Over areas as wide as this Gaussian the grids' errors cancel, and each scan keeps its own mean thickness.
 REGION_SIGMA = 6.0
 #: Follows the distortion of a scanner and the settling of a brain. It is too smooth to follow a change in thickness.
-DRIFT = Level(3.0, 12, 6.0, 2.0)
+#: Its spacing is a limit, which takes every second voxel of 1 to 1.25 mm. At 3 mm, a distortion is followed less well.
+DRIFT = Level(2.5, 12, 6.0, 2.0)
 #: Depth continues by this much past both boundaries, so that its gradient has a direction there.
 PAST_BOUNDARY = 0.1
 #: The least weight that gives a value: of lines under their Gaussian, and of known voxels in an interpolation.
