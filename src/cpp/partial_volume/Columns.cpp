@@ -25,6 +25,17 @@ constexpr float kLeastAngleWeight = 1e-3F;
 
 float Sample(FloatView image, const Point& index) { return Cell(image.grid, index).Interpolate(image.data); }
 
+/** From 0 to 1, and evenly spread over any patch of voxels. Columns are chosen by it and not by a count, so that a
+ * change in one voxel moves no other column.
+ */
+double Lot(std::ptrdiff_t x, std::ptrdiff_t y, std::ptrdiff_t z) {
+  // The inverse powers of the root of r^4 = r + 1, which generalises the golden ratio.
+  constexpr std::array kSteps{0.8191725134, 0.6710436067, 0.5497004779};
+  const double sum =
+      kSteps[0] * static_cast<double>(x) + kSteps[1] * static_cast<double>(y) + kSteps[2] * static_cast<double>(z);
+  return sum - std::floor(sum);
+}
+
 /** The unit vector along which `image` falls at a continuous index, or zero. */
 Point Downhill(FloatView image, const Point& index) {
   Point fall{};
@@ -95,18 +106,16 @@ std::vector<Column> FindColumns(FloatView signal, FloatView values, ByteView zon
   const float each = std::max(area, face);
   std::vector<std::vector<Column>> slices(grid.size[2]);
   ParallelFor(grid.size[2], 1, [&](std::ptrdiff_t z, std::ptrdiff_t) {
-    float passed = 0;
     for (std::ptrdiff_t y = 0; y < grid.size[1]; ++y) {
       for (std::ptrdiff_t x = 0; x < grid.size[0]; ++x) {
         if (zone(x, y, z) == 0 || values(x, y, z) >= kStart) {
           continue;
         }
         const auto faces = Faces(grid, x, y, z);
-        passed += std::any_of(faces.begin(), faces.end(), [&](auto i) { return values[i] >= kStart; }) ? face : 0.0F;
-        if (passed < each) {
+        if (Lot(x, y, z) * each >= face ||
+            std::none_of(faces.begin(), faces.end(), [&](auto i) { return values[i] >= kStart; })) {
           continue;
         }
-        passed -= each;
         Column column{};
         column.origin = {static_cast<float>(x * grid.spacing[0]), static_cast<float>(y * grid.spacing[1]),
                          static_cast<float>(z * grid.spacing[2])};

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <random>
 
 #include "imageops/Grids.h"
+#include "partial_volume/Columns.h"
 #include "partial_volume/Deblurring.h"
 #include "partial_volume/Dura.h"
 #include "partial_volume/LaminarMeans.h"
@@ -89,6 +91,22 @@ TEST(Profile, FindsEdgesThatTheBlurHasMerged) {
       EXPECT_NEAR(found, truth[own], 0.05) << own;
     }
   }
+}
+
+TEST(Columns, CoverTheAreaAndStayWhereTheImageDoes) {
+  const Floats signal = Smoothed(Ball(0.0F, 0.0F), 0.4), values = Map(kGrid, [&](auto i) { return 2 + signal[i]; });
+  const auto origins = [&](ByteView zone, float area) {
+    std::set<Point> found;
+    for (const auto& column : partial_volume::FindColumns(signal, values, zone, area)) {
+      found.insert(column.origin);
+    }
+    return found;
+  };
+  const auto all = origins(Everywhere(kGrid), 1), half = origins(Everywhere(kGrid), 2);
+  EXPECT_NEAR(static_cast<double>(half.size()) / all.size(), 0.5, 0.02);
+  const auto fewer = origins(Where(kGrid, [&](auto i) { return kGrid.Index(i)[0] != kSize / 2; }), 2);
+  EXPECT_LT(fewer.size(), half.size());
+  EXPECT_TRUE(std::includes(half.begin(), half.end(), fewer.begin(), fewer.end()));
 }
 
 TEST(LaminarMeans, FindBrightCortexAndTheBlurAlongItsAxis) {
