@@ -15,9 +15,10 @@ for version; do
 
     base=$PWD/build/conda/wheel-$version
     "$base/bin/python" -m venv --clear --copies "$user"
-    "$tools/bin/patchelf" --set-interpreter "$glibc"/ld-linux-*.so.? --force-rpath --set-rpath "$glibc:$base/lib" "$user/bin/python"
-    # Loaded at once, or a library with a search path of its own would take the system's.
-    "$tools/bin/patchelf" --add-needed librt.so.1 "$user/bin/python"
+    "$tools/bin/patchelf" --set-interpreter "$glibc"/ld-linux-*.so.? --force-rpath --set-rpath "$glibc:$base/lib:$tools/lib" \
+        "$user/bin/python"
+    # Loaded at once, or a library with a search path of its own would take the system's. NumPy needs the second.
+    "$tools/bin/patchelf" --add-needed librt.so.1 --add-needed libstdc++.so.6 "$user/bin/python"
 
     python=(env PATH="$user/bin" python)
     [[ $("${python[@]}" -c 'import os; print(os.confstr("CS_GNU_LIBC_VERSION"))') == "glibc 2.28" ]]

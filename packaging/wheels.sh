@@ -29,7 +29,7 @@ for version; do
         tar --extract --file "$work"/raw/*.tar.gz --directory "$work/source" --strip-components=1
     fi
     rm -f dist/*-cp"${version/./}"-*.whl
-    # All share one build tree, in which a change of Python outdates only the bindings.
+    # With one build tree for all, ccache has the library's objects, and only the bindings are compiled anew.
     "${build[@]}" --wheel "$work/source" --config-setting=build-dir="$work/tree"
     # PyPI lacks a wheel of this dependency for the newest Python. What pip then builds goes beside ours.
     "$python/bin/python" -m pip wheel --quiet --no-deps --no-cache-dir --wheel-dir "$work/raw" tfce
