@@ -59,10 +59,22 @@ float StepRatio(double toWhite, double fromCsf) {
   return static_cast<float>(std::clamp(ratio, kLeastStep, kGreatestStep));
 }
 
-float WhiteStep(const Pair& pair, const PureVoxels& pure) {
-  const auto first = Medians(pair.first, pure), second = Medians(pair.second, pure);
+/** From the signals of pure CSF, GM and WM. */
+float WhiteStep(const std::array<double, 3>& first, const std::array<double, 3>& second) {
   const auto across = [&](int tissue) { return first[tissue] * second[1] - second[tissue] * first[1]; };
   return StepRatio(across(2), across(0));
+}
+
+/** From the model's own signals, in which no receive field has a part. */
+float WhiteStep(const Protocol& protocol, const TissueEstimates& estimates) {
+  constexpr std::array kDensities{kCsfDensity, kGrayMatterDensity, kWhiteMatterDensity};
+  std::array<double, 3> first{}, second{};
+  for (int tissue = 0; tissue < 3; ++tissue) {
+    const auto signals = SteadyStateSignals(protocol, estimates.t1[tissue]);
+    first[tissue] = kDensities[tissue] * signals.first;
+    second[tissue] = kDensities[tissue] * signals.second;
+  }
+  return WhiteStep(first, second);
 }
 
 ScaledScan Linear(FloatView image, const PureVoxels& pure, bool local) {
@@ -142,13 +154,13 @@ ScaledScan ApplyModel(const detail::ClassifiedScan& scan, const detail::PartialV
   }
   const Pair pair(scan);
   if (options.model == PartialVolumeModel::Empirical) {
-    return {Empirical(pair, pure, local), WhiteStep(pair, pure)};
+    return {Empirical(pair, pure, local), WhiteStep(Medians(pair.first, pure), Medians(pair.second, pure))};
   }
   Floats values = Bloch(scan, pair, options.protocol, pure, local, estimates);
   if (scan.parts.structures.data != nullptr && options.measuredMagnitude) {
     RemoveSkull(values, Empirical(pair, pure, true), scan.classes);
   }
-  return {std::move(values), WhiteStep(pair, pure)};
+  return {std::move(values), WhiteStep(options.protocol, estimates)};
 }
 
 }  // namespace mp2cortex::partial_volume

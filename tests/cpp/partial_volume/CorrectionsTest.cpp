@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 #include <random>
+#include <set>
 
 #include "imageops/Grids.h"
 #include "partial_volume/Columns.h"

@@ -60,7 +60,7 @@ def test_no_receive_field_changes_a_bloch_fraction(ball):
         found = mc.bloch_partial_volume(uni, labels_of(ball), PROTOCOL, preprocessing=False, **magnitudes)
         results.append(found.gm.get_fdata())
     # The classifier's table has steps of 0.002.
-    np.testing.assert_allclose(*results, atol=0.01)
+    np.testing.assert_allclose(*results, atol=0.005)
 
 
 def test_linear_fractions_and_the_ratio_of_a_linear_image(ball):
