@@ -85,15 +85,20 @@ def _voxelwise(bench: Bench, scan: list[Volume], b1: Volume, labels: Volume, pro
         a, b = (np.maximum(sign * x, 0) for x in (s1.data * b2 - s2.data * b1, a1 * s2.data - a2 * s1.data))
         return a / np.maximum(a + b, np.float32(1e-30))
 
-    yield from _against_a_pass(bench, "robust combination", lambda: mc.robust_combination(*scan), scan, 1, combination)
-    yield from _against_a_pass(bench, "T1 from UNI", lambda: mc.t1_map(uni, protocol), [uni], 1, t1)
     yield from _against_a_pass(
-        bench, "T1 with magnitudes and B1+", lambda: mc.t1_map(uni, protocol, inv1=inv1, inv2=inv2, b1=b1), [*scan, b1]
+        bench, "robust combination", lambda: mc.robust_combination(*scan).data, scan, 1, combination
+    )
+    yield from _against_a_pass(bench, "T1 from UNI", lambda: mc.t1_map(uni, protocol).data, [uni], 1, t1)
+    yield from _against_a_pass(
+        bench,
+        "T1 with magnitudes and B1+",
+        lambda: mc.t1_map(uni, protocol, inv1=inv1, inv2=inv2, b1=b1).data,
+        [*scan, b1],
     )
     yield from _against_a_pass(
         bench,
         "Bloch solve of two tissues",
-        lambda: bloch.solve(s1, s2, protocol, (*T1S[:2], 0), DENSITIES, None, None),
+        lambda: bloch.labelled_fractions(s1, s2, protocol, None, (*T1S[:2], 0)),
         [s1, s2],
         1,
         solve,
@@ -103,7 +108,7 @@ def _voxelwise(bench: Bench, scan: list[Volume], b1: Volume, labels: Volume, pro
     yield from _against_a_pass(
         bench,
         "Bloch solve with labels, local T1 and B1+",
-        lambda: bloch.solve(s1, s2, protocol, local, DENSITIES, b1, labels.data),
+        lambda: bloch.labelled_fractions(s1, s2, protocol, labels, local, b1=b1),
         [s1, s2, *local, b1, labels],
         3,
     )
