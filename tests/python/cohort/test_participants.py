@@ -336,15 +336,16 @@ def test_the_local_cluster_admits_only_its_own_client_and_has_the_commands_alloc
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_an_adaptive_cluster_without_workers_starts_one_and_tries_a_scan_twice(tmp_path):
-    root, here = dataset(tmp_path / "in", "a", "poison"), "127.0.0.1:0"
+    # The sound scan comes second, or the one worker might die between finishing it and saying so.
+    root, here = dataset(tmp_path / "in", "poison", "sound"), "127.0.0.1:0"
     with LocalCluster(
         n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address=here, worker_dashboard_address=here
     ) as adaptive:
         adaptive.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
         with pytest.warns(DataWarning, match="asks for no key"):
             found = outcomes(root, tmp_path / "out", scheduler=adaptive.scheduler_address)
-    assert (having("done", found), having("failed", found)) == (["a"], ["poison"])
-    assert [len(attempts(root, subject)) for subject in ("a", "poison")] == [1, 2]
+    assert (having("done", found), having("failed", found)) == (["sound"], ["poison"])
+    assert [len(attempts(root, subject)) for subject in ("sound", "poison")] == [1, 2]
 
 
 def test_a_killed_run_loses_only_the_scan_in_progress(tmp_path, scheduler):
