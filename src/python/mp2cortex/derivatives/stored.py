@@ -196,7 +196,7 @@ class Stored:
 
         source = InFile(ending, self.reading, real=real)
         affine = source.affine if own_grid else np.array(self.provenance["affine"])
-        return Volume(np.empty(0), affine, str(source.path)).with_data(source if self.deferred else source.whole())
+        return Volume.of(source if self.deferred else source.whole(), affine, str(source.path))
 
     def optional(self, role: str) -> Volume | None:
         return self.volume(role) if role in self.provenance["volumes"] else None

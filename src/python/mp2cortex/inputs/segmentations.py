@@ -8,6 +8,7 @@ from ..base.errors import InputError
 from ..base.execution import doubt, note, warn
 from ..imageops.grids import resample
 from ..imageops.matching import matched, on_grid
+from ..imageops.morphology import among
 from ..io.images import ImageLike, finite, read, read_on, read_raw
 from ..model.segmentation import Tissue
 from ..model.volume import Array, Volume
@@ -129,7 +130,7 @@ def read_labels(
     if layered and scheme.name != FREESURFER and not _grey_lies_between(labels):
         raise InputError(f"read as {scheme.name}, the GM of {volume.name} does not lie between its WM and CSF. {HINT}")
     if not cortex_only and (both := [label for label, part in scheme.parts.items() if part == CEREBELLUM]):
-        _part_by_signal(labels, np.isin(volume.data, both), reference)
+        _part_by_signal(labels, among(volume.data, both), reference)
     return volume.with_data(labels)
 
 

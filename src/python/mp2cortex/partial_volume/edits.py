@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from ..imageops.grids import resample
-from ..imageops.morphology import dilate, filled, nearest_label
+from ..imageops.morphology import among, dilate, filled, nearest_label
 from ..model.measurement import REMOVED
 from ..model.segmentation import Segmentation, Tissue
 from ..model.volume import Array, Volume
@@ -63,7 +63,7 @@ def find_edits(labels: Volume, fractions: Fractions, *, keep_mask: bool) -> Volu
         wanted = np.where(wanted > 0, wanted, np.uint8(Tissue.CSF)) * brain
     elif (unlabelled := brain & (wanted == 0)).any():
         # Many labels stop at the tissue's edge, without the voxels that hold it, or the CSF in the sulci.
-        near = filled(with_sulci(np.isin(wanted, _TISSUE), labels.spacing))
+        near = filled(with_sulci(among(wanted, _TISSUE), labels.spacing))
         wanted[unlabelled & near & (fractions.csf.data >= LEAST_CSF)] = Tissue.CSF
     return differences(automatic, labels.with_data(wanted))
 
