@@ -48,6 +48,9 @@ def test_both_import_orders_work_before_and_after_a_fork(order):
         import multiprocessing
         import numpy as np
 
+        # The itk package's default threader, TBB, can leave a lock held in a forked child. Our copy keeps its default.
+        itk.MultiThreaderBase.SetGlobalDefaultThreader(itk.MultiThreaderBase.ThreaderTypeFromString("Platform"))
+
         def work(seed):
             values = np.random.default_rng(seed).random((20, 20, 40), "f4") + 1
             image = itk.image_from_array(values)
